@@ -1,0 +1,1 @@
+//! Runs frames' plans on Ballista.

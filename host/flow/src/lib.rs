@@ -1,0 +1,1 @@
+//! The Metalus application model, its mappings and its DAG.

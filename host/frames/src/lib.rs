@@ -1,0 +1,1 @@
+//! Plans, views, caching, formats and stores.

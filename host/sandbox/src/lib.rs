@@ -1,0 +1,1 @@
+//! Loads step packages and serves them the WIT contract, within limits and grants.

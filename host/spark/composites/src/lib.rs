@@ -1,0 +1,1 @@
+//! Spark's functions on arrays, maps, structs and JSON, and its aggregates.

@@ -1,0 +1,1 @@
+//! Spark's types, casts and coercions on Arrow, and the way to define a function.

@@ -1,0 +1,1 @@
+//! The JVM's regular expressions, date patterns and number formats.

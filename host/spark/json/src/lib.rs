@@ -1,0 +1,1 @@
+//! JSON to and from Arrow by Spark's rules.

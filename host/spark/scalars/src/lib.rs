@@ -1,0 +1,1 @@
+//! Spark's operators and its functions on numbers, text and time.

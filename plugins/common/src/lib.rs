@@ -1,0 +1,1 @@
+//! Metalus's everyday steps.

@@ -1,0 +1,1 @@
+//! JavascriptSteps, on Boa.

@@ -1,0 +1,1 @@
+//! A test plugin with one step for each way to misbehave.

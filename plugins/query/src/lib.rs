@@ -1,0 +1,1 @@
+//! QuerySteps: Spark SQL over temporary views.

@@ -1,0 +1,1 @@
+//! ScalaSteps and SparkComputeSteps.

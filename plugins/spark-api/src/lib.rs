@@ -1,0 +1,1 @@
+//! Spark's DataFrame API over frame handles, for both script languages.
