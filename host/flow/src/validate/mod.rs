@@ -1,0 +1,165 @@
+//! Finds what is wrong with an application without running it.
+//!
+//! Each check says what would happen if its step ran. [`Reach`] then decides whether that is an error or a warning.
+
+mod mappings;
+mod order;
+mod step;
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+
+use crate::bind::Catalog;
+use crate::model::{Execution, ExecutionKind, Kind, Pipeline};
+use crate::scope::Scope;
+use crate::{Application, Diagnostic, Problem, Settings, Severity, Steps, Value};
+use order::{Order, Reach};
+
+impl Application {
+    /// Reads no data and runs no step. The findings come in the order of their places.
+    pub fn validate(&self, steps: &dyn Steps, settings: &Settings) -> Vec<Diagnostic> {
+        let mut validator = Validator {
+            application: self,
+            catalog: Catalog::new(steps, &self.step_packages),
+            base: self.base_scope(settings),
+            findings: self.check_call(settings),
+            groups: Vec::new(),
+            checked_groups: HashSet::new(),
+            seen: HashSet::new(),
+            problems: HashMap::new(),
+        };
+        let active: HashSet<_> = self.active_executions(settings).into_iter().collect();
+        // The executions in a cycle count as active, so that mending the cycle brings no new errors.
+        let has_cycle = self.order.len() < self.executions.len();
+        let mut reaches: Vec<_> = (0..self.executions.len())
+            .map(|position| if has_cycle || active.contains(&position) { Reach::Certain } else { Reach::Never })
+            .collect();
+        for (position, execution) in self.executions.iter().enumerate() {
+            if matches!(&execution.kind, ExecutionKind::Fork(values) if !validator.has_values(execution, &values.text))
+            {
+                for member in execution.body.iter().chain([&position]) {
+                    reaches[*member] = reaches[*member].min(Reach::Possible);
+                }
+            }
+        }
+        for (execution, reach) in self.executions.iter().zip(reaches) {
+            validator.check_execution(execution, reach);
+        }
+        for unused in &self.pipelines {
+            if !validator.seen.contains(&Arc::as_ptr(unused)) {
+                validator.check_pipeline(unused, Reach::Unknown, None);
+            }
+        }
+        tidy(validator.findings)
+    }
+}
+
+struct Validator<'a> {
+    application: &'a Application,
+    catalog: Catalog<'a>,
+    base: Scope,
+    findings: Vec<Diagnostic>,
+    /// The step groups that are being checked, outermost first.
+    groups: Vec<*const Pipeline>,
+    checked_groups: HashSet<(*const Pipeline, Reach)>,
+    seen: HashSet<*const Pipeline>,
+    /// What the packages said, by function and arguments, since many steps repeat both.
+    problems: HashMap<(String, String), Vec<Problem>>,
+}
+
+/// One pipeline, as one execution or step group runs it.
+struct Site<'a> {
+    pipeline: &'a Pipeline,
+    order: Order<'a>,
+    /// Missing in a step group, whose globals its caller chooses.
+    surroundings: Option<Surroundings<'a>>,
+}
+
+#[derive(Clone, Copy)]
+struct Surroundings<'a> {
+    execution: &'a Execution,
+    scope: &'a Scope,
+    /// The execution's pipelines that run before this one.
+    earlier: &'a [Arc<Pipeline>],
+}
+
+impl Validator<'_> {
+    fn has_values(&self, fork: &Execution, path: &str) -> bool {
+        let scope = self.application.initial_scope(&self.base, Some(fork)).unwrap_or_default();
+        matches!(scope.globals.get(path.trim_start_matches('!')), Some(Value::List(values)) if !values.is_empty())
+    }
+
+    fn check_execution(&mut self, execution: &Execution, mut reach: Reach) {
+        let scope = self.application.initial_scope(&self.base, Some(execution)).unwrap_or_else(|message| {
+            self.report(reach, Diagnostic::error(message).at(&execution.id.at));
+            self.base.clone()
+        });
+        for pipelines in [&execution.evaluation, &execution.pipelines] {
+            for (position, pipeline) in pipelines.iter().enumerate() {
+                let surroundings = Surroundings { execution, scope: &scope, earlier: &pipelines[..position] };
+                self.check_pipeline(pipeline, reach, Some(surroundings));
+                if pipeline.steps.iter().any(order::skips) {
+                    reach = reach.min(Reach::Possible);
+                }
+            }
+            if !execution.evaluation.is_empty() {
+                reach = reach.min(Reach::Possible);
+            }
+        }
+    }
+
+    fn check_pipeline(&mut self, pipeline: &Pipeline, reach: Reach, surroundings: Option<Surroundings<'_>>) {
+        self.seen.insert(pipeline);
+        pipeline.findings.iter().for_each(|finding| self.report(reach, finding.clone()));
+        let site = Site { pipeline, order: Order::new(pipeline), surroundings };
+        let closed: HashSet<_> =
+            pipeline.steps.iter().flat_map(|step| &step.paths).filter_map(|path| path.end).collect();
+        let is_traced = pipeline.steps.iter().all(|step| step.fault.is_none());
+        for (position, step) in pipeline.steps.iter().enumerate() {
+            let own_reach = site.order.reach(position);
+            if own_reach == Reach::Never {
+                let warning = Diagnostic::warning(format!("step `{}` never runs", step.id)).at(&step.id.at);
+                self.findings.push(
+                    warning.help(format!("nothing leads to it from the first step of pipeline `{}`", pipeline.id)),
+                );
+            } else if matches!(step.kind, Kind::Join | Kind::Merge)
+                && is_traced
+                && step.next.is_some()
+                && !closed.contains(&position)
+            {
+                let message = format!("the {} `{}` closes nothing, so the pipeline ends there", step.label(), step.id);
+                self.findings.push(Diagnostic::warning(message).at(&step.id.at));
+            }
+            self.check_step(&site, position, step, reach.min(own_reach));
+        }
+        if let Some(edge) = site.order.endless_loop {
+            let problem =
+                Diagnostic::error(format!("the steps of pipeline `{}` form a cycle through `{edge}`", pipeline.id));
+            self.report(reach, problem.at(&edge.at).help("a loop needs a branch that leaves it"));
+        }
+        if let Some(result) = &pipeline.result {
+            self.check_mappings(&site, None, result, Reach::Possible);
+        }
+    }
+
+    fn report(&mut self, reach: Reach, mut finding: Diagnostic) {
+        if reach != Reach::Certain {
+            finding.severity = Severity::Warning;
+        }
+        self.findings.push(finding);
+    }
+}
+
+/// A pipeline that runs in several places is checked for each, so findings repeat. The gravest of each stays.
+fn tidy(findings: Vec<Diagnostic>) -> Vec<Diagnostic> {
+    let mut distinct: IndexMap<_, Diagnostic> = IndexMap::new();
+    for finding in findings {
+        let place = finding.location.as_ref().map(|at| (at.source.name.clone(), at.span.start));
+        let kept = distinct.entry((place, finding.message.clone())).or_insert_with(|| finding.clone());
+        kept.severity = kept.severity.max(finding.severity);
+    }
+    distinct.sort_by(|(a, _), _, (b, _), _| a.cmp(b));
+    distinct.into_values().collect()
+}
