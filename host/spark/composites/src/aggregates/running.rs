@@ -1,0 +1,101 @@
+//! Aggregates whose state is one number of the input's type.
+
+use std::fmt::Debug;
+use std::marker::PhantomData;
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, AsArray, PrimitiveArray};
+use arrow::datatypes::{ArrowPrimitiveType, DataType, Decimal128Type, Float32Type, Float64Type, Int64Type};
+use serde::{Deserialize, Serialize};
+use stepwell_spark_core::{Result, invalid, types};
+
+use super::reducer::{Groups, Reducer, Targets, column, groups};
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub enum Operator {
+    /// Doubles are added in the order of the rows, as Spark adds them. A decimal sum that passes
+    /// 128 bits stays at `i128::MIN`, which no decimal type holds.
+    Sum,
+    Min,
+    Max,
+    And,
+    Or,
+    Xor,
+}
+
+impl Operator {
+    pub fn groups(self, input: &DataType) -> Result<Box<dyn Groups>> {
+        fn with<T: ArrowPrimitiveType + Send + Sync>(
+            input: &DataType,
+            combine: impl Fn(T::Native, T::Native) -> T::Native + Send + Sync + 'static,
+        ) -> Box<dyn Groups> {
+            groups(Running::<T, _> { data_type: input.clone(), combine, marker: PhantomData })
+        }
+        Ok(match (self, input) {
+            (Self::Sum, DataType::Float64) => with::<Float64Type>(input, |a, b| a + b),
+            (Self::Sum, DataType::Decimal128(..)) => with::<Decimal128Type>(input, |a, b| match a.checked_add(b) {
+                Some(sum) if a != i128::MIN && b != i128::MIN => sum,
+                _ => i128::MIN,
+            }),
+            // NaN is the greatest value.
+            (Self::Min, DataType::Float32) => {
+                with::<Float32Type>(input, |a, b| if b < a || a.is_nan() { b } else { a })
+            }
+            (Self::Min, DataType::Float64) => {
+                with::<Float64Type>(input, |a, b| if b < a || a.is_nan() { b } else { a })
+            }
+            (Self::Max, DataType::Float32) => {
+                with::<Float32Type>(input, |a, b| if b > a || b.is_nan() { b } else { a })
+            }
+            (Self::Max, DataType::Float64) => {
+                with::<Float64Type>(input, |a, b| if b > a || b.is_nan() { b } else { a })
+            }
+            (Self::And, DataType::Int64) => with::<Int64Type>(input, |a, b| a & b),
+            (Self::Or, DataType::Int64) => with::<Int64Type>(input, |a, b| a | b),
+            (Self::Xor, DataType::Int64) => with::<Int64Type>(input, |a, b| a ^ b),
+            _ => return Err(invalid!("the aggregate {self:?} cannot take {}", types::name(input))),
+        })
+    }
+}
+
+struct Running<T, F> {
+    data_type: DataType,
+    combine: F,
+    marker: PhantomData<T>,
+}
+
+impl<T, F> Debug for Running<T, F> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "Running({})", self.data_type)
+    }
+}
+
+impl<T, F> Reducer for Running<T, F>
+where
+    T: ArrowPrimitiveType + Send + Sync,
+    F: Fn(T::Native, T::Native) -> T::Native + Send + Sync + 'static,
+{
+    type State = Option<T::Native>;
+
+    fn update(&self, targets: Targets<Self>, values: &[ArrayRef]) -> Result<()> {
+        self.merge(targets, column(values, 0)?)
+    }
+
+    fn merge(&self, targets: Targets<Self>, saved: &ArrayRef) -> Result<()> {
+        let values: &[T::Native] = saved.as_primitive::<T>().values();
+        targets.skipping_nulls(saved).each(|state, row| {
+            *state = Some(state.map_or(values[row], |so_far| (self.combine)(so_far, values[row])));
+        });
+        Ok(())
+    }
+
+    fn save(&self, states: &[Self::State]) -> Result<ArrayRef> {
+        let values = states.iter().map(|state| state.unwrap_or_default()).collect();
+        let nulls = states.iter().any(Option::is_none).then(|| states.iter().map(Option::is_some).collect());
+        Ok(Arc::new(PrimitiveArray::<T>::try_new(values, nulls)?.with_data_type(self.data_type.clone())))
+    }
+
+    fn finish(&self, states: &[Self::State]) -> Result<ArrayRef> {
+        self.save(states)
+    }
+}
