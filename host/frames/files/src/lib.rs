@@ -1,1 +1,89 @@
-//! File formats and the stores that hold them.
+//! File formats and the stores that hold them: CSV, JSON, text and Parquet, on local disks and on S3.
+//!
+//! ```text
+//! Files::read         paths -> Access -> listing -> schema -> TableProvider -> parallel scan
+//! Files::begin_write  path  -> Access -> PendingWrite -> Stage (tasks stage files) -> commit
+//! ```
+//!
+//! Every path passes the caller's [`Access`] here, with its links resolved, before anything is read or written.
+//! Plans hold only resolved locations and plain data, so [`encode_plan`] can send them to other processes.
+//!
+//! ```
+//! use stepwell_files::{Access, Files};
+//!
+//! # tokio::runtime::Runtime::new()?.block_on(async {
+//! let refusal = Files::default().read(&Access::nothing("acme"), "csv", &["/in.csv".into()], None, &[]).await;
+//! assert!(refusal.is_err_and(|error| error.to_string().ends_with("--grant acme:read=/in.csv")));
+//! # });
+//! # Ok::<(), std::io::Error>(())
+//! ```
+
+mod access;
+mod codec;
+mod csv;
+mod error;
+mod json;
+mod manage;
+mod options;
+mod parquet;
+mod read;
+mod stage;
+mod store;
+#[cfg(test)]
+mod tests;
+mod text;
+mod times;
+mod write;
+
+use std::sync::Arc;
+
+pub use access::Access;
+pub use codec::{decode_plan, encode_plan};
+pub use error::{Error, Result};
+pub use manage::{Entry, FileWriter};
+pub use read::LineSurvey;
+pub use stage::Stage;
+pub use store::object_stores;
+pub use write::{Destination, PendingWrite, abandon_writes};
+
+/// The entry point. Cheap to make and to clone.
+#[derive(Clone, Default)]
+pub struct Files {
+    settings: options::Settings,
+}
+
+impl Files {
+    /// `settings` is the whole `sparkConf`; see [`Files::understands`].
+    pub fn new(settings: impl IntoIterator<Item = (String, String)>) -> Self {
+        Self { settings: Arc::new(settings.into_iter().collect()) }
+    }
+
+    /// Whether a `sparkConf` key takes effect here.
+    pub fn understands(setting: &str) -> bool {
+        const SQL: &[&str] = &[
+            "columnNameOfCorruptRecord",
+            "csv.parser.columnPruning.enabled",
+            "files.maxRecordsPerFile",
+            "files.openCostInBytes",
+            "jsonGenerator.ignoreNullFields",
+            "legacy.timeParserPolicy",
+            "parquet.binaryAsString",
+            "parquet.compression.codec",
+            "parquet.mergeSchema",
+            "session.timeZone",
+            "sources.partitionColumnTypeInference.enabled",
+            "sources.partitionOverwriteMode",
+        ];
+        let hadoop = setting.strip_prefix("spark.hadoop.").unwrap_or(setting);
+        hadoop.starts_with("fs.s3a.")
+            || hadoop == write::MARK_SUCCESS
+            || setting.strip_prefix("spark.sql.").is_some_and(|name| SQL.contains(&name))
+    }
+}
+
+/// The settings may hold credentials.
+impl std::fmt::Debug for Files {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Files").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,154 @@
+//! Reads a column of strings as lines of CSV or JSON.
+
+use std::sync::Arc;
+
+use arrow::array::{Array, AsArray, RecordBatch, StringViewArray};
+use arrow::datatypes::{DataType, Fields, Schema, SchemaRef};
+use datafusion::error::Result as EngineResult;
+use datafusion::execution::SendableRecordBatchStream;
+use futures::StreamExt;
+use futures::stream::BoxStream;
+use serde::{Deserialize, Serialize};
+use stepwell_spark_core::types;
+use stepwell_spark_json::Inference;
+
+use super::problems::{Report, Warned};
+use super::{Fault, Format, LineRows, Tally};
+use crate::Files;
+use crate::csv::CsvSurvey;
+use crate::error::{Error, Result, fail};
+use crate::json::JsonFormat;
+use crate::options::{FormatName, Options};
+use crate::stage::{Stage, Work};
+
+impl Files {
+    /// Prepares to read a column of strings as lines of `csv` or `json`.
+    pub fn parse(&self, format: &str, schema: Option<SchemaRef>, options: &[(String, String)]) -> Result<LineSurvey> {
+        let name = FormatName::parse(format)?;
+        let given = schema.map(|schema| super::given_fields(&schema)).transpose()?;
+        let mut options = Options::new(options, &self.settings);
+        let survey = match Format::new(name, &mut options)? {
+            Format::Csv(csv) => Survey::Csv(Box::new(CsvSurvey::new(*csv, given)?)),
+            Format::Json(json) => Survey::Json(Box::new(Inference::new(&json.record_options()?)), json, given),
+            Format::Text(_) => fail!("strings can be parsed as csv or json, not as {format}"),
+        };
+        options.finish(&format!("{} parser", name.as_str()));
+        Ok(LineSurvey(survey))
+    }
+}
+
+/// Finds the header and the schema: `observe` the lines in order while it `wants_more`, and then `finish`.
+pub struct LineSurvey(Survey);
+
+enum Survey {
+    Csv(Box<CsvSurvey>),
+    Json(Box<Inference>, JsonFormat, Option<Fields>),
+}
+
+impl LineSurvey {
+    pub fn wants_more(&self) -> bool {
+        match &self.0 {
+            Survey::Csv(csv) => csv.wants_more(),
+            Survey::Json(_, _, given) => given.is_none(),
+        }
+    }
+
+    pub fn observe(&mut self, lines: &dyn Array) -> Result<()> {
+        let lines = strings(lines)?;
+        match &mut self.0 {
+            Survey::Csv(csv) => csv.observe(&lines),
+            Survey::Json(inference, ..) => {
+                lines.iter().flatten().try_for_each(|line| Ok(inference.add(line.as_bytes())?))
+            }
+        }
+    }
+
+    pub fn finish(self) -> Result<Stage> {
+        let (format, fields, header) = match self.0 {
+            Survey::Csv(csv) => {
+                let (format, fields, header) = csv.finish();
+                (Format::Csv(Box::new(format)), fields, header)
+            }
+            Survey::Json(inference, json, given) => {
+                (Format::Json(json), given.unwrap_or_else(|| inference.finish()), None)
+            }
+        };
+        let parser = LineParser { format, schema: Arc::new(Schema::new(fields)), header, warned: Warned::default() };
+        // Fails now for a schema that the format cannot fill.
+        parser.rows()?;
+        Ok(Stage(Arc::new(Work::Parse(Arc::new(parser)))))
+    }
+}
+
+fn strings(lines: &dyn Array) -> Result<StringViewArray> {
+    if !matches!(lines.data_type(), DataType::Utf8View | DataType::Utf8 | DataType::LargeUtf8 | DataType::Null) {
+        fail!("only a column of strings can be parsed, not one of {}", types::name(lines.data_type()));
+    }
+    Ok(arrow::compute::cast(lines, &types::STRING)?.as_string_view().clone())
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct LineParser {
+    pub format: Format,
+    #[serde(with = "crate::codec::schema")]
+    pub schema: SchemaRef,
+    /// As in Spark, every line that equals the header is left out.
+    header: Option<String>,
+    #[serde(skip)]
+    warned: Warned,
+}
+
+impl LineParser {
+    fn rows(&self) -> Result<Box<dyn LineRows>> {
+        let fields = self.schema.fields();
+        let all: Vec<_> = (0..fields.len()).collect();
+        Ok(match &self.format {
+            Format::Csv(csv) => Box::new(csv.collector(fields, &all)?),
+            Format::Json(json) => Box::new(json.collector(fields, &all)?),
+            Format::Text(_) => fail!("text needs no parsing"),
+        })
+    }
+
+    pub fn run(
+        self: Arc<Self>,
+        input: SendableRecordBatchStream,
+    ) -> Result<BoxStream<'static, EngineResult<RecordBatch>>> {
+        let source = format!("the {} strings", self.format.name());
+        let report = Report::new(&source, self.format.encoding(), Arc::clone(&self.warned), 1);
+        let run = Run { rows: self.rows()?, parser: self, report, number: 0 };
+        let batches = futures::stream::try_unfold((input, run), async |(mut input, mut run)| {
+            let Some(batch) = input.next().await else {
+                run.report.finish(0);
+                return Ok(None);
+            };
+            Ok(Some((run.parse(&batch?)?, (input, run))))
+        });
+        Ok(batches.boxed())
+    }
+}
+
+struct Run {
+    parser: Arc<LineParser>,
+    rows: Box<dyn LineRows>,
+    report: Report,
+    /// The lines that this partition has seen.
+    number: u64,
+}
+
+impl Run {
+    fn parse(&mut self, batch: &RecordBatch) -> Result<RecordBatch> {
+        let [lines] = batch.columns() else { fail!("only a frame of one column can be parsed") };
+        let name = self.parser.format.name();
+        let error = |fault: Fault| Error(format!("cannot parse {name} string {}: {}", fault.position, fault.reason));
+        let mut tally = Tally::default();
+        for line in &strings(lines)? {
+            self.number += 1;
+            if let Some(line) = line.filter(|line| self.parser.header.as_deref() != Some(*line)) {
+                self.rows.push(line.as_bytes(), self.number, &mut tally).map_err(error)?;
+            }
+        }
+        let batch = self.rows.flush(&mut tally).map_err(error)?;
+        self.report.add(tally, (0, 0), None);
+        Ok(batch)
+    }
+}

@@ -1,0 +1,271 @@
+//! Writing: tasks stage files and report them, and the driver commits exactly those.
+
+mod encoder;
+mod folders;
+mod s3_staging;
+mod staging;
+mod task;
+
+use std::collections::{BTreeSet, HashMap};
+use std::sync::Arc;
+
+use arrow::array::{AsArray, RecordBatch};
+use arrow::datatypes::{Field, Fields, Schema, SchemaRef};
+use serde::{Deserialize, Serialize};
+use stepwell_spark_core::types;
+
+use self::encoder::Encoder;
+pub(crate) use self::encoder::Sink;
+use self::s3_staging::S3Staging;
+pub(crate) use self::staging::Staging;
+pub(crate) use self::task::WriteTask;
+use crate::Files;
+use crate::access::{Access, Right};
+use crate::error::{Context, Result, blocking, fail};
+use crate::options::{FormatName, Options};
+use crate::read::{check_distinct, same_name};
+use crate::stage::{Stage, Work};
+use crate::store::{Location, S3Options, local, s3};
+
+const SUCCESS: &str = "_SUCCESS";
+pub(crate) const MARK_SUCCESS: &str = "mapreduce.fileoutputcommitter.marksuccessfuljobs";
+
+pub struct Destination<'a> {
+    pub format: &'a str,
+    pub path: &'a str,
+    /// `overwrite`, `append`, `ignore`, `error`, `errorifexists` or `default`, in any case.
+    pub mode: &'a str,
+    pub partition_by: &'a [String],
+    pub options: &'a [(String, String)],
+}
+
+/// What becomes of an output that is already there.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Replace {
+    All,
+    /// The partition folders that get new rows.
+    Partitions,
+    Nothing,
+    Skip,
+    Refuse,
+}
+
+impl Replace {
+    fn new(mode: &str, is_partitioned: bool, options: &mut Options) -> Result<Self> {
+        let overwrite = options.text_or_setting("partitionOverwriteMode", "spark.sql.sources.partitionOverwriteMode");
+        let is_dynamic = match overwrite.map(|mode| mode.to_ascii_lowercase()).as_deref() {
+            None | Some("static") => false,
+            Some("dynamic") => is_partitioned,
+            Some(other) => fail!("partitionOverwriteMode must be static or dynamic, not '{other}'"),
+        };
+        Ok(match mode.trim().to_ascii_lowercase().as_str() {
+            "overwrite" if is_dynamic => Self::Partitions,
+            "overwrite" => Self::All,
+            "append" => Self::Nothing,
+            "ignore" => Self::Skip,
+            "error" | "errorifexists" | "default" => Self::Refuse,
+            _ => fail!("the save mode must be overwrite, append, ignore or errorifexists, not '{mode}'"),
+        })
+    }
+}
+
+/// A whole file that a task has written.
+#[derive(Debug, Serialize, Deserialize)]
+struct StagedFile {
+    /// Its name in the staging folder, which no other attempt of the task uses.
+    staged: String,
+    /// Its partition folders, as a relative path.
+    folder: String,
+    partition: usize,
+    rows: u64,
+    /// Its name in the output, which the commit chooses.
+    #[serde(skip)]
+    name: String,
+}
+
+impl StagedFile {
+    fn path(&self) -> String {
+        if self.folder.is_empty() { self.name.clone() } else { format!("{}/{}", self.folder, self.name) }
+    }
+}
+
+struct Commit {
+    files: Vec<StagedFile>,
+    replace: Replace,
+    marks_success: bool,
+}
+
+impl Commit {
+    fn folders(&self) -> BTreeSet<&str> {
+        self.files.iter().map(|file| file.folder.as_str()).collect()
+    }
+}
+
+enum Area {
+    Local(Staging),
+    S3(S3Staging),
+}
+
+/// Run `stage().plan(input)`, collect its rows, and `commit` them. Dropping it removes what was staged.
+pub struct PendingWrite {
+    task: Arc<WriteTask>,
+    stage: Stage,
+    area: Area,
+    replace: Replace,
+    marks_success: bool,
+}
+
+impl Files {
+    /// Checks all that can be checked before the job runs. `None` when the mode is `ignore` and the path exists.
+    pub async fn begin_write(
+        &self,
+        access: &Access,
+        schema: SchemaRef,
+        destination: Destination<'_>,
+    ) -> Result<Option<PendingWrite>> {
+        let format = FormatName::parse(destination.format)?;
+        let mut options = Options::new(destination.options, &self.settings);
+        let path = options.text("path").filter(|_| destination.path.is_empty());
+        let s3 = S3Options::take(&mut options);
+        let target = Location::admitted(path.as_deref().unwrap_or(destination.path), Right::Write, &s3, access)?;
+
+        let fields = schema
+            .fields()
+            .iter()
+            .map(|field| Ok(Field::new(field.name(), types::canonical(field.data_type())?, true)));
+        let fields = fields.collect::<Result<Fields>>()?;
+        check_distinct(&fields).cannot("write", &target)?;
+        let keys = partition_columns(&fields, destination.partition_by).cannot("write", &target)?;
+        let data: Vec<_> = (0..fields.len()).filter(|index| !keys.contains(index)).collect();
+        let schema = Arc::new(Schema::new(fields));
+        if data.is_empty() {
+            fail!("cannot write {target}: no column is left for the files");
+        }
+        let replace = Replace::new(destination.mode, !keys.is_empty(), &mut options)?;
+        let marks_success =
+            options.hadoop(MARK_SUCCESS).last().is_none_or(|(_, value, _)| !value.eq_ignore_ascii_case("false"));
+        let max_rows = match options.number::<i64>("maxRecordsPerFile")? {
+            Some(rows) => rows,
+            None => options
+                .setting("spark.sql.files.maxRecordsPerFile")
+                .unwrap_or("0")
+                .parse()
+                .cannot("use", "spark.sql.files.maxRecordsPerFile")?,
+        };
+        let max_rows = u64::try_from(max_rows).ok().filter(|rows| *rows > 0).unwrap_or(u64::MAX);
+        let zone = options.time_zone();
+        let encoder = Encoder::new(format, schema.project(&data)?.fields(), &mut options).cannot("write", &target)?;
+        options.finish(&format!("{} writer", format.as_str()));
+
+        blocking(move || {
+            let Some((area, staging)) = prepare(&target, replace)? else { return Ok(None) };
+            let task = Arc::new(WriteTask { target, staging, encoder, schema, keys, data, max_rows, zone });
+            let stage = Stage(Arc::new(Work::Write(Arc::clone(&task))));
+            Ok(Some(PendingWrite { task, stage, area, replace, marks_success }))
+        })
+        .await
+    }
+}
+
+fn partition_columns(fields: &Fields, names: &[String]) -> Result<Vec<usize>> {
+    let mut keys = Vec::new();
+    for name in names {
+        let Some((index, field)) = fields.iter().enumerate().find(|(_, field)| same_name(field.name(), name)) else {
+            fail!("the partition column {name} is not among: {}", types::schema_ddl(fields));
+        };
+        if keys.contains(&index) {
+            fail!("the partition column {name} is named twice");
+        }
+        if field.data_type().is_nested() {
+            fail!("the column {name}, of the type {}, cannot name a folder", types::name(field.data_type()));
+        }
+        keys.push(index);
+    }
+    Ok(keys)
+}
+
+/// Applies the save mode to what is there now, and makes the staging folder.
+fn prepare(target: &Location, replace: Replace) -> Result<Option<(Area, Location)>> {
+    match (target.stat()?, replace) {
+        (Some(_), Replace::Skip) => return Ok(None),
+        (Some(_), Replace::Refuse) => fail!("{target} already exists; use the save mode overwrite or append"),
+        (Some(meta), Replace::Nothing | Replace::Partitions) if !meta.is_directory => {
+            fail!("cannot add to {target}: it is a file, and a frame is written as a folder of files")
+        }
+        _ => {}
+    }
+    Ok(Some(match target {
+        Location::Local(path) => {
+            if replace == Replace::All {
+                local::check_expendable(path, "overwrite")?;
+            }
+            let staging = Staging::new(path).cannot("write", target)?;
+            let folder = Location::Local(staging.path.clone());
+            (Area::Local(staging), folder)
+        }
+        Location::S3(object) if object.key.is_empty() && replace == Replace::All => {
+            fail!("cannot overwrite {target}: it is the whole bucket")
+        }
+        Location::S3(object) => {
+            let staging = S3Staging::new(object);
+            let folder = Location::S3(staging.folder.clone());
+            (Area::S3(staging), folder)
+        }
+    }))
+}
+
+impl PendingWrite {
+    pub fn stage(&self) -> Stage {
+        self.stage.clone()
+    }
+
+    /// Gives the number of rows written.
+    pub async fn commit(self, staged: Vec<RecordBatch>) -> Result<u64> {
+        blocking(move || {
+            let target = &self.task.target;
+            let commit =
+                Commit { files: self.name_files(&staged)?, replace: self.replace, marks_success: self.marks_success };
+            match &self.area {
+                Area::Local(staging) => staging.commit(&commit),
+                Area::S3(staging) => staging.commit(&commit),
+            }
+            .cannot("write", target)?;
+            Ok(commit.files.iter().map(|file| file.rows).sum())
+        })
+        .await
+    }
+
+    /// Names the files as Spark does, so that their names sort in the order of their rows.
+    fn name_files(&self, receipts: &[RecordBatch]) -> Result<Vec<StagedFile>> {
+        let mut files: Vec<StagedFile> = Vec::new();
+        for column in receipts.iter().flat_map(RecordBatch::columns) {
+            for receipt in types::conform(column, &types::STRING)?.as_string_view().iter().flatten() {
+                files.push(serde_json::from_str(receipt).cannot("commit", &self.task.target)?);
+            }
+        }
+        if files.is_empty() && self.task.keys.is_empty() {
+            files = self.task.write_empty_file()?;
+        }
+        let (id, extension) = (uuid::Uuid::new_v4(), self.task.encoder.extension()?);
+        let joint = if self.task.keys.is_empty() { '-' } else { '.' };
+        let digits = files.len().to_string().len().max(3);
+        let mut counts = HashMap::new();
+        for file in &mut files {
+            let count = counts.entry((file.folder.clone(), file.partition)).or_insert(0);
+            file.name = format!("part-{:05}-{id}{joint}c{count:0digits$}{extension}", file.partition);
+            *count += 1;
+        }
+        Ok(files)
+    }
+}
+
+/// Removes all staging of this process, after any commit that is under way: for an interrupt that exits at once.
+pub fn abandon_writes() {
+    staging::abandon_all();
+    s3_staging::abandon_all();
+}
+
+/// Whether a name belongs to the machinery of a write.
+pub(crate) fn is_internal(name: &str) -> bool {
+    [staging::PREFIX, s3_staging::PREFIX, s3::MASK_PREFIX].iter().any(|prefix| name.starts_with(prefix))
+}

@@ -1,0 +1,171 @@
+//! What each partition of a write does, in whatever process it runs.
+
+use std::collections::HashMap;
+use std::io;
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, RecordBatch, StringViewArray};
+use arrow::datatypes::{Field, Schema, SchemaRef};
+use datafusion::error::Result as EngineResult;
+use datafusion::execution::SendableRecordBatchStream;
+use futures::TryStreamExt;
+use serde::{Deserialize, Serialize};
+use stepwell_spark_core::{Zone, types};
+
+use super::StagedFile;
+use super::encoder::{Encoder, OpenFile};
+use super::folders::Backlog;
+use crate::error::{Context, Result, fail, in_plan};
+use crate::store::Location;
+
+/// Partition folders beyond these get a new file each time that the backlog is written.
+const MAX_OPEN_FILES: usize = 32;
+/// A commit on S3 copies each file with one request, which can take 5 GiB.
+const MAX_OBJECT_BYTES: u64 = 4 << 30;
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct WriteTask {
+    pub target: Location,
+    pub(super) staging: Location,
+    pub(super) encoder: Encoder,
+    #[serde(with = "crate::codec::schema")]
+    pub(super) schema: SchemaRef,
+    /// The columns that name folders, and those that go into files.
+    pub(super) keys: Vec<usize>,
+    pub(super) data: Vec<usize>,
+    pub(super) max_rows: u64,
+    pub(super) zone: String,
+}
+
+impl WriteTask {
+    /// A task gives a row for each file that it has staged.
+    pub fn receipt_schema() -> SchemaRef {
+        Arc::new(Schema::new(vec![Field::new("staged_file", types::STRING, false)]))
+    }
+
+    pub async fn run(
+        self: Arc<Self>,
+        partition: usize,
+        mut input: SendableRecordBatchStream,
+    ) -> EngineResult<RecordBatch> {
+        let is_local = self.staging.is_local();
+        let mut attempt = Attempt::new(&self, partition);
+        let mut backlog = Backlog::new(
+            self.schema.project(&self.keys)?.fields(),
+            Zone::parse(&self.zone).map_err(crate::Error::from)?,
+        );
+        while let Some(batch) = input.try_next().await? {
+            in_plan(is_local, || {
+                let batch = self.conform(&batch)?;
+                if self.keys.is_empty() {
+                    attempt.write("", batch)
+                } else if backlog.add(&batch.project(&self.keys)?, batch.project(&self.data)?)? {
+                    attempt.write_backlog(&mut backlog)
+                } else {
+                    Ok(())
+                }
+            })?;
+        }
+        let files = in_plan(is_local, || attempt.write_backlog(&mut backlog).and_then(|()| attempt.finish()))?;
+        let receipts =
+            files.iter().map(serde_json::to_string).collect::<Result<Vec<_>, _>>().cannot("write", &self.target)?;
+        Ok(RecordBatch::try_new(Self::receipt_schema(), vec![Arc::new(StringViewArray::from_iter_values(receipts))])?)
+    }
+
+    /// Gives the columns the names and types that the write was begun with.
+    fn conform(&self, batch: &RecordBatch) -> Result<RecordBatch> {
+        if batch.num_columns() != self.schema.fields().len() {
+            fail!("cannot write {}: the plan gives {} columns", self.target, batch.num_columns());
+        }
+        let columns = batch.columns().iter().zip(self.schema.fields());
+        let columns = columns
+            .map(|(column, field)| types::conform(column, field.data_type()))
+            .collect::<Result<Vec<ArrayRef>, _>>()?;
+        Ok(RecordBatch::try_new(Arc::clone(&self.schema), columns)?)
+    }
+
+    /// An output with no rows still shows its columns.
+    pub(super) fn write_empty_file(&self) -> Result<Vec<StagedFile>> {
+        let mut attempt = Attempt::new(self, 0);
+        let file =
+            attempt.start("", &RecordBatch::new_empty(Arc::clone(&self.schema))).cannot("write", &self.target)?;
+        attempt.open.insert(String::new(), file);
+        attempt.finish()
+    }
+}
+
+/// One try at one partition.
+struct Attempt<'a> {
+    task: &'a WriteTask,
+    partition: usize,
+    /// By folder, each with its place in `files`.
+    open: HashMap<String, (usize, OpenFile)>,
+    files: Vec<StagedFile>,
+}
+
+impl<'a> Attempt<'a> {
+    fn new(task: &'a WriteTask, partition: usize) -> Self {
+        Self { task, partition, open: HashMap::new(), files: Vec::new() }
+    }
+
+    fn start(&mut self, folder: &str, sample: &RecordBatch) -> io::Result<(usize, OpenFile)> {
+        let staged = format!("part-{}", uuid::Uuid::new_v4().simple());
+        let output = self.task.staging.join(&staged).create().map_err(|error| match error.kind() {
+            io::ErrorKind::NotFound => {
+                io::Error::other("its staging folder is gone, or this machine does not share it")
+            }
+            _ => error,
+        })?;
+        let file = self.task.encoder.start(output, sample)?;
+        self.files.push(StagedFile {
+            staged,
+            folder: folder.to_owned(),
+            partition: self.partition,
+            rows: 0,
+            name: String::new(),
+        });
+        Ok((self.files.len() - 1, file))
+    }
+
+    fn write(&mut self, folder: &str, mut batch: RecordBatch) -> Result<()> {
+        let task = self.task;
+        while batch.num_rows() > 0 {
+            let open = self.open.remove(folder).map_or_else(|| self.start(folder, &batch), Ok);
+            let (index, mut file) = open.cannot("write", &task.target)?;
+            let rows = &mut self.files[index].rows;
+            let taken = (task.max_rows - *rows).min(batch.num_rows() as u64) as usize;
+            file.write(&batch.slice(0, taken)).cannot("write", &task.target)?;
+            *rows += taken as u64;
+            if *rows == task.max_rows || (!task.staging.is_local() && file.size() > MAX_OBJECT_BYTES) {
+                file.close().cannot("write", &task.target)?;
+            } else {
+                self.open.insert(folder.to_owned(), (index, file));
+            }
+            batch = batch.slice(taken, batch.num_rows() - taken);
+        }
+        Ok(())
+    }
+
+    fn write_backlog(&mut self, backlog: &mut Backlog) -> Result<()> {
+        for (folder, batches) in backlog.take().folders() {
+            for batch in batches {
+                self.write(folder, batch?)?;
+            }
+            let is_crowded = self.open.len() > MAX_OPEN_FILES;
+            match self.open.remove(folder) {
+                Some((_, file)) if is_crowded => file.close().cannot("write", &self.task.target)?,
+                Some((index, mut file)) => {
+                    file.release_memory().cannot("write", &self.task.target)?;
+                    self.open.insert(folder.to_owned(), (index, file));
+                }
+                None => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn finish(self) -> Result<Vec<StagedFile>> {
+        self.open.into_values().try_for_each(|(_, file)| file.close()).cannot("write", &self.task.target)?;
+        Ok(self.files)
+    }
+}
