@@ -92,7 +92,7 @@ pub fn conform(array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
 }
 
 /// Rebuilds an array, map or struct as the same kind of type `to`. Gives `None` for any other pair of types.
-pub(crate) fn convert_children(
+pub fn convert_children(
     array: &ArrayRef,
     to: &DataType,
     convert: &dyn Fn(&ArrayRef, &DataType) -> Result<ArrayRef>,

@@ -1,0 +1,184 @@
+//! `to_number` and `to_char`, which take a picture of the number such as `$999,990.00MI`.
+
+use stepwell_spark_core::{decimal, text};
+
+use crate::prelude::*;
+
+pub(super) static FUNCTIONS: &[Function] = &[
+    Function::scalar("to_number", 2..=2, to_number).also(&["try_to_number"]),
+    Function::routine("to_number", |args| parsed(args, true)),
+    Function::routine("try_to_number", |args| parsed(args, false)),
+    Function::scalar("to_char", 2..=2, to_char).also(&["to_varchar"]),
+    Function::routine("to_char", printed),
+];
+
+#[derive(Clone, Copy, PartialEq)]
+enum Sign {
+    /// `S`
+    PlusOrMinus,
+    /// `MI`
+    Minus,
+    /// `PR`
+    Brackets,
+}
+
+#[derive(Default)]
+struct Picture {
+    leading: Option<Sign>,
+    trailing: Option<Sign>,
+    dollar: bool,
+    /// Zeros, nines and commas.
+    whole: String,
+    /// How many digits follow the point, if there is one.
+    fraction: Option<usize>,
+}
+
+impl Picture {
+    fn new(written: &str) -> Result<Self> {
+        let text = written.to_uppercase().replace('G', ",").replace('D', ".");
+        let signs = [("S", Sign::PlusOrMinus), ("MI", Sign::Minus), ("PR", Sign::Brackets)];
+        let (mut picture, mut rest) = (Self::default(), text.as_str());
+        for (mark, sign) in signs {
+            if let Some(after) = rest.strip_prefix(mark).filter(|_| sign != Sign::Brackets && picture.leading.is_none())
+            {
+                (picture.leading, rest) = (Some(sign), after);
+            } else if let Some(before) = rest.strip_suffix(mark).filter(|_| picture.trailing.is_none()) {
+                (picture.trailing, rest) = (Some(sign), before);
+            }
+        }
+        picture.dollar = rest.strip_prefix('$').map(|after| rest = after).is_some();
+        let (whole, fraction) = rest.split_once('.').map_or((rest, None), |(whole, fraction)| (whole, Some(fraction)));
+        let is_digits = |part: &str| part.bytes().all(|b| b == b'0' || b == b'9');
+        let is_grouped = whole.is_empty() || whole.split(',').all(|group| !group.is_empty() && is_digits(group));
+        (picture.whole, picture.fraction) = (whole.to_owned(), fraction.map(str::len));
+        if !is_grouped
+            || !fraction.is_none_or(is_digits)
+            || !(1..=38).contains(&(picture.whole_digits() + picture.scale()))
+        {
+            return Err(invalid!("'{written}' is not a valid number format"));
+        }
+        Ok(picture)
+    }
+
+    fn whole_digits(&self) -> usize {
+        self.whole.bytes().filter(|b| *b != b',').count()
+    }
+
+    fn scale(&self) -> usize {
+        self.fraction.unwrap_or(0)
+    }
+
+    fn parse(&self, text: &str) -> Option<i128> {
+        let (mut rest, mut negative) = (text.trim_matches(|c: char| c.is_ascii_whitespace()), false);
+        if self.trailing == Some(Sign::Brackets)
+            && let Some(inside) = rest.strip_prefix('<')
+        {
+            (rest, negative) = (inside.strip_suffix('>')?, true);
+        }
+        let marks = |sign| match sign {
+            Some(Sign::PlusOrMinus) => &['-', '+'][..],
+            Some(Sign::Minus) => &['-'],
+            _ => &[],
+        };
+        if let Some(after) = rest.strip_prefix(marks(self.leading)) {
+            (negative, rest) = (negative ^ rest.starts_with('-'), after);
+        }
+        if let Some(before) = rest.strip_suffix(marks(self.trailing)) {
+            (negative, rest) = (negative ^ rest.ends_with('-'), before);
+        }
+        let rest = if self.dollar { rest.strip_prefix('$')? } else { rest }.replace(' ', "");
+        let (whole, fraction) = rest.split_once('.').filter(|_| self.fraction.is_some()).unwrap_or((&rest, ""));
+        let is_digits = |part: &str| part.bytes().all(|b| b.is_ascii_digit());
+        let mut expected = self.whole.rsplit(',');
+        let groups_fit = whole.rsplit(',').all(|group| {
+            let fits =
+                |model: &str| group.len() == model.len() || (group.len() < model.len() && !model.starts_with('0'));
+            is_digits(group) && expected.next().is_some_and(fits)
+        });
+        if !groups_fit
+            || expected.any(|model| model.starts_with('0'))
+            || !is_digits(fraction)
+            || fraction.len() > self.scale()
+        {
+            return None;
+        }
+        let value = text::parse_decimal(&format!("{}.{fraction}", whole.replace(',', "")), 38, self.scale() as i8)?;
+        Some(if negative { -value } else { value })
+    }
+
+    fn print(&self, value: i128, scale: i8, out: &mut String) {
+        let mut plain = String::new();
+        text::write_decimal(value.abs(), scale, &mut plain);
+        let (whole, fraction) = plain.split_once('.').unwrap_or((&plain, ""));
+        let (whole, fraction) = (whole.trim_start_matches('0'), fraction.trim_end_matches('0'));
+        let (width, scale) = (self.whole_digits(), self.scale());
+        let (whole, fraction) = match whole.len() > width || fraction.len() > scale {
+            true => ("#".repeat(width), "#".repeat(scale)),
+            false => (
+                format!("{:>width$}", if whole.is_empty() && scale == 0 { "0" } else { whole }),
+                format!("{fraction:0<scale$}"),
+            ),
+        };
+        let mut number = String::new();
+        let mut digits = whole.chars();
+        for group in self.whole.split(',').filter(|group| !group.is_empty()) {
+            if let Some(last) = number.chars().last() {
+                number.push(if last == ' ' && !group.starts_with('0') { ' ' } else { ',' });
+            }
+            let padded = |digit| if digit == ' ' && group.starts_with('0') { '0' } else { digit };
+            number.extend(digits.by_ref().take(group.len()).map(padded));
+        }
+        if scale > 0 && number.ends_with(' ') {
+            number.pop();
+            number.push('0');
+        }
+        let mark = |sign| match (sign, value < 0) {
+            (None, _) => "",
+            (Some(Sign::Brackets), true) => ">",
+            (Some(Sign::Brackets), false) => "  ",
+            (_, true) => "-",
+            (Some(Sign::PlusOrMinus), false) => "+",
+            (Some(Sign::Minus), false) => " ",
+        };
+        let opening = if self.trailing == Some(Sign::Brackets) && value < 0 { "<" } else { "" };
+        // Signs move past the padding to stand beside the digits, unless a dollar sign is in the way.
+        let (padding, number) = number.split_at(if self.dollar { 0 } else { number.len() - number.trim_start().len() });
+        let point = self.fraction.map_or("", |digits| if digits == 0 { " " } else { "." });
+        out.extend([padding, opening, mark(self.leading), if self.dollar { "$" } else { "" }, number]);
+        out.extend([point, &fraction, mark(self.trailing)]);
+    }
+}
+
+/// The constant picture, unless it is null.
+fn picture_of(call: &Call) -> Result<Option<Picture>> {
+    call.constant(1, Param::String)?.try_as_str().flatten().map(Picture::new).transpose()
+}
+
+fn to_number(call: &Call) -> Result<Typed> {
+    let Some(picture) = picture_of(call)? else { return Typed::null(&types::decimal(10, 0)) };
+    let returns = decimal::bounded((picture.whole_digits() + picture.scale()) as i32, picture.scale() as i32);
+    call.apply(call.name, &[Param::String], returns)
+}
+
+fn to_char(call: &Call) -> Result<Typed> {
+    call.spell_as("to_char", &[]);
+    picture_of(call)?.map_or(Typed::null(&STRING), |_| call.apply("to_char", &[Param::Decimal, Param::String], STRING))
+}
+
+fn parsed(args: &Args, required: bool) -> Result<ArrayRef> {
+    let written = args.first(1)?.unwrap_or("9");
+    let picture = Picture::new(written)?;
+    args.map(|text: &str| match picture.parse(text) {
+        None if required => Err(invalid!("'{text}' does not match the number format '{written}'")),
+        value => Ok(value),
+    })
+}
+
+fn printed(args: &Args) -> Result<ArrayRef> {
+    let picture = Picture::new(args.first(1)?.unwrap_or("9"))?;
+    let scale = decimal::of_type(args.data_type(0)?).map_or(0, |(_, scale)| scale);
+    args.write(|value: i128, out| {
+        picture.print(value, scale, out);
+        Ok(true)
+    })
+}
