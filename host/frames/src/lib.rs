@@ -1,1 +1,36 @@
-//! Plans, views, caching, formats and stores.
+//! Lazy frames on DataFusion: the engine behind `interface frames` of `wit/plugin.wit`.
+//!
+//! ```text
+//! Session --read, sql--> Frame --select, join ...--> Frame --count, rows, write--> results
+//!    |                     |                                  |
+//!  views, functions     a resolved plan                 this machine, or a `Cluster`
+//! ```
+//!
+//! Every method blocks, and is called from a plain thread, never from the runtime's own. A call returns soon after
+//! the session is cancelled, and a panic in the engine comes back as an error.
+
+mod actions;
+mod cache;
+mod caller;
+mod catalog;
+pub mod codec;
+pub mod convert;
+mod engine;
+mod error;
+mod frame;
+mod kernel;
+mod mongo;
+pub mod plan;
+mod session;
+mod settings;
+
+pub use actions::{Cursor, Destination, Written};
+pub use caller::{Allowed, Caller};
+pub use engine::{Cluster, runtime_environment};
+pub use error::{Error, Result};
+pub use frame::{Column, Frame, Pivot};
+pub use kernel::{Encoding, Kernel, KernelProvider, KernelRef, ScalarFunction};
+pub use session::{Session, check_syntax};
+pub use settings::Settings;
+pub use stepwell_files::Access;
+pub use stepwell_spark::{Grouping, JoinCondition, SetOperation, Syntax};

@@ -1,0 +1,259 @@
+//! Plans as bytes. The first byte of each extension tells whose it is.
+
+use std::any::Any;
+use std::cell::Cell;
+use std::fmt;
+use std::sync::Arc;
+
+use arrow::datatypes::{Schema, SchemaRef};
+use ballista_core::serde::BallistaPhysicalExtensionCodec;
+use datafusion::catalog::TableProvider;
+use datafusion::common::{Result, TableReference, exec_datafusion_err, exec_err};
+use datafusion::execution::TaskContext;
+use datafusion::logical_expr::{AggregateUDF, Extension, LogicalPlan, ScalarUDF, WindowUDF};
+use datafusion::physical_expr::PhysicalExpr;
+use datafusion::physical_optimizer::output_requirements::OutputRequirementExec;
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion_proto::logical_plan::LogicalExtensionCodec;
+use datafusion_proto::physical_plan::{
+    AsExecutionPlan, DefaultPhysicalProtoConverter, PhysicalExtensionCodec, PhysicalPlanDecodeContext,
+    PhysicalPlanNodeExt, PhysicalProtoConverterExtension,
+};
+use datafusion_proto::protobuf::physical_plan_node::PhysicalPlanType;
+use datafusion_proto::protobuf::{PhysicalExprNode, PhysicalExtensionNode, PhysicalPlanNode};
+use prost::Message;
+use stepwell_frames::KernelProvider;
+use stepwell_frames::plan::{SourceExec, TransformExec};
+
+use crate::functions;
+use crate::prepare::{Leaf, pin};
+use crate::results::Results;
+
+type Plan = Arc<dyn ExecutionPlan>;
+
+const BALLISTA: u8 = 0;
+const FRAMES: u8 = 1;
+const FILES: u8 = 2;
+const SPARK: u8 = 3;
+const LEAF: u8 = 4;
+const PIN: u8 = 5;
+const RESULTS: u8 = 6;
+const SUBPLAN: u8 = 7;
+
+const PLAN_IN_LAMBDA: &str = "a subquery in a lambda is not supported";
+
+#[derive(Default)]
+pub(crate) struct Codec {
+    ballista: BallistaPhysicalExtensionCodec,
+    /// Only an executor has one.
+    kernels: Option<Arc<dyn KernelProvider>>,
+}
+
+impl fmt::Debug for Codec {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Codec")
+    }
+}
+
+impl Codec {
+    pub fn with_kernels(kernels: Arc<dyn KernelProvider>) -> Self {
+        Self { kernels: Some(kernels), ..Self::default() }
+    }
+
+    fn in_lambdas(&self) -> InLambdas {
+        InLambdas(Self { kernels: self.kernels.clone(), ..Self::default() })
+    }
+
+    pub fn encode_plan(&self, plan: &Plan) -> Result<Vec<u8>> {
+        Ok(Flattening::default().execution_plan_to_proto(plan, self)?.encode_to_vec())
+    }
+
+    fn decode_plan(&self, bytes: &[u8], context: &TaskContext) -> Result<Plan> {
+        PhysicalPlanNode::try_decode(bytes)?.try_into_physical_plan(context, self)
+    }
+}
+
+fn tagged(tag: u8, bytes: &[u8], out: &mut Vec<u8>) -> Result<()> {
+    out.push(tag);
+    out.extend_from_slice(bytes);
+    Ok(())
+}
+
+/// A function with no bytes is found again by its name, so the name must mean the same there.
+fn encode_function(
+    name: &str,
+    bytes: Option<Vec<u8>>,
+    own: &dyn Any,
+    named: Option<&dyn Any>,
+    out: &mut Vec<u8>,
+) -> Result<()> {
+    match bytes {
+        Some(bytes) => tagged(SPARK, &bytes, out),
+        None if named.is_some_and(|named| named.type_id() == own.type_id()) => Ok(()),
+        None => exec_err!("the function {name} is not supported on a cluster"),
+    }
+}
+
+fn decode_function<F>(name: &str, bytes: &[u8], decode: impl Fn(&str, &[u8]) -> Result<Option<F>>) -> Result<F> {
+    let function = bytes.strip_prefix(&[SPARK]).map(|bytes| decode(name, bytes)).transpose()?.flatten();
+    function.ok_or_else(|| exec_datafusion_err!("unknown function {name}; every process must run the same Stepwell"))
+}
+
+impl PhysicalExtensionCodec for Codec {
+    fn try_encode(&self, plan: Plan, out: &mut Vec<u8>, converter: &dyn PhysicalProtoConverterExtension) -> Result<()> {
+        let node = plan.as_ref();
+        if let Some(Leaf(leaf)) = TransformExec::find(node) {
+            tagged(LEAF, &self.encode_plan(leaf)?, out)
+        } else if node.is::<OutputRequirementExec>() {
+            tagged(PIN, &[], out)
+        } else if let Some(results) = SourceExec::find::<Results>(node) {
+            tagged(RESULTS, &results.encode()?, out)
+        } else if let Some(bytes) = stepwell_frames::codec::encode_plan(node)? {
+            tagged(FRAMES, &bytes, out)
+        } else if let Some(bytes) = stepwell_files::encode_plan(node)? {
+            tagged(FILES, &bytes, out)
+        } else {
+            out.push(BALLISTA);
+            self.ballista.try_encode(plan, out, converter)
+        }
+    }
+
+    fn try_decode(
+        &self,
+        bytes: &[u8],
+        inputs: &[Plan],
+        context: &TaskContext,
+        converter: &dyn PhysicalProtoConverterExtension,
+    ) -> Result<Plan> {
+        match (bytes, inputs) {
+            ([BALLISTA, bytes @ ..], _) => self.ballista.try_decode(bytes, inputs, context, converter),
+            ([FRAMES, bytes @ ..], _) => Ok(stepwell_frames::codec::decode_plan(bytes, inputs, self.kernels.as_ref())?),
+            ([FILES, bytes @ ..], _) => Ok(stepwell_files::decode_plan(bytes, inputs)?),
+            ([LEAF, bytes @ ..], [numbers]) => {
+                Ok(TransformExec::plan(Arc::new(Leaf(self.decode_plan(bytes, context)?)), numbers.clone()))
+            }
+            ([PIN], [input]) => Ok(pin(input.clone())),
+            ([RESULTS, bytes @ ..], []) => Ok(SourceExec::plan(Arc::new(Results::decode(bytes)?))),
+            ([SUBPLAN, bytes @ ..], []) => self.decode_plan(bytes, context),
+            _ => exec_err!("unknown plan node; every process must run the same Stepwell"),
+        }
+    }
+
+    fn try_encode_udf(&self, function: &ScalarUDF, out: &mut Vec<u8>) -> Result<()> {
+        if let Some(bytes) = stepwell_frames::codec::encode_function(function)? {
+            return tagged(FRAMES, &bytes, out);
+        }
+        let named = functions().scalar_functions().get(function.name()).map(|named| named.inner().as_ref() as _);
+        let bytes = stepwell_spark::codec::encode_scalar(function, &self.in_lambdas())?;
+        encode_function(function.name(), bytes, function.inner().as_ref(), named, out)
+    }
+
+    fn try_decode_udf(&self, name: &str, bytes: &[u8]) -> Result<Arc<ScalarUDF>> {
+        match bytes {
+            [FRAMES, bytes @ ..] => Ok(stepwell_frames::codec::decode_function(name, bytes, self.kernels.as_ref())?),
+            _ => decode_function(name, bytes, |name, bytes| {
+                stepwell_spark::codec::decode_scalar(name, bytes, &self.in_lambdas())
+            }),
+        }
+    }
+
+    fn try_encode_udaf(&self, function: &AggregateUDF, out: &mut Vec<u8>) -> Result<()> {
+        let named = functions().aggregate_functions().get(function.name()).map(|named| named.inner().as_ref() as _);
+        let bytes = stepwell_spark::codec::encode_aggregate(function);
+        encode_function(function.name(), bytes, function.inner().as_ref(), named, out)
+    }
+
+    fn try_decode_udaf(&self, name: &str, bytes: &[u8]) -> Result<Arc<AggregateUDF>> {
+        decode_function(name, bytes, stepwell_spark::codec::decode_aggregate)
+    }
+
+    fn try_encode_udwf(&self, function: &WindowUDF, out: &mut Vec<u8>) -> Result<()> {
+        let named = functions().window_functions().get(function.name()).map(|named| named.inner().as_ref() as _);
+        encode_function(function.name(), None, function.inner().as_ref(), named, out)
+    }
+}
+
+/// The body of a lambda is a logical expression. It holds functions, but never a plan.
+#[derive(Debug)]
+struct InLambdas(Codec);
+
+impl LogicalExtensionCodec for InLambdas {
+    fn try_encode_udf(&self, function: &ScalarUDF, out: &mut Vec<u8>) -> Result<()> {
+        self.0.try_encode_udf(function, out)
+    }
+
+    fn try_decode_udf(&self, name: &str, bytes: &[u8]) -> Result<Arc<ScalarUDF>> {
+        self.0.try_decode_udf(name, bytes)
+    }
+
+    fn try_encode(&self, _: &Extension, _: &mut Vec<u8>) -> Result<()> {
+        exec_err!("{PLAN_IN_LAMBDA}")
+    }
+
+    fn try_decode(&self, _: &[u8], _: &[LogicalPlan], _: &TaskContext) -> Result<Extension> {
+        exec_err!("{PLAN_IN_LAMBDA}")
+    }
+
+    fn try_encode_table_provider(&self, _: &TableReference, _: Arc<dyn TableProvider>, _: &mut Vec<u8>) -> Result<()> {
+        exec_err!("{PLAN_IN_LAMBDA}")
+    }
+
+    fn try_decode_table_provider(
+        &self,
+        _: &[u8],
+        _: &TableReference,
+        _: SchemaRef,
+        _: &TaskContext,
+    ) -> Result<Arc<dyn TableProvider>> {
+        exec_err!("{PLAN_IN_LAMBDA}")
+    }
+}
+
+/// Protobuf readers refuse messages nested a hundred deep, which a plan of some forty steps is. This writes the plan
+/// below every few levels as plain bytes.
+#[derive(Default)]
+struct Flattening {
+    depth: Cell<usize>,
+}
+
+impl PhysicalProtoConverterExtension for Flattening {
+    fn execution_plan_to_proto(&self, plan: &Plan, codec: &dyn PhysicalExtensionCodec) -> Result<PhysicalPlanNode> {
+        const LEVELS: usize = 8;
+        let depth = self.depth.get() + 1;
+        self.depth.set(depth);
+        let node = PhysicalPlanNode::try_from_physical_plan_with_converter(plan.clone(), codec, self)?;
+        self.depth.set(depth - 1);
+        if !depth.is_multiple_of(LEVELS) {
+            return Ok(node);
+        }
+        let mut bytes = Vec::new();
+        tagged(SUBPLAN, &node.encode_to_vec(), &mut bytes)?;
+        let extension = PhysicalExtensionNode { node: bytes, inputs: Vec::new() };
+        Ok(PhysicalPlanNode { physical_plan_type: Some(PhysicalPlanType::Extension(extension)) })
+    }
+
+    fn proto_to_execution_plan(
+        &self,
+        node: &PhysicalPlanNode,
+        context: &PhysicalPlanDecodeContext<'_>,
+    ) -> Result<Plan> {
+        DefaultPhysicalProtoConverter {}.proto_to_execution_plan(node, context)
+    }
+
+    fn proto_to_physical_expr(
+        &self,
+        node: &PhysicalExprNode,
+        schema: &Schema,
+        context: &PhysicalPlanDecodeContext<'_>,
+    ) -> Result<Arc<dyn PhysicalExpr>> {
+        DefaultPhysicalProtoConverter {}.proto_to_physical_expr(node, schema, context)
+    }
+
+    fn physical_expr_to_proto(
+        &self,
+        expression: &Arc<dyn PhysicalExpr>,
+        codec: &dyn PhysicalExtensionCodec,
+    ) -> Result<PhysicalExprNode> {
+        DefaultPhysicalProtoConverter {}.physical_expr_to_proto(expression, codec)
+    }
+}

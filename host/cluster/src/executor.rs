@@ -1,0 +1,138 @@
+//! `stepwell executor`: Ballista's executor, with our functions, kernels, memory pool and spill files.
+
+use std::net::{IpAddr, TcpStream};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use ballista_core::utils::{GrpcClientConfig, create_grpc_client_endpoint};
+use ballista_executor::executor_process::{ExecutorProcessConfig, start_executor_process};
+use ballista_executor::metrics::ExecutorMetricCollectionPolicy;
+use stepwell_frames::{Error, KernelProvider, Result, Session, runtime_environment};
+use tokio::runtime::Handle;
+use tokio_util::sync::CancellationToken;
+
+use crate::address::{Address, announce, listen};
+use crate::codec::Codec;
+use crate::scheduler::SECONDS_TO_KEEP_RESULTS;
+use crate::task::Tasks;
+use crate::{LARGEST_MESSAGE, base_config, functions};
+
+const TIME_FOR_THE_SCHEDULER: Duration = Duration::from_secs(5);
+const TIME_TO_LEAVE: Duration = Duration::from_secs(3);
+const SECONDS_BETWEEN_HEARTBEATS: u64 = 2;
+const SECONDS_BETWEEN_SWEEPS: u64 = 3600;
+
+#[derive(Debug, Clone)]
+pub struct ExecutorOptions {
+    /// `df://HOST:PORT`.
+    pub scheduler: String,
+    pub bind: String,
+    /// Rows go over this port and tasks over the next. With 0, any two free ones.
+    pub port: u16,
+    /// The name by which other machines reach this one.
+    pub advertise: Option<String>,
+    pub threads: Option<usize>,
+    pub memory_limit: Option<usize>,
+    /// For shuffle and spill files.
+    pub work_directory: Option<PathBuf>,
+}
+
+/// Serves until `cancel`, and runs tasks on `runtime`.
+pub fn run_executor(
+    options: ExecutorOptions,
+    kernels: Arc<dyn KernelProvider>,
+    runtime: &Handle,
+    cancel: CancellationToken,
+) -> Result<()> {
+    let scheduler = Address::parse(&options.scheduler)?;
+    let route = route_to(&scheduler, &cancel)?;
+    let parent = options.work_directory.unwrap_or_else(std::env::temp_dir);
+    let directory = std::fs::create_dir_all(&parent)
+        .and_then(|()| tempfile::Builder::new().prefix("stepwell-executor-").tempdir_in(&parent))
+        .map_err(|error| Error::new(format!("cannot work in {}: {error}", parent.display())))?;
+    let environment = runtime_environment(options.memory_limit, Some(parent))?;
+
+    // Ballista binds by number, so these only find and check the ports.
+    let (rows_listener, rows) = listen(&options.bind, options.port)?;
+    let (_, tasks) = listen(&options.bind, if options.port == 0 { 0 } else { options.port.saturating_add(1) })?;
+    drop(rows_listener);
+    let reachable = if rows.ip().is_unspecified() { route } else { rows.ip() };
+    let url = scheduler.url();
+    let config = ExecutorProcessConfig {
+        bind_host: host(rows.ip()),
+        external_host: Some(options.advertise.unwrap_or_else(|| host(reachable))),
+        port: rows.port(),
+        grpc_port: tasks.port(),
+        scheduler_host: scheduler.host,
+        scheduler_port: scheduler.port,
+        vcores: options.threads.unwrap_or(0),
+        work_dir: Some(directory.path().to_string_lossy().into_owned()),
+        job_data_ttl_seconds: SECONDS_TO_KEEP_RESULTS,
+        job_data_clean_up_interval_seconds: SECONDS_BETWEEN_SWEEPS,
+        grpc_max_decoding_message_size: LARGEST_MESSAGE,
+        grpc_max_encoding_message_size: LARGEST_MESSAGE,
+        executor_heartbeat_interval_seconds: SECONDS_BETWEEN_HEARTBEATS,
+        metric_collection_policy: ExecutorMetricCollectionPolicy::Off,
+        // Zero leaves the environment's own pool in place.
+        memory_pool_size: Some(0),
+        override_runtime_producer: Some(Arc::new(move |_| Ok(environment.clone()))),
+        override_config_producer: Some(Arc::new(base_config)),
+        override_function_registry: Some(Arc::new(functions().into())),
+        override_physical_codec: Some(Arc::new(Codec::with_kernels(kernels))),
+        override_execution_engine: Some(Arc::new(Tasks { runtime: runtime.clone() })),
+        // Reports go to the address that is known to work, not to the name that the scheduler has for itself.
+        override_create_grpc_client_endpoint: Some(Arc::new(move |_| {
+            Ok(create_grpc_client_endpoint(url.clone(), Some(&GrpcClientConfig::default()))?)
+        })),
+        ..ExecutorProcessConfig::default()
+    };
+
+    // A runtime of its own keeps the heartbeat going while tasks use every core.
+    let service = tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(2)
+        .thread_stack_size(Session::STACK_SIZE)
+        .enable_all()
+        .build()
+        .map_err(|error| Error::new(format!("cannot start the executor: {error}")))?;
+    announce("executor", rows);
+    let outcome = service.block_on(async {
+        // Ballista hears the same signals, and tells the scheduler that it is leaving.
+        let out_of_time = async {
+            cancel.cancelled().await;
+            tokio::time::sleep(TIME_TO_LEAVE).await;
+        };
+        tokio::select! {
+            outcome = start_executor_process(Arc::new(config)) => outcome,
+            () = out_of_time => Ok(()),
+        }
+    });
+    service.shutdown_background();
+    outcome.map_err(|error| Error::new(format!("the executor stopped: {error}")))
+}
+
+/// This machine's address on the way to the scheduler, which may have been started at the same moment.
+fn route_to(scheduler: &Address, cancel: &CancellationToken) -> Result<IpAddr> {
+    use std::net::ToSocketAddrs;
+    let attempt = || {
+        let mut outcome = Err(std::io::Error::other("the name has no address"));
+        for address in scheduler.to_string().to_socket_addrs()? {
+            outcome = outcome.or_else(|_| TcpStream::connect_timeout(&address, TIME_FOR_THE_SCHEDULER)?.local_addr());
+        }
+        outcome
+    };
+    let start = Instant::now();
+    loop {
+        match attempt() {
+            Ok(local) => return Ok(local.ip()),
+            Err(error) if start.elapsed() > TIME_FOR_THE_SCHEDULER || cancel.is_cancelled() => {
+                return Err(scheduler.unreachable(error));
+            }
+            Err(_) => std::thread::sleep(Duration::from_millis(100)),
+        }
+    }
+}
+
+fn host(address: IpAddr) -> String {
+    if address.is_ipv6() { format!("[{address}]") } else { address.to_string() }
+}

@@ -1,0 +1,63 @@
+//! `stepwell scheduler`: Ballista's scheduler, able to read our plans.
+
+use std::sync::Arc;
+
+use ballista_scheduler::cluster::BallistaCluster;
+use ballista_scheduler::config::{SchedulerConfig, TaskDistributionPolicy};
+use ballista_scheduler::scheduler_process::{create_scheduler, start_grpc_service_with_listener};
+use datafusion_proto::protobuf::{LogicalPlanNode, PhysicalPlanNode};
+use stepwell_frames::{Error, Result, runtime_environment};
+use tokio::runtime::Handle;
+use tokio_util::sync::CancellationToken;
+
+use crate::address::{announce, listen};
+use crate::codec::Codec;
+use crate::{LARGEST_MESSAGE, base_config, base_state};
+
+/// An executor that has been silent for this long is given up, and its tasks run elsewhere.
+const SECONDS_OF_SILENCE: u64 = 12;
+const SECONDS_WITHOUT_EXECUTORS: u64 = 30;
+const SECONDS_TO_REMEMBER_A_JOB: u64 = 120;
+/// Drivers free their own results. This is for those of a driver that was killed.
+pub(crate) const SECONDS_TO_KEEP_RESULTS: u64 = 24 * 3600;
+
+#[derive(Debug, Clone)]
+pub struct SchedulerOptions {
+    pub bind: String,
+    /// With 0, any free one.
+    pub port: u16,
+}
+
+/// Serves until `cancel`.
+pub fn run_scheduler(options: SchedulerOptions, runtime: &Handle, cancel: CancellationToken) -> Result<()> {
+    let (listener, address) = listen(&options.bind, options.port)?;
+    let environment = runtime_environment(None, None)?;
+    let config = SchedulerConfig {
+        bind_host: address.ip().to_string(),
+        bind_port: address.port(),
+        task_distribution: TaskDistributionPolicy::RoundRobin,
+        executor_timeout_seconds: SECONDS_OF_SILENCE,
+        expire_dead_executor_interval_seconds: 1,
+        no_executors_grace_period_seconds: SECONDS_WITHOUT_EXECUTORS,
+        finished_job_data_clean_up_interval_seconds: SECONDS_TO_KEEP_RESULTS,
+        finished_job_state_clean_up_interval_seconds: SECONDS_TO_REMEMBER_A_JOB,
+        grpc_server_max_decoding_message_size: LARGEST_MESSAGE,
+        grpc_server_max_encoding_message_size: LARGEST_MESSAGE,
+        grpc_client_max_message_size: LARGEST_MESSAGE,
+        override_config_producer: Some(Arc::new(base_config)),
+        override_session_builder: Some(Arc::new(move |config| {
+            Ok(base_state().with_config(config).with_runtime_env(environment.clone()).build())
+        })),
+        override_physical_codec: Some(Arc::new(Codec::default())),
+        ..SchedulerConfig::default()
+    };
+    let serve = async {
+        let cluster = BallistaCluster::new_from_config(&config).await?;
+        let scheduler = create_scheduler::<LogicalPlanNode, PhysicalPlanNode>(cluster, Arc::new(config)).await?;
+        listener.set_nonblocking(true)?;
+        announce("scheduler", address);
+        start_grpc_service_with_listener(tokio::net::TcpListener::from_std(listener)?, scheduler).await
+    };
+    let outcome = runtime.block_on(cancel.run_until_cancelled(serve)).unwrap_or(Ok(()));
+    outcome.map_err(|error| Error::new(format!("the scheduler stopped: {error}")))
+}

@@ -1,0 +1,206 @@
+//! A frame computed once: in memory up to a share of the limit and on disk beyond it, or on a cluster's executors.
+
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::SchemaRef;
+use async_trait::async_trait;
+use datafusion::catalog::{Session, TableProvider};
+use datafusion::common::runtime::SpawnedTask;
+use datafusion::common::stats::Precision;
+use datafusion::common::{DataFusionError, Result, Statistics, internal_err};
+use datafusion::datasource::TableType;
+use datafusion::execution::memory_pool::{MemoryConsumer, MemoryLimit, MemoryReservation};
+use datafusion::execution::{SpillFile, TaskContext};
+use datafusion::logical_expr::{Expr, LogicalPlan};
+use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, SpillMetrics};
+use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties, SpillManager};
+use futures::future::try_join_all;
+use futures::{StreamExt, TryStreamExt, stream};
+
+use crate::convert::compact;
+use crate::engine::{Engine, Explaining};
+use crate::plan::{Batches, Source, SourceExec, sealed, unique_names};
+
+type Plan = Arc<dyn ExecutionPlan>;
+
+pub(crate) struct Cache {
+    engine: Arc<Engine>,
+    /// What all caches of the session hold in memory.
+    resident: Arc<AtomicUsize>,
+    plan: LogicalPlan,
+    schema: SchemaRef,
+    is_on: AtomicBool,
+    /// Locked while it is being filled, so that jobs that need it at once wait for one computation.
+    filled: tokio::sync::Mutex<Option<Filled>>,
+}
+
+struct Filled {
+    reader: Plan,
+    losses: u64,
+}
+
+impl Cache {
+    pub fn new(engine: Arc<Engine>, resident: Arc<AtomicUsize>, plan: LogicalPlan) -> Self {
+        let schema = unique_names(plan.schema().as_arrow());
+        Self { engine, resident, plan, schema, is_on: AtomicBool::new(true), filled: Default::default() }
+    }
+
+    /// Frees the rows. Frames that were built on the cache compute them afresh from now on.
+    pub async fn turn_off(&self) {
+        self.is_on.store(false, Ordering::Relaxed);
+        *self.filled.lock().await = None;
+    }
+
+    async fn reader(&self, state: &dyn Session) -> Result<Plan> {
+        let mut filled = self.filled.lock().await;
+        let losses = self.engine.losses.load(Ordering::Relaxed);
+        if let Some(filled) = filled.as_ref().filter(|filled| filled.losses == losses) {
+            return Ok(filled.reader.clone());
+        }
+        let plan = state.create_physical_plan(&self.plan).await?;
+        if !self.is_on.load(Ordering::Relaxed) || state.config().get_extension::<Explaining>().is_some() {
+            return Ok(plan);
+        }
+        let mut reader = self.engine.dispatch(plan, state.config()).await?;
+        if self.engine.cluster.get().is_none() {
+            reader = self.store(reader, state.task_ctx()).await?;
+        }
+        *filled = Some(Filled { reader: reader.clone(), losses });
+        Ok(reader)
+    }
+
+    async fn store(&self, plan: Plan, context: Arc<TaskContext>) -> Result<Plan> {
+        let metrics = SpillMetrics::new(&ExecutionPlanMetricsSet::new(), 0);
+        let spills = SpillManager::new(context.runtime_env(), metrics, plan.schema());
+        let tasks = (0..plan.output_partitioning().partition_count()).map(|partition| {
+            let filling =
+                Partition::fill(plan.clone(), partition, context.clone(), spills.clone(), self.resident.clone());
+            let task = SpawnedTask::spawn(filling);
+            async { task.join_unwind().await.map_err(|error| DataFusionError::ExecutionJoin(Box::new(error)))? }
+        });
+        let partitions = try_join_all(tasks.collect::<Vec<_>>()).await?;
+        Ok(SourceExec::plan(Arc::new(Stored { spills, partitions })))
+    }
+}
+
+impl fmt::Debug for Cache {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Cache")
+    }
+}
+
+#[async_trait]
+impl TableProvider for Cache {
+    fn schema(&self) -> SchemaRef {
+        self.schema.clone()
+    }
+
+    fn table_type(&self) -> TableType {
+        TableType::Temporary
+    }
+
+    async fn scan(
+        &self,
+        state: &dyn Session,
+        projection: Option<&Vec<usize>>,
+        _: &[Expr],
+        _: Option<usize>,
+    ) -> Result<Plan> {
+        sealed(self.reader(state).await?, &self.schema, projection)
+    }
+}
+
+/// The first batches in memory, and the rest in a file.
+struct Partition {
+    batches: Vec<RecordBatch>,
+    rest: Option<Arc<dyn SpillFile>>,
+    rows: usize,
+    bytes: usize,
+    reservation: MemoryReservation,
+    resident: Arc<AtomicUsize>,
+}
+
+impl Partition {
+    async fn fill(
+        plan: Plan,
+        partition: usize,
+        context: Arc<TaskContext>,
+        spills: SpillManager,
+        resident: Arc<AtomicUsize>,
+    ) -> Result<Self> {
+        // Caches never give memory back, so they leave most of it to the jobs that read them.
+        let allowance = match context.memory_pool().memory_limit() {
+            MemoryLimit::Finite(limit) => limit / 4,
+            _ => usize::MAX,
+        };
+        let reservation = MemoryConsumer::new("Cache").register(context.memory_pool());
+        let mut kept = Self { batches: Vec::new(), rest: None, rows: 0, bytes: 0, reservation, resident };
+        let mut file = None;
+        let mut batches = plan.execute(partition, context)?;
+        while let Some(batch) = batches.try_next().await? {
+            let batch = compact(&batch)?;
+            let bytes = batch.get_array_memory_size();
+            kept.rows += batch.num_rows();
+            kept.bytes += bytes;
+            let admit = |resident: usize| Some(resident + bytes).filter(|&total| total <= allowance);
+            if file.is_none() && kept.resident.fetch_update(Ordering::Relaxed, Ordering::Relaxed, admit).is_ok() {
+                kept.reservation.grow(bytes);
+                kept.batches.push(batch);
+                continue;
+            }
+            let file = match &mut file {
+                Some(file) => file,
+                None => file.insert(spills.create_in_progress_file("a cache")?),
+            };
+            file.append_batch(&batch)?;
+        }
+        if let Some(mut file) = file {
+            kept.rest = file.finish()?;
+        }
+        Ok(kept)
+    }
+}
+
+impl Drop for Partition {
+    fn drop(&mut self) {
+        self.resident.fetch_sub(self.reservation.size(), Ordering::Relaxed);
+    }
+}
+
+struct Stored {
+    spills: SpillManager,
+    partitions: Vec<Partition>,
+}
+
+impl fmt::Debug for Stored {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Cache: rows={}", self.statistics().num_rows)
+    }
+}
+
+impl Source for Stored {
+    fn schema(&self) -> SchemaRef {
+        self.spills.schema().clone()
+    }
+
+    fn partitions(&self) -> usize {
+        self.partitions.len()
+    }
+
+    fn open(&self, partition: usize, _: Arc<TaskContext>) -> Result<Batches> {
+        let Some(Partition { batches, rest, .. }) = self.partitions.get(partition) else {
+            return internal_err!("a cache has no partition {partition}");
+        };
+        let rest = rest.clone().map(|file| self.spills.read_spill_as_stream_unbuffered(file, None)).transpose()?;
+        Ok(stream::iter(batches.clone()).map(Ok).chain(stream::iter(rest).flatten()).boxed())
+    }
+
+    fn statistics(&self) -> Statistics {
+        Statistics::new_unknown(&self.schema())
+            .with_num_rows(Precision::Exact(self.partitions.iter().map(|partition| partition.rows).sum()))
+            .with_total_byte_size(Precision::Inexact(self.partitions.iter().map(|partition| partition.bytes).sum()))
+    }
+}

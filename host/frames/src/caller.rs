@@ -1,0 +1,52 @@
+//! Who is calling, and what the operator granted them.
+
+use stepwell_files::Access;
+
+use crate::{Error, Result};
+
+/// The names of one kind that a package may use.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Allowed {
+    All,
+    /// Compared without regard to case.
+    Only(Vec<String>),
+}
+
+impl Allowed {
+    pub(crate) fn contains(&self, name: &str) -> bool {
+        match self {
+            Self::All => true,
+            Self::Only(names) => names.iter().any(|allowed| allowed.to_lowercase() == name.to_lowercase()),
+        }
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct Caller {
+    /// The package's name, as `--grant` spells it.
+    pub package: String,
+    /// The paths and the hosts that it may reach.
+    pub access: Access,
+    /// The views that it may read, make and drop. Naming a function takes them all.
+    pub views: Allowed,
+}
+
+impl Caller {
+    pub(crate) fn check_view(&self, name: &str) -> Result<()> {
+        if self.views.contains(name) {
+            return Ok(());
+        }
+        let package = &self.package;
+        Err(Error::new(format!(
+            "package {package} may not use the view `{name}`; to allow it, add --grant {package}:views={name}"
+        )))
+    }
+
+    pub(crate) fn check_all_views(&self, action: &str) -> Result<()> {
+        if self.views == Allowed::All {
+            return Ok(());
+        }
+        let package = &self.package;
+        Err(Error::new(format!("package {package} may not {action}; to allow it, add --grant {package}:views")))
+    }
+}

@@ -1,0 +1,61 @@
+//! Rows in the forms that leave the engine: JSON, the Arrow types that guests see, and text for a table.
+
+mod boundary;
+pub(crate) mod build;
+pub(crate) mod cell;
+mod compact;
+mod json;
+
+use std::sync::Arc;
+
+use arrow::array::{Array, AsArray, RecordBatch, RecordBatchOptions};
+use arrow::datatypes::{Schema, SchemaRef};
+use stepwell_spark_core::{cast::cast_array, types};
+
+pub use boundary::{boundary_schema, from_boundary, to_boundary};
+pub use compact::compact;
+pub use json::{append_json_rows, from_json_rows, to_json_rows};
+pub(crate) use json::{append_key, append_string, parse_keys};
+pub use stepwell_spark_core::Zone;
+
+use crate::{Column, Result};
+
+/// Reads a Spark DDL list as a schema of the host's types.
+pub fn parse_schema(ddl: &str) -> Result<SchemaRef> {
+    Ok(Arc::new(types::parse_schema(ddl)?))
+}
+
+pub fn columns(schema: &Schema) -> Vec<Column> {
+    schema.fields().iter().map(|field| Column::new(field.name(), field.data_type(), field.is_nullable())).collect()
+}
+
+/// Text for a table, one `Vec` a row.
+pub fn cells(batch: &RecordBatch, zone: &Zone) -> Result<Vec<Vec<String>>> {
+    let mut rows = vec![Vec::with_capacity(batch.num_columns()); batch.num_rows()];
+    for column in batch.columns() {
+        let texts: Vec<Option<String>> = match column.as_binary_opt::<i32>() {
+            Some(binary) => binary.iter().map(|bytes| bytes.map(hex::encode)).collect(),
+            None => {
+                let text = cast_array(column, &types::STRING, *zone)?;
+                text.as_string_view().iter().map(|text| text.map(str::to_owned)).collect()
+            }
+        };
+        for (row, text) in rows.iter_mut().zip(texts) {
+            row.push(text.unwrap_or_else(|| "NULL".to_owned()));
+        }
+    }
+    Ok(rows)
+}
+
+/// A batch that knows its row count even with no columns.
+pub(crate) fn batch_of(schema: &SchemaRef, columns: Vec<Arc<dyn Array>>, rows: usize) -> Result<RecordBatch> {
+    let options = RecordBatchOptions::new().with_row_count(Some(rows));
+    Ok(RecordBatch::try_new_with_options(schema.clone(), columns, &options)?)
+}
+
+/// The same columns under the names and exact types of `schema`.
+pub(crate) fn relabel(batch: &RecordBatch, schema: &SchemaRef) -> Result<RecordBatch> {
+    let columns = batch.columns().iter().zip(schema.fields());
+    let columns = columns.map(|(column, field)| types::conform(column, field.data_type()));
+    batch_of(schema, columns.collect::<Result<_, _>>()?, batch.num_rows())
+}

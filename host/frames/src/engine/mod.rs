@@ -1,0 +1,220 @@
+//! Plans and runs jobs, on this machine or on a cluster.
+
+mod pool;
+mod spill;
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
+
+use arrow::array::RecordBatch;
+use async_trait::async_trait;
+use datafusion::common::DataFusionError;
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::execution::disk_manager::{DiskManagerBuilder, DiskManagerMode};
+use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
+use datafusion::execution::{SessionState, SessionStateBuilder, TaskContext};
+use datafusion::logical_expr::LogicalPlan;
+use datafusion::physical_plan::{ExecutionPlan, collect};
+use datafusion::prelude::SessionConfig;
+use futures::{StreamExt, TryStreamExt, stream};
+use tokio::runtime::Handle;
+use tokio_util::sync::CancellationToken;
+
+use crate::error::bail;
+use crate::plan::{Batches, MayShare, concatenate, keep_row_order, unseal};
+use crate::{Error, Result};
+
+type Plan = Arc<dyn ExecutionPlan>;
+
+/// Somewhere else to run plans.
+#[async_trait]
+pub trait Cluster: Send + Sync {
+    /// Turns off whatever only works within one process.
+    fn configure(&self, config: &mut SessionConfig);
+
+    /// Runs `plan` to its end. The plan that comes back reads the results from where they are kept, here or as
+    /// part of a later job, and frees them when it is dropped.
+    async fn run(&self, plan: Plan, config: &SessionConfig) -> Result<Plan, DataFusionError>;
+
+    /// Whether `error` means that kept results have gone, so that computing them again may help.
+    fn is_loss(&self, error: &DataFusionError) -> bool;
+
+    /// Cancels the session's jobs and frees their results.
+    async fn close(&self);
+}
+
+/// The memory pool, spill files and object stores of one process.
+pub fn runtime_environment(memory_limit: Option<usize>, spill_directory: Option<PathBuf>) -> Result<Arc<RuntimeEnv>> {
+    let spills = spill::Spills { directory: spill_directory.unwrap_or_else(std::env::temp_dir) };
+    let disk = DiskManagerBuilder::default().with_mode(DiskManagerMode::Custom(Arc::new(spills)));
+    let environment = RuntimeEnvBuilder::new()
+        .with_memory_pool(Arc::new(pool::Pool::new(memory_limit.unwrap_or_else(pool::default_limit))))
+        .with_disk_manager_builder(disk.with_max_temp_directory_size(u64::MAX))
+        .with_object_store_registry(stepwell_files::object_stores());
+    Ok(environment.build_arc()?)
+}
+
+/// In a job's configuration: the plan is only to be shown, so planning must compute nothing.
+pub(crate) struct Explaining;
+
+pub(crate) struct Engine {
+    pub threads: usize,
+    pub memory_limit: Option<usize>,
+    pub spill_directory: Option<PathBuf>,
+    pub runtime: Handle,
+    pub cancel: CancellationToken,
+    pub cluster: OnceLock<Arc<dyn Cluster>>,
+    /// How often the cluster has lost results. A cache that was filled before the last time is filled again.
+    pub losses: AtomicU64,
+    /// Built on first use: many runs never touch a frame.
+    pub state: OnceLock<Result<SessionState>>,
+}
+
+/// Turns a panic into an error.
+pub(crate) fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
+        let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+        bail!("the engine failed, which is a bug in Stepwell: {}", message.unwrap_or("no reason given"))
+    })
+}
+
+impl Engine {
+    /// Waits for `work`, or drops it when the run is cancelled.
+    pub fn wait<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        let work = self.cancel.run_until_cancelled(Box::pin(work));
+        self.finish(async { work.await.unwrap_or_else(|| Err(Error::new("the run was cancelled"))) })
+    }
+
+    /// Waits for `work` that must not stop half way.
+    pub fn finish<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        guarded(|| self.runtime.block_on(Box::pin(work)))
+    }
+
+    fn build_state(&self) -> Result<SessionState> {
+        let mut config = SessionConfig::new().with_target_partitions(self.threads);
+        let options = config.options_mut();
+        // Both would hand rows to partitions by chance, which loses the order of a file.
+        options.optimizer.enable_round_robin_repartition = false;
+        options.execution.enable_file_stream_work_stealing = false;
+        let builder = SessionStateBuilder::new()
+            .with_default_features()
+            .with_config(config)
+            .with_runtime_env(runtime_environment(self.memory_limit, self.spill_directory.clone())?);
+        Ok(stepwell_spark::configure(builder).build())
+    }
+
+    pub fn job(&self, plan: LogicalPlan) -> Result<Job<'_>> {
+        let mut state = self.state.get_or_init(|| self.build_state()).clone()?;
+        state.mark_start_execution();
+        if let Some(cluster) = self.cluster.get() {
+            cluster.configure(state.config_mut());
+        }
+        Ok(Job { engine: self, plan, state, attempts: 0 })
+    }
+
+    /// On a cluster, runs `plan` and gives the reader of its results. On one machine, readies it to run.
+    pub async fn dispatch(&self, plan: Plan, config: &SessionConfig) -> Result<Plan, DataFusionError> {
+        let plan = unseal(plan)?;
+        match self.cluster.get() {
+            Some(cluster) => cluster.run(plan, config).await,
+            None => keep_row_order(plan),
+        }
+    }
+}
+
+/// One action on a frame.
+pub(crate) struct Job<'a> {
+    engine: &'a Engine,
+    plan: LogicalPlan,
+    state: SessionState,
+    attempts: usize,
+}
+
+impl Job<'_> {
+    pub async fn explain(mut self) -> Result<Plan> {
+        self.state.config_mut().set_extension(Arc::new(Explaining));
+        Ok(unseal(self.state.create_physical_plan(&self.plan).await?)?)
+    }
+
+    /// The rows in order, as they are wanted.
+    pub async fn stream(mut self) -> Result<Batches> {
+        loop {
+            let losses = self.engine.losses.load(Ordering::Relaxed);
+            let first = async {
+                let mut batches = concatenate(&self.start(Ok).await?, &self.context());
+                Ok(stream::iter(batches.try_next().await?.map(Ok)).chain(batches).boxed())
+            };
+            match first.await {
+                Err(error) => self.recover(error, losses)?,
+                Ok(batches) => return Ok(batches),
+            }
+        }
+    }
+
+    /// All rows, in any order, of the plan with `top` on it. After some failures it runs again, if `may_repeat`.
+    pub async fn drain(
+        mut self,
+        top: impl Fn(Plan) -> Result<Plan>,
+        may_repeat: impl Fn() -> bool,
+    ) -> Result<Vec<RecordBatch>> {
+        if self.engine.cluster.get().is_none() && drains_one_file(&self.plan)? {
+            self.state.config_mut().set_extension(Arc::new(MayShare));
+        }
+        loop {
+            let losses = self.engine.losses.load(Ordering::Relaxed);
+            match async { collect(self.start(&top).await?, self.context()).await }.await {
+                Err(error) if may_repeat() => self.recover(error, losses)?,
+                outcome => return Ok(outcome?),
+            }
+        }
+    }
+
+    fn context(&self) -> Arc<TaskContext> {
+        self.state.task_ctx()
+    }
+
+    async fn start(&self, top: impl Fn(Plan) -> Result<Plan>) -> Result<Plan, DataFusionError> {
+        let plan = top(self.state.create_physical_plan(&self.plan).await?)?;
+        self.engine.dispatch(plan, self.state.config()).await
+    }
+
+    /// Prepares another attempt, or gives the error back.
+    fn recover(&mut self, error: DataFusionError, losses: u64) -> Result<()> {
+        const MOST_ATTEMPTS: usize = 4;
+        self.attempts += 1;
+        let prefers_hash_join = &mut self.state.config_mut().options_mut().optimizer.prefer_hash_join;
+        if *prefers_hash_join && error.to_string().contains("HashJoinInput") {
+            tracing::info!("a join does not fit in memory, so the job starts again with a join that spills");
+            *prefers_hash_join = false;
+            let optimizer = &mut self.state.config_mut().options_mut().optimizer;
+            optimizer.hash_join_single_partition_threshold = 0;
+            optimizer.hash_join_single_partition_threshold_rows = 0;
+            // DataFusion only plans a merge join for more than one partition.
+            let partitions = &mut self.state.config_mut().options_mut().execution.target_partitions;
+            *partitions = (*partitions).max(2);
+        } else if self.attempts < MOST_ATTEMPTS && self.engine.cluster.get().is_some_and(|all| all.is_loss(&error)) {
+            tracing::warn!("an executor was lost with results on it, so the job starts again");
+            self.engine.losses.fetch_max(losses + 1, Ordering::Relaxed);
+        } else {
+            return Err(error.into());
+        }
+        Ok(())
+    }
+}
+
+/// Whether the plan reads one stored table, once and to its end.
+fn drains_one_file(plan: &LogicalPlan) -> Result<bool> {
+    let (mut leaves, mut is_plain) = (0, true);
+    plan.apply_with_subqueries(|node| {
+        leaves += usize::from(node.inputs().is_empty());
+        is_plain &= match node {
+            LogicalPlan::TableScan(scan) => crate::plan::SharedTable::is(&scan.source),
+            LogicalPlan::Limit(_) => false,
+            _ => true,
+        };
+        Ok(TreeNodeRecursion::Continue)
+    })?;
+    Ok(leaves == 1 && is_plain)
+}

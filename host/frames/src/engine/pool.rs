@@ -1,0 +1,128 @@
+//! The memory pool that all jobs of a process share.
+
+use std::fmt;
+
+use datafusion::common::{Result, resources_err};
+use datafusion::execution::memory_pool::{MemoryConsumer, MemoryLimit, MemoryPool, MemoryReservation};
+use parking_lot::Mutex;
+
+/// First come, first served, so that nothing spills while memory is free. When it is full the large operators
+/// spill and the small ones carry on: refusing those would free nothing, and several of them fail when refused.
+#[derive(Debug)]
+pub(super) struct Pool {
+    limit: usize,
+    usage: Mutex<Usage>,
+}
+
+#[derive(Debug, Default)]
+struct Usage {
+    reserved: usize,
+    /// The part that cannot be spilled, such as the tables of hash joins.
+    pinned: usize,
+    consumers: usize,
+}
+
+impl Pool {
+    pub fn new(limit: usize) -> Self {
+        Self { limit, usage: Mutex::default() }
+    }
+
+    fn admits(&self, usage: &Usage, reservation: &MemoryReservation, additional: usize) -> bool {
+        let is_small = reservation.size() + additional <= self.limit / 4 / usage.consumers.max(1);
+        if is_small || reservation.size() == 0 && additional <= self.limit / 2 {
+            true
+        } else if reservation.consumer().can_spill() {
+            // Growing a table and sorting it for a spill both take about as much again, unaccounted.
+            usage.reserved + additional <= self.limit / 2
+                || usage.reserved - usage.pinned + additional <= self.limit / 8
+        } else {
+            usage.pinned + additional <= self.limit / 4 * 3
+        }
+    }
+}
+
+impl Usage {
+    fn add(&mut self, reservation: &MemoryReservation, bytes: usize) {
+        self.reserved += bytes;
+        if !reservation.consumer().can_spill() {
+            self.pinned += bytes;
+        }
+    }
+}
+
+impl fmt::Display for Pool {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "a pool of {} MiB", self.limit >> 20)
+    }
+}
+
+impl MemoryPool for Pool {
+    fn name(&self) -> &str {
+        "stepwell"
+    }
+
+    fn register(&self, _: &MemoryConsumer) {
+        self.usage.lock().consumers += 1;
+    }
+
+    fn unregister(&self, _: &MemoryConsumer) {
+        self.usage.lock().consumers -= 1;
+    }
+
+    fn grow(&self, reservation: &MemoryReservation, additional: usize) {
+        self.usage.lock().add(reservation, additional);
+    }
+
+    fn shrink(&self, reservation: &MemoryReservation, bytes: usize) {
+        let mut usage = self.usage.lock();
+        usage.reserved -= bytes;
+        if !reservation.consumer().can_spill() {
+            usage.pinned -= bytes;
+        }
+    }
+
+    fn try_grow(&self, reservation: &MemoryReservation, additional: usize) -> Result<()> {
+        let mut usage = self.usage.lock();
+        if additional > 0 && !self.admits(&usage, reservation, additional) {
+            let wanted = (reservation.size() + additional).div_ceil(1 << 20);
+            return resources_err!("{} wanted {wanted} MiB from {self}", reservation.consumer().name());
+        }
+        usage.add(reservation, additional);
+        Ok(())
+    }
+
+    fn reserved(&self) -> usize {
+        self.usage.lock().reserved
+    }
+
+    fn memory_limit(&self) -> MemoryLimit {
+        MemoryLimit::Finite(self.limit)
+    }
+}
+
+/// Seven tenths of what the machine, or the process's control group, has.
+pub(super) fn default_limit() -> usize {
+    const WHEN_UNKNOWN: u64 = 4 << 30;
+    let mut system = sysinfo::System::new();
+    system.refresh_memory_specifics(sysinfo::MemoryRefreshKind::nothing().with_ram());
+    let machine = Some(system.total_memory()).filter(|&bytes| bytes > 0);
+    let limits = machine.into_iter().chain(control_group_limits());
+    usize::try_from(limits.min().unwrap_or(WHEN_UNKNOWN) / 10 * 7).unwrap_or(usize::MAX)
+}
+
+/// The limits of this process's group and of those above it, in either version of the interface.
+fn control_group_limits() -> Vec<u64> {
+    let groups = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
+    let mut limits = Vec::new();
+    for line in groups.lines() {
+        let (root, file, group) = match line.splitn(3, ':').collect::<Vec<_>>()[..] {
+            [_, "", group] => ("/sys/fs/cgroup", "memory.max", group),
+            [_, "memory", group] => ("/sys/fs/cgroup/memory", "memory.limit_in_bytes", group),
+            _ => continue,
+        };
+        limits.extend(std::path::Path::new(group).ancestors().filter_map(|group| {
+            std::fs::read_to_string(format!("{root}{}/{file}", group.display())).ok()?.trim().parse::<u64>().ok()
+        }));
+    }
+    limits
+}

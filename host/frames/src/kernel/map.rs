@@ -1,0 +1,92 @@
+//! `map-batches`: each partition through a kernel of its own.
+
+use std::collections::VecDeque;
+use std::fmt;
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::SchemaRef;
+use datafusion::common::Result;
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use futures::{StreamExt, TryStreamExt, stream};
+
+use super::{BoundKernel, Kernel};
+use crate::convert::relabel;
+use crate::plan::{Batches, Transform, unique_names};
+
+pub(crate) struct MapBatches {
+    pub kernel: BoundKernel,
+    /// Both under the names that the kernel knows.
+    pub input: SchemaRef,
+    pub output: SchemaRef,
+}
+
+impl fmt::Debug for MapBatches {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "MapBatches: kernel={}/{}", self.kernel.reference.package, self.kernel.reference.name)
+    }
+}
+
+impl Transform for MapBatches {
+    fn schema(&self) -> SchemaRef {
+        unique_names(&self.output)
+    }
+
+    fn apply(self: Arc<Self>, input: SendableRecordBatchStream, context: Arc<TaskContext>) -> Batches {
+        let batch_size = context.session_config().batch_size();
+        let (schema, ready) = (self.schema(), VecDeque::new());
+        let partition = Partition { map: self, schema, batch_size, input: Some(input), kernel: None, ready };
+        stream::try_unfold(partition, |mut partition| async { Ok(partition.next().await?.zip(Some(partition))) })
+            .boxed()
+    }
+}
+
+/// The kernel is only called when its reader wants a batch, which is the back-pressure.
+struct Partition {
+    map: Arc<MapBatches>,
+    schema: SchemaRef,
+    batch_size: usize,
+    /// `None` after its last batch.
+    input: Option<SendableRecordBatchStream>,
+    /// Opened late, so that partitions that wait for a shuffle hold no instance.
+    kernel: Option<Box<dyn Kernel>>,
+    ready: VecDeque<RecordBatch>,
+}
+
+impl Partition {
+    async fn next(&mut self) -> Result<Option<RecordBatch>> {
+        let map = &self.map;
+        while self.ready.is_empty() {
+            // A kernel that returns no rows would otherwise never let a cancelled job stop.
+            tokio::task::coop::consume_budget().await;
+            let batch = match &mut self.input {
+                Some(input) => input.try_next().await?,
+                None => None,
+            };
+            if batch.as_ref().is_some_and(|batch| batch.num_rows() == 0) {
+                continue;
+            }
+            let kernel = match &mut self.kernel {
+                Some(kernel) => kernel,
+                None => self.kernel.insert(map.kernel.open(&map.input, &map.output)?),
+            };
+            let results = match batch {
+                Some(batch) => kernel.process(relabel(&batch, &map.input)?),
+                None => {
+                    self.input = None;
+                    kernel.finish()
+                }
+            };
+            let results = results.map_err(|message| map.kernel.failure(message))?;
+            if results.is_empty() && self.input.is_none() {
+                return Ok(None);
+            }
+            for result in results {
+                let (result, size) = (relabel(&result, &self.schema)?, self.batch_size);
+                let rows = result.num_rows();
+                self.ready.extend((0..rows).step_by(size).map(|start| result.slice(start, size.min(rows - start))));
+            }
+        }
+        Ok(self.ready.pop_front())
+    }
+}

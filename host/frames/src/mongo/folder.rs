@@ -1,0 +1,201 @@
+//! Writes to `file:DIR`. Tasks write parts into a hidden folder, and the commit joins them and renames the result.
+
+use std::collections::HashMap;
+use std::fmt;
+use std::fs::{self, File};
+use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::SchemaRef;
+use bson::oid::ObjectId;
+use bson::{RawBsonRef, RawDocument};
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use futures::{StreamExt, TryStreamExt, stream};
+use serde::{Deserialize, Serialize};
+use tempfile::TempDir;
+
+use super::encode::{Conflict, Encoder, document};
+use super::extended::append_json;
+use super::{Mode, RECEIPTS, Receipt};
+use crate::error::bail;
+use crate::plan::{Batches, Transform};
+use crate::{Error, Result};
+
+const STAGING_PREFIX: &str = ".stepwell-collection-";
+
+fn cannot_write(path: &Path) -> impl Fn(io::Error) -> Error {
+    move |error| Error::new(format!("cannot write {}: {error}", path.display()))
+}
+
+/// Dropping it removes what was staged.
+pub(crate) struct FolderWrite {
+    file: PathBuf,
+    mode: Mode,
+    encoder: Encoder,
+    staging: TempDir,
+    /// A lock on the staging folder, which tells other runs that it is not abandoned.
+    _in_use: File,
+}
+
+impl FolderWrite {
+    /// `None` when there is nothing to do.
+    pub fn begin(file: PathBuf, mode: Mode, encoder: Encoder) -> Result<Option<Self>> {
+        if encoder.conflict == Conflict::Merge {
+            bail!("replaceDocument=false needs a MongoDB server; it is not supported with a file: URI");
+        }
+        if file.exists() && !mode.allows_existing(&file.display().to_string())? {
+            return Ok(None);
+        }
+        let (staging, _in_use) = make_staging(folder_of(&file)).map_err(cannot_write(&file))?;
+        Ok(Some(Self { file, mode, encoder, staging, _in_use }))
+    }
+
+    pub fn part_writer(&self) -> PartWriter {
+        PartWriter { file: self.file.clone(), staging: self.staging.path().to_owned(), encoder: self.encoder.clone() }
+    }
+
+    pub fn commit(self, receipts: &[RecordBatch]) -> Result<u64> {
+        let receipts = Receipt::all(receipts);
+        let failed = cannot_write(&self.file);
+        // Two appends must not both start from the same old file.
+        let folder = lock(folder_of(&self.file)).map_err(&failed)?;
+        let old = fs::metadata(&self.file).ok();
+        if old.is_some() && !self.mode.allows_existing(&self.file.display().to_string())? {
+            return Ok(0);
+        }
+        let mut parts: Vec<_> = receipts.iter().map(|receipt| self.staging.path().join(&receipt.token)).collect();
+        if old.is_some() && self.mode == Mode::Append {
+            parts.insert(0, self.file.clone());
+        }
+        let path = self.staging.path().join("whole");
+        let mut whole = File::create(&path).map_err(&failed)?;
+        match self.encoder.has_id() {
+            true => join_by_id(&parts, self.encoder.conflict, &mut whole),
+            false => parts.iter().try_for_each(|part| append_lines(part, &mut whole)),
+        }
+        .and_then(|()| old.map_or(Ok(()), |old| whole.set_permissions(old.permissions())))
+        .and_then(|()| whole.sync_data())
+        .and_then(|()| fs::rename(&path, &self.file))
+        .and_then(|()| folder.sync_all())
+        .map_err(&failed)?;
+        Ok(receipts.iter().map(|receipt| receipt.rows).sum())
+    }
+}
+
+fn folder_of(file: &Path) -> &Path {
+    file.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+fn lock(folder: &Path) -> io::Result<File> {
+    let handle = File::open(folder)?;
+    handle.lock()?;
+    Ok(handle)
+}
+
+/// Also removes the staging folders of runs that were killed.
+fn make_staging(folder: &Path) -> io::Result<(TempDir, File)> {
+    fs::create_dir_all(folder)?;
+    let _alone = lock(folder)?;
+    for entry in fs::read_dir(folder)?.flatten() {
+        let is_staging = entry.file_name().to_string_lossy().starts_with(STAGING_PREFIX);
+        if is_staging && File::open(entry.path()).is_ok_and(|staging| staging.try_lock().is_ok()) {
+            let _ = fs::remove_dir_all(entry.path());
+        }
+    }
+    let staging = tempfile::Builder::new().prefix(STAGING_PREFIX).tempdir_in(folder)?;
+    let in_use = lock(staging.path())?;
+    Ok((staging, in_use))
+}
+
+fn append_lines(part: &Path, whole: &mut File) -> io::Result<()> {
+    let mut part = File::open(part)?;
+    if io::copy(&mut part, whole)? > 0 {
+        let mut last = [0];
+        part.seek(SeekFrom::End(-1))?;
+        part.read_exact(&mut last)?;
+        if last != *b"\n" {
+            whole.write_all(b"\n")?;
+        }
+    }
+    Ok(())
+}
+
+/// Keeps the last document with each `_id`, as upserts would.
+fn join_by_id(parts: &[PathBuf], conflict: Conflict, whole: &mut File) -> io::Result<()> {
+    #[derive(Deserialize)]
+    struct Identified {
+        _id: Option<serde_json::Value>,
+    }
+    let lines = || -> io::Result<_> {
+        let files = parts.iter().map(File::open).collect::<io::Result<Vec<_>>>()?;
+        Ok(files.into_iter().flat_map(|file| BufReader::new(file).split(b'\n')).enumerate())
+    };
+    let (mut latest, mut is_replaced) = (HashMap::new(), Vec::new());
+    for (at, line) in lines()? {
+        is_replaced.push(false);
+        let Ok(Identified { _id: Some(id) }) = serde_json::from_slice(&line?) else { continue };
+        if let Some(earlier) = latest.insert(id.to_string(), at) {
+            if conflict == Conflict::Fail {
+                return Err(io::Error::other(format!("two documents have the _id {id}")));
+            }
+            is_replaced[earlier] = true;
+        }
+    }
+    let mut whole = BufWriter::new(whole);
+    for ((_, line), _) in lines()?.zip(is_replaced).filter(|(_, is_replaced)| !is_replaced) {
+        whole.write_all(&line?)?;
+        whole.write_all(b"\n")?;
+    }
+    whole.flush()
+}
+
+/// The step of a plan that writes each partition as a part.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct PartWriter {
+    file: PathBuf,
+    staging: PathBuf,
+    encoder: Encoder,
+}
+
+impl fmt::Debug for PartWriter {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "MongoWrite: {}", self.file.display())
+    }
+}
+
+impl PartWriter {
+    fn lines(&self, batch: &RecordBatch, lines: &mut Vec<u8>) -> Result<()> {
+        let (rows, mut bson) = (self.encoder.rows(batch)?, Vec::new());
+        for row in 0..batch.num_rows() {
+            bson.clear();
+            document(&mut bson, |out| rows.id(row, out).and_then(|_| rows.fields(row, out)))?;
+            append_json(RawBsonRef::Document(RawDocument::from_bytes(&bson)?), lines)?;
+            lines.push(b'\n');
+        }
+        Ok(())
+    }
+}
+
+impl Transform for PartWriter {
+    fn schema(&self) -> SchemaRef {
+        RECEIPTS.clone()
+    }
+
+    fn apply(self: Arc<Self>, mut input: SendableRecordBatchStream, _: Arc<TaskContext>) -> Batches {
+        let write = async move {
+            let mut receipt = Receipt { token: ObjectId::new().to_hex(), rows: 0 };
+            let mut part = File::create_new(self.staging.join(&receipt.token)).map_err(cannot_write(&self.file))?;
+            let mut lines = Vec::new();
+            while let Some(batch) = input.try_next().await? {
+                lines.clear();
+                self.lines(&batch, &mut lines)?;
+                part.write_all(&lines).map_err(cannot_write(&self.file))?;
+                receipt.rows += batch.num_rows() as u64;
+            }
+            Ok(receipt.into_batch()?)
+        };
+        stream::once(write).boxed()
+    }
+}

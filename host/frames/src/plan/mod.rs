@@ -1,0 +1,17 @@
+//! Our own steps in DataFusion's plans.
+//!
+//! To the optimiser each is a table: it plans its own input, adds what it needs on top, and seals the result. So no
+//! rule can move a filter through a kernel, or drop a shuffle or a sort that was asked for.
+
+mod arrange;
+mod nodes;
+mod order;
+mod seal;
+mod shared;
+
+pub(crate) use arrange::{Arranged, Arrangement, Finish, shuffle};
+pub use nodes::{Batches, Source, SourceExec, Transform, TransformExec};
+pub(crate) use order::concatenate;
+pub use order::keep_row_order;
+pub(crate) use seal::{Rows, relation_of, rename, scan_of, sealed, unique_names, unseal};
+pub(crate) use shared::{MayShare, SharedTable};
