@@ -1,0 +1,36 @@
+//! Which of Spark's functions there are.
+
+use std::sync::{Arc, LazyLock};
+
+use stepwell_spark_core::Library;
+
+/// The names of Spark 3.5's built-in functions, in order.
+const SPARK_FUNCTIONS: &str = include_str!("spark_functions.txt");
+
+/// Functions that need more than their arguments' values, and so have no binder.
+pub(crate) const IN_RESOLVER: [&str; 5] =
+    ["grouping", "grouping_id", "monotonically_increasing_id", "spark_partition_id", "struct"];
+
+/// Spark lists these with its functions, but they are syntax.
+const SYNTAX: [&str; 5] = ["between", "case", "cast", "try_cast", "when"];
+
+pub(crate) fn library() -> Arc<Library> {
+    static LIBRARY: LazyLock<Arc<Library>> = LazyLock::new(|| {
+        Arc::new(Library::new([stepwell_spark_scalars::tables(), stepwell_spark_composites::tables()].concat()))
+    });
+    Arc::clone(&LIBRARY)
+}
+
+/// Whether `name`, in lower case, is a function that a query can call without a plugin.
+pub fn is_builtin(name: &str) -> bool {
+    library().function(name).is_some() || IN_RESOLVER.contains(&name)
+}
+
+pub(crate) fn supported() -> impl Iterator<Item = &'static str> {
+    SPARK_FUNCTIONS.split_whitespace().filter(|name| is_builtin(name))
+}
+
+/// Spark 3.5's functions that are refused, in order.
+pub fn unsupported_functions() -> Vec<&'static str> {
+    SPARK_FUNCTIONS.split_whitespace().filter(|name| !is_builtin(name) && !SYNTAX.contains(name)).collect()
+}

@@ -1,0 +1,64 @@
+//! Whole statements.
+
+use crate::error::{At, Error, Result};
+use crate::resolve::{Resolver, named};
+use crate::syntax::{self, ast};
+use crate::{Catalog, Relation};
+
+/// A query, or something for the caller to do, after which the result is a frame with no columns.
+#[derive(Clone, Debug)]
+pub enum Statement {
+    Query(Relation),
+    /// A global temporary view is named `global_temp.NAME`.
+    CreateView {
+        name: String,
+        relation: Relation,
+        replace: bool,
+        if_not_exists: bool,
+    },
+    DropView {
+        name: String,
+        if_exists: bool,
+    },
+    /// With a `relation`, the view is made first.
+    Cache {
+        name: String,
+        relation: Option<Relation>,
+    },
+    Uncache {
+        name: String,
+        if_exists: bool,
+    },
+}
+
+/// Parses and resolves one statement. Nothing is computed or changed.
+pub fn sql(text: &str, catalog: &dyn Catalog) -> Result<Statement> {
+    let resolver = Resolver::new(catalog);
+    Ok(match syntax::statement(text)? {
+        ast::Statement::Query(query) => Statement::Query(resolver.query(&query)?),
+        ast::Statement::CreateView { view, query, replace, if_not_exists } => {
+            let relation = named(resolver.query(&query)?, &view.columns).at(&view.name.place)?;
+            Statement::CreateView { name: view.name.text, relation, replace, if_not_exists }
+        }
+        ast::Statement::DropView { name, if_exists } => Statement::DropView { name, if_exists },
+        ast::Statement::Cache { name, query } => {
+            Statement::Cache { name, relation: query.map(|query| resolver.query(&query)).transpose()? }
+        }
+        ast::Statement::Uncache { name, if_exists } => Statement::Uncache { name, if_exists },
+    })
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Syntax {
+    Query,
+    /// May have an alias, as in a select list.
+    Expression,
+}
+
+/// Parses without resolving any name.
+pub fn check_syntax(text: &str, syntax: Syntax) -> Result<(), Error> {
+    match syntax {
+        Syntax::Query => syntax::statement(text).map(drop),
+        Syntax::Expression => syntax::item(text).map(drop),
+    }
+}

@@ -1,0 +1,50 @@
+//! Spark 3.5's grammar, by recursive descent.
+
+pub mod ast;
+mod call;
+mod expression;
+mod lexer;
+mod literal;
+mod parser;
+mod query;
+mod statement;
+mod table;
+
+use crate::error::{Error, Result};
+use parser::Parser;
+
+pub fn statement(text: &str) -> Result<ast::Statement> {
+    Parser::whole(text, Parser::statement)
+}
+
+/// An entry of a select list: an expression, perhaps with an alias.
+pub fn item(text: &str) -> Result<ast::Item> {
+    Parser::whole(text, Parser::item)
+}
+
+/// An expression whose alias, if it has one, does not matter.
+pub fn expression(text: &str) -> Result<ast::Expr> {
+    Ok(item(text)?.expr)
+}
+
+pub fn order(text: &str) -> Result<ast::Order> {
+    Parser::whole(text, Parser::order)
+}
+
+/// Splits a name as `df("a.b")` does: at dots outside backticks, with any other character allowed.
+pub fn column_path(text: &str) -> Result<Vec<String>> {
+    let invalid = || Error::new(format!("the column name {text:?} has a misplaced dot or backtick"));
+    let mut parts = Vec::new();
+    let mut rest = text;
+    loop {
+        let (part, length) = lexer::quoted_name(rest).unwrap_or_else(|| {
+            let plain = rest.split(['.', '`']).next().unwrap_or_default();
+            (plain.to_owned(), plain.len())
+        });
+        parts.push(part);
+        match rest.get(length..).filter(|_| length > 0).ok_or_else(invalid)? {
+            "" => return Ok(parts),
+            after => rest = after.strip_prefix('.').ok_or_else(invalid)?,
+        }
+    }
+}

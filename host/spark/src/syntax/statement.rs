@@ -1,0 +1,81 @@
+//! Statements: a query, or one that makes, drops or caches a temporary view.
+
+use super::ast::{Alias, Statement};
+use super::lexer::Kind;
+use super::parser::Parser;
+use crate::error::Result;
+
+/// First words of the statements that need a metastore or a session's own state.
+const OTHER_STATEMENTS: [&str; 22] = [
+    "ADD", "ALTER", "ANALYZE", "CLEAR", "COMMENT", "CREATE", "DELETE", "DESC", "DESCRIBE", "DROP", "EXPLAIN", "INSERT",
+    "LOAD", "MERGE", "MSCK", "REFRESH", "RESET", "SET", "SHOW", "TRUNCATE", "UPDATE", "USE",
+];
+
+impl Parser {
+    pub fn statement(&mut self) -> Result<Statement> {
+        let start = self.here();
+        let is_other = self.is_any_at(0, &OTHER_STATEMENTS);
+        if self.eat_any(&["DROP VIEW", "DROP TABLE"]).is_some() {
+            let if_exists = self.eat("IF EXISTS");
+            return Ok(Statement::DropView { name: self.view_name()?, if_exists });
+        }
+        if self.eat("UNCACHE TABLE") {
+            let if_exists = self.eat("IF EXISTS");
+            return Ok(Statement::Uncache { name: self.view_name()?, if_exists });
+        }
+        if self.eat_any(&["CACHE TABLE", "CACHE LAZY TABLE"]).is_some() {
+            let name = self.view_name()?;
+            self.skip_properties("OPTIONS");
+            let has_query = self.eat("AS") || *self.kind(0) != Kind::End && !self.is(";");
+            return Ok(Statement::Cache { name, query: if has_query { Some(self.query()?) } else { None } });
+        }
+        if self.eat("CREATE") {
+            let replace = self.eat("OR REPLACE");
+            let is_global = self.eat("GLOBAL");
+            if self.eat_any(&["TEMP VIEW", "TEMPORARY VIEW"]).is_some() {
+                return self.view_definition(replace, is_global);
+            }
+        }
+        if is_other {
+            self.skip(1);
+            let place = self.since(&start);
+            return Err(place.error(format!(
+                "the statement {} is not supported: only queries, CREATE TEMP VIEW, DROP VIEW and CACHE TABLE are",
+                place.text().to_uppercase()
+            )));
+        }
+        self.query().map(Statement::Query)
+    }
+
+    fn view_name(&mut self) -> Result<String> {
+        Ok(self.dotted_name()?.join("."))
+    }
+
+    fn view_definition(&mut self, replace: bool, is_global: bool) -> Result<Statement> {
+        let if_not_exists = self.eat("IF NOT EXISTS");
+        let mut name = self.placed_name()?;
+        if is_global {
+            name.text.insert_str(0, "global_temp.");
+        }
+        let column = |parser: &mut Self| parser.name().inspect(|_| parser.skip_comment());
+        let columns = if self.is("(") { self.bracketed_list(column)? } else { Vec::new() };
+        self.skip_comment();
+        if self.is("USING") {
+            return Err(self.here().error("CREATE VIEW ... USING is not supported; select from format.`path`"));
+        }
+        self.expect("AS")?;
+        Ok(Statement::CreateView { view: Alias { name, columns }, query: self.query()?, replace, if_not_exists })
+    }
+
+    fn skip_comment(&mut self) {
+        if self.is("COMMENT") && matches!(self.kind(1), Kind::Text(_)) {
+            self.skip(2);
+        }
+    }
+
+    fn skip_properties(&mut self, word: &str) {
+        if let Some(closer) = self.closer(1).filter(|_| self.is(word)) {
+            self.skip(closer + 1);
+        }
+    }
+}

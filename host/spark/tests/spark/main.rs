@@ -1,0 +1,9 @@
+//! The Spark layer's tests, in one binary because linking DataFusion is slow.
+#![allow(clippy::unwrap_used, clippy::panic)]
+
+mod cases;
+mod frames;
+mod harness;
+mod manual;
+mod plans;
+mod refusals;
