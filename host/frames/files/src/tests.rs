@@ -35,7 +35,7 @@ fn names(folder: impl AsRef<Path>) -> Vec<String> {
 }
 
 async fn plan(format: &str, path: &str, ddl: Option<&str>, query: &str) -> Result<Arc<dyn ExecutionPlan>> {
-    let schema = ddl.map(|ddl| Arc::new(arrow::datatypes::Schema::new(types::parse_schema(ddl).unwrap())));
+    let schema = ddl.map(|ddl| Arc::new(types::parse_schema(ddl).unwrap()));
     let context = SessionContext::new();
     context.register_table(
         "t",
@@ -142,7 +142,7 @@ async fn foreign_parquet_types_become_canonical() {
     let all = plan("parquet", &at(""), None, "select * from t").await.unwrap();
     let ddl = "a bigint, b decimal(20,0), c string, d timestamp, e timestamp_ntz, f array<int>, \
                g map<string,smallint>, h struct<x:string>, p string";
-    assert_eq!(run(all).await[0].schema().fields(), &types::parse_schema(ddl).unwrap());
+    assert_eq!(run(all).await[0].schema().fields(), types::parse_schema(ddl).unwrap().fields());
     assert_eq!(
         rows("parquet", &at(""), None, "select * from t where a > 5 and c = 'word' and p = '100%'").await,
         [

@@ -94,6 +94,7 @@ impl CsvEncoder {
     }
 
     fn write_row<'a>(&self, values: impl Iterator<Item = Option<&'a str>>, special: &[bool; 256], out: &mut String) {
+        let start = out.len();
         for (index, value) in values.enumerate() {
             if index > 0 {
                 out.push_str(&self.separator);
@@ -108,7 +109,10 @@ impl CsvEncoder {
                 }
             }
         }
-        out.push_str(&self.ending);
+        // Spark writes no line for a lone null, since its reader skips blank lines.
+        if out.len() > start {
+            out.push_str(&self.ending);
+        }
     }
 
     fn trim<'a>(&self, mut value: &'a str) -> &'a str {

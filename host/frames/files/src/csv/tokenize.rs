@@ -73,7 +73,9 @@ impl Tokenizer {
 
     /// Fills `rows` with up to `limit` whole, ordinary records from the start of `bytes`, and gives their length.
     pub fn tokenize(&mut self, bytes: &[u8], limit: usize) -> usize {
-        let bytes = &bytes[..bytes.len().min(SPAN)];
+        // Blank lines are left to the slow path, or each of a long run of them would cost a scan of the rest.
+        let is_blank_line = bytes.first().is_some_and(|byte| self.syntax.line_ends.contains(byte));
+        let bytes = &bytes[..if is_blank_line { 0 } else { bytes.len().min(SPAN) }];
         if self.ends.len() < bytes.len() + BLOCK {
             self.ends.resize(bytes.len() + BLOCK, 0);
         }

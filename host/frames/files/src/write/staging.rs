@@ -11,7 +11,7 @@
 
 use std::fs::{self, File};
 use std::io::{self, ErrorKind};
-use std::os::unix::fs::MetadataExt;
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 use parking_lot::Mutex;
@@ -208,7 +208,7 @@ fn link_tree(from: &Path, to: &Path) -> io::Result<()> {
 }
 
 fn open_lock(staging: &Path) -> io::Result<File> {
-    File::options().create(true).append(true).open(staging.join("lock"))
+    File::options().create(true).append(true).custom_flags(libc::O_NOFOLLOW).open(staging.join("lock"))
 }
 
 fn keep_permissions(old: &Path, new: &Path) {
