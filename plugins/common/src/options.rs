@@ -1,0 +1,195 @@
+//! `DataFrameReaderOptions` and `DataFrameWriterOptions`, and reading and writing with them.
+
+use stepwell_sdk::context::{Level, log};
+use stepwell_sdk::{Destination, Frame, FromValue, Map, Result, Value, bail, session};
+
+use crate::scala;
+use crate::schema::Schema;
+
+/// Spark's reader or writer options. A later one wins over an earlier one of the same name.
+pub type Pairs = Vec<(String, String)>;
+
+/// The fields of a `className` object, taken one by one.
+pub struct Fields {
+    /// Without its package; empty for a plain map.
+    pub class: String,
+    fields: Map,
+}
+
+impl Fields {
+    pub fn of(value: Value) -> Result<Self> {
+        match value {
+            Value::Object { class, fields } => {
+                Ok(Self { class: class.rsplit('.').next().unwrap_or_default().into(), fields })
+            }
+            Value::Map(fields) => Ok(Self { class: String::new(), fields }),
+            Value::Option(Some(inner)) => Self::of(*inner),
+            other => bail!("expected an object, but got {}", other.kind()),
+        }
+    }
+
+    pub fn take<T: FromValue>(&mut self, name: &str) -> Result<T> {
+        T::from_value(self.fields.shift_remove(name).unwrap_or_default())
+            .map_err(|error| format!("`{name}`: {error}").into())
+    }
+
+    /// A string, a number or a boolean, as text.
+    pub fn text(&mut self, name: &str) -> Result<Option<String>> {
+        Ok(self.take::<Option<Scalar>>(name)?.map(|Scalar(text)| text))
+    }
+
+    pub fn flag(&mut self, name: &str) -> Result<bool> {
+        let text = self.text(name)?.unwrap_or_else(|| "false".into());
+        text.to_lowercase().parse().map_err(|_| format!("`{name}` must be true or false, not `{text}`").into())
+    }
+
+    pub fn list<T: FromValue>(&mut self, name: &str) -> Result<Vec<T>> {
+        Ok(self.take::<Option<_>>(name)?.unwrap_or_default())
+    }
+
+    fn options(&mut self) -> Result<Pairs> {
+        let given = self.take::<Option<Map<Option<Scalar>>>>("options")?.unwrap_or_default();
+        Ok(given.into_iter().filter_map(|(name, value)| Some((name, value?.0))).collect())
+    }
+
+    /// Metalus ignores a field that a class lacks. It is most often an option in the wrong place.
+    fn unused(self) -> Vec<String> {
+        self.fields.into_keys().collect()
+    }
+}
+
+struct Scalar(String);
+
+impl FromValue for Scalar {
+    fn type_name() -> String {
+        "String".into()
+    }
+
+    fn from_value(value: Value) -> Result<Self> {
+        match value {
+            Value::Option(Some(inner)) => Self::from_value(*inner),
+            Value::Bool(_) | Value::Int(_) | Value::Long(_) | Value::Double(_) | Value::Decimal(_) => {
+                Ok(Self(scala::text(&value)))
+            }
+            other => String::from_value(other).map(Self),
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct ReaderOptions {
+    pub format: Option<String>,
+    pub options: Pairs,
+    pub schema: Option<String>,
+    unused: Vec<String>,
+}
+
+impl FromValue for ReaderOptions {
+    fn type_name() -> String {
+        "DataFrameReaderOptions".into()
+    }
+
+    fn from_value(value: Value) -> Result<Self> {
+        let mut fields = Fields::of(value)?;
+        if fields.flag("streaming")? {
+            bail!("streaming is not supported");
+        }
+        Ok(Self {
+            format: fields.text("format")?,
+            options: fields.options()?,
+            schema: fields.take::<Option<Schema>>("schema")?.map(|schema| schema.ddl()),
+            unused: fields.unused(),
+        })
+    }
+}
+
+impl ReaderOptions {
+    /// With no `paths`, the option `path` says where to read.
+    pub fn read(mut self, mut paths: Vec<String>) -> Result<Frame> {
+        warn_of_unused(&self.unused, "DataFrameReaderOptions");
+        paths.extend(take_path(&mut self.options, !paths.is_empty())?);
+        session::read(&format_name(self.format), &paths, self.schema.as_deref(), &self.options)
+    }
+
+    /// Reads a frame's one column as lines of `format`.
+    pub fn parse(self, lines: &Frame, format: &str) -> Result<Frame> {
+        warn_of_unused(&self.unused, "DataFrameReaderOptions");
+        lines.parse(format, self.schema.as_deref(), &self.options)
+    }
+}
+
+#[derive(Default)]
+pub struct WriterOptions {
+    pub format: Option<String>,
+    pub save_mode: Option<String>,
+    pub options: Pairs,
+    pub partition_by: Vec<String>,
+    /// `bucketingOptions` or `sortBy`, which Spark takes only for tables.
+    has_buckets: bool,
+    unused: Vec<String>,
+}
+
+impl FromValue for WriterOptions {
+    fn type_name() -> String {
+        "DataFrameWriterOptions".into()
+    }
+
+    fn from_value(value: Value) -> Result<Self> {
+        let mut fields = Fields::of(value)?;
+        // A trigger has no effect on a batch.
+        fields.take::<Value>("triggerOptions")?;
+        let buckets = fields
+            .take::<Option<Value>>("bucketingOptions")?
+            .map(|buckets| Fields::of(buckets)?.list::<String>("columns"));
+        Ok(Self {
+            format: fields.text("format")?,
+            save_mode: fields.text("saveMode")?,
+            options: fields.options()?,
+            partition_by: fields.list("partitionBy")?,
+            has_buckets: !fields.list::<String>("sortBy")?.is_empty()
+                || buckets.transpose()?.is_some_and(|columns| !columns.is_empty()),
+            unused: fields.unused(),
+        })
+    }
+}
+
+impl WriterOptions {
+    /// With no `path`, the option `path` says where to write.
+    pub fn write(mut self, frame: &Frame, path: Option<String>) -> Result<()> {
+        if self.has_buckets {
+            bail!("`bucketingOptions` and `sortBy` apply only to catalog tables, which are not supported");
+        }
+        warn_of_unused(&self.unused, "DataFrameWriterOptions");
+        frame.write(&Destination {
+            format: format_name(self.format),
+            path: take_path(&mut self.options, path.is_some())?.or(path),
+            mode: self.save_mode.map_or_else(|| "overwrite".into(), |mode| mode.to_lowercase()),
+            partition_by: self.partition_by,
+            options: self.options,
+        })
+    }
+}
+
+fn warn_of_unused(names: &[String], class: &str) {
+    for name in names {
+        log(
+            Level::Warn,
+            &format!("{class} has no field `{name}`, so it is ignored; Spark's options go inside `options`"),
+        );
+    }
+}
+
+fn take_path(options: &mut Pairs, is_given: bool) -> Result<Option<String>> {
+    let path = options.extract_if(.., |(name, _)| name.eq_ignore_ascii_case("path")).last();
+    if is_given && path.is_some() {
+        bail!("the path is given twice: to the step, and as the option `path`");
+    }
+    Ok(path.map(|(_, path)| path))
+}
+
+fn format_name(format: Option<String>) -> String {
+    match format.map_or_else(|| "parquet".into(), |format| format.to_lowercase()) {
+        format if format == "mongo" || format.starts_with("com.mongodb.spark.sql") => "mongodb".into(),
+        format => format,
+    }
+}

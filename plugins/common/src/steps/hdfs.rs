@@ -1,0 +1,48 @@
+//! HDFSSteps, on local paths and `s3://` URLs.
+
+use stepwell_sdk::{Frame, Result, Value, step};
+
+use super::file_manager::FileManager;
+use crate::checks::readable;
+use crate::options::{ReaderOptions, WriterOptions};
+
+/// Reads a file, a folder or a glob.
+#[step("HDFSSteps.readFromPath", check = |arguments| readable::<ReaderOptions>(arguments, "options"))]
+pub fn read_from_path(
+    /// A local path or an `s3://` URL.
+    path: String,
+    /// The `format` (`parquet` if none), a `schema`, and Spark's reader `options`.
+    options: Option<ReaderOptions>,
+) -> Result<Frame> {
+    read_from_paths(vec![path], options)
+}
+
+/// Reads several files, folders or globs as one DataFrame.
+#[step("HDFSSteps.readFromPaths", check = |arguments| readable::<ReaderOptions>(arguments, "options"))]
+pub fn read_from_paths(
+    /// Local paths or `s3://` URLs.
+    paths: Vec<String>,
+    /// The `format` (`parquet` if none), a `schema`, and Spark's reader `options`.
+    options: Option<ReaderOptions>,
+) -> Result<Frame> {
+    options.unwrap_or_default().read(paths)
+}
+
+/// Writes a folder of files.
+#[step("HDFSSteps.writeToPath", check = |arguments| readable::<WriterOptions>(arguments, "options"))]
+pub fn write_to_path(
+    /// The rows to write.
+    data_frame: Frame,
+    /// A local path or an `s3://` URL.
+    path: String,
+    /// The `format` (`parquet` if none), `saveMode` (`Overwrite` if none), `partitionBy`, and Spark's writer `options`.
+    options: Option<WriterOptions>,
+) -> Result<()> {
+    options.unwrap_or_default().write(&data_frame, Some(path))
+}
+
+/// Gives the file manager that FileManagerSteps take.
+#[step("HDFSSteps.createFileManager", returns = "FileManager")]
+pub fn create_file_manager() -> Result<Value> {
+    Ok(FileManager.into())
+}

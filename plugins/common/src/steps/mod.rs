@@ -1,0 +1,15 @@
+//! The steps. Their doc comments are the step reference.
+
+pub mod connectors;
+pub mod csv;
+pub mod data;
+pub mod file_manager;
+pub mod flow;
+pub mod frame;
+pub mod hdfs;
+pub mod json;
+pub mod mongo;
+pub mod older;
+pub mod s3;
+pub mod string;
+pub mod transformation;
