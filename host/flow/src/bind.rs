@@ -11,18 +11,31 @@ use crate::{Diagnostic, Map, ParameterInfo, StepInfo, Steps, Value};
 
 /// Metalus's steps that have no counterpart here, by object, or by object and function.
 const UNSUPPORTED: &[&str] = &[
-    "ApiSteps", "BigQuerySteps", "CatalogSteps", "DeltaLakeSteps", "GCSSteps", "HiveSteps", "JDBCSteps", "KafkaSteps",
-    "KinesisSteps", "PubSubSteps", "SFTPSteps", "SparkConfigurationSteps", "S3Steps.createFileManager",
-    "S3Steps.createFileManagerWithClient", "S3Steps.registerS3FileSystems", "S3Steps.setupS3Authentication",
+    "ApiSteps",
+    "BigQuerySteps",
+    "CatalogSteps",
+    "DeltaLakeSteps",
+    "GCSSteps",
+    "HiveSteps",
+    "JDBCSteps",
+    "KafkaSteps",
+    "KinesisSteps",
+    "PubSubSteps",
+    "SFTPSteps",
+    "SparkConfigurationSteps",
+    "S3Steps.createFileManager",
+    "S3Steps.createFileManagerWithClient",
+    "S3Steps.setupS3Authentication",
 ];
 
+type FunctionAndPackage = (Arc<str>, Option<String>);
 type Resolved = Result<Arc<StepInfo>, Diagnostic>;
 
 /// Looks each function up once.
 pub(crate) struct Catalog<'a> {
     pub steps: &'a dyn Steps,
     step_packages: &'a [String],
-    known: RwLock<HashMap<(Arc<str>, Option<String>), Resolved>>,
+    known: RwLock<HashMap<FunctionAndPackage, Resolved>>,
 }
 
 impl<'a> Catalog<'a> {

@@ -32,6 +32,25 @@ impl Mapping {
         Self { alternatives: parts.map(Alternative::parse).collect() }
     }
 
+    /// The value of a map's entry is often SQL or an option, where `a || b != c`, `!= 1`, `%x%`, `$.x` and `#` mean themselves.
+    pub(super) fn parse_entry(text: &str) -> Self {
+        let mut mapping = Self::parse(text);
+        let whole = Alternative::Text(trim(text).into());
+        match &mapping.alternatives[..] {
+            [_, _, ..] if mapping.alternatives.iter().all(|part| matches!(part, Alternative::Text(_))) => {
+                mapping.alternatives = vec![whole];
+            }
+            [Alternative::Reference(only)] => match only.path.chars().next() {
+                Some(_) if only.path.contains(['%', '\'', '=']) => mapping.alternatives.push(whole),
+                Some(first) if first.is_alphabetic() || first == '_' => {}
+                Some(first) if first.is_numeric() => mapping.alternatives.extend((only.sigil == '$').then_some(whole)),
+                _ => mapping.alternatives = vec![whole],
+            },
+            _ => {}
+        }
+        mapping
+    }
+
     pub fn is_constant(&self) -> bool {
         matches!(self.alternatives.first(), None | Some(Alternative::Text(_)))
     }

@@ -106,9 +106,15 @@ impl Template {
     /// A step group's mappings are for the group to evaluate, not for the step that holds it.
     fn object(class: Arc<str>, body: &Node, is_mapped: bool) -> Self {
         let is_group = body.get("category").and_then(Node::as_text) == Some("step-group");
-        let field =
-            |node: &Node| if is_group { Self::Constant(node.to_value()) } else { Self::nested(node, is_mapped) };
+        let field = |node: &Node| if is_group { Self::Constant(node.to_value()) } else { Self::entry(node, is_mapped) };
         Self::Object(class, body.entries().iter().map(|(key, node)| (key.text.clone(), field(node))).collect())
+    }
+
+    fn entry(node: &Node, is_mapped: bool) -> Self {
+        match node.as_text().filter(|text| is_mapped && text.contains(SIGILS)) {
+            Some(text) => Self::Mapped(Mapping::parse_entry(text), node.at.clone()),
+            None => Self::nested(node, is_mapped),
+        }
     }
 
     /// Inside a list or an object, only text with a sigil in it is trimmed and mapped.
@@ -120,7 +126,7 @@ impl Template {
             }
             (Json::Scalar(value), _) => Self::Constant(value.clone()),
             (Json::Object(entries), _) => {
-                Self::Map(entries.iter().map(|(key, node)| (key.text.clone(), Self::nested(node, is_mapped))).collect())
+                Self::Map(entries.iter().map(|(key, node)| (key.text.clone(), Self::entry(node, is_mapped))).collect())
             }
             (Json::Array(items), _) => {
                 // Metalus looks into a list's items only if they are text, or if the first is an object.

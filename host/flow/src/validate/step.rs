@@ -115,6 +115,10 @@ impl Validator<'_> {
                         .unwrap_or(&step.id.at);
                     self.report(reach, Diagnostic::error(missing(function, declared, given)).at(at));
                 }
+                (_, Some(None)) => {
+                    let default = declared.default_json.as_ref().and_then(|json| Value::from_wire(json, &[]).ok());
+                    constants.extend(default.map(|default| (declared.name.as_str().into(), default)));
+                }
                 _ => {}
             }
         }
