@@ -1,0 +1,295 @@
+// java.lang, exceptions, regular expressions and encodings.
+"use strict";
+
+(host, { CLASS, EXPORT, JavaObject, compare, define, fail, isJava, same, text }) => {
+  const STATE = Symbol("state");
+  const lang = (name, statics) => define(`java.lang.${name}`, statics);
+
+  class Throwable extends Error {
+    constructor(message = null, cause = null) {
+      super();
+      this.message = message instanceof Error ? String(message) : message;
+      this.cause = message instanceof Error ? message : cause;
+    }
+    get name() { return this[CLASS]; }
+    getMessage() { return this.message; }
+    getLocalizedMessage() { return this.message; }
+    getCause() { return this.cause; }
+    getClass() { return JavaObject.prototype.getClass.call(this); }
+    printStackTrace() { print(this); }
+    toString() { return this.message === null ? this.name : `${this.name}: ${this.message}`; }
+  }
+
+  function defineExceptions(Parent, tree) {
+    for (const [name, children] of Object.entries(tree)) {
+      const Exception = class extends Parent {};
+      define(name.includes(".") ? name : `java.lang.${name}`, Exception);
+      defineExceptions(Exception, children);
+    }
+  }
+
+  lang("Throwable", Throwable);
+  defineExceptions(Throwable, {
+    Exception: {
+      "java.io.IOException": {},
+      "java.text.ParseException": {},
+      "org.apache.spark.SparkException": {},
+      "org.apache.spark.sql.AnalysisException": { "org.apache.spark.sql.catalyst.parser.ParseException": {} },
+      RuntimeException: {
+        ArithmeticException: {},
+        ClassCastException: {},
+        IllegalArgumentException: { NumberFormatException: {} },
+        IllegalStateException: {},
+        IndexOutOfBoundsException: { ArrayIndexOutOfBoundsException: {} },
+        NullPointerException: {},
+        UnsupportedOperationException: {},
+        "java.time.DateTimeException": { "java.time.format.DateTimeParseException": {} },
+        "java.util.NoSuchElementException": {},
+      },
+    },
+  });
+
+  /** A class whose instances are JavaScript's own strings, numbers or booleans. */
+  function primitive(name, convert, statics) {
+    // `new` must give an object. This one turns back into the value wherever it is used.
+    const Box = function (...given) { return Object(convert(...given)); };
+    const isInstance = (value) => Object(value) !== value && host.classOf(value) === `java.lang.${name}`;
+    Object.defineProperty(Box, Symbol.hasInstance, { value: isInstance });
+    lang(name, Object.assign(Box, { valueOf: convert, toString: (value) => text(convert(value)), compare }, statics));
+  }
+
+  const badNumber = (given, radix = 10) =>
+    fail("NumberFormatException", `For input string: "${given}"${radix === 10 ? "" : ` under radix ${radix}`}`);
+
+  function parseWhole(given, radix, bits) {
+    if (typeof given === "number") return BigInt(Math.trunc(given));
+    const [, sign, digits] = /^([+-]?)([0-9a-z]+)$/i.exec(given ?? "") ?? badNumber(given, radix);
+    const digit = (letter) => (Number.isNaN(parseInt(letter, radix)) ? badNumber(given, radix) : parseInt(letter, radix));
+    const size = [...digits].reduce((total, letter) => total * BigInt(radix) + BigInt(digit(letter)), 0n);
+    const whole = sign === "-" ? -size : size;
+    return BigInt.asIntN(bits, whole) === whole ? whole : badNumber(given, radix);
+  }
+
+  const toInt = (given, radix = 10) => host.int(Number(parseWhole(given, radix, 32)));
+  const toLong = (given, radix = 10) => host.long(parseWhole(given, radix, 64));
+  const toBoolean = (given) => String(given).toLowerCase() === "true";
+
+  function toDouble(given) {
+    if (typeof given === "number") return host.double(given);
+    if (given === null) fail("NullPointerException", null);
+    if (given.trim() === "") fail("NumberFormatException", "empty String");
+    const match = /^([+-]?(?:NaN|Infinity))$|^([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)[dDfF]?$/.exec(given.trim());
+    return match ? host.double(match[1] ?? match[2]) : badNumber(given);
+  }
+
+  const unsigned = (bits, radix) => (whole) => BigInt.asUintN(bits, BigInt(String(whole))).toString(radix);
+  const wholeStatics = (bits) => ({
+    max: Math.max,
+    min: Math.min,
+    sum: (left, right) => left + right,
+    toBinaryString: unsigned(bits, 2),
+    toHexString: unsigned(bits, 16),
+    toString: (whole, radix) => BigInt(String(whole)).toString(radix),
+  });
+
+  primitive("Integer", toInt, { ...wholeStatics(32), parseInt: toInt, MAX_VALUE: 2147483647, MIN_VALUE: -2147483647 - 1 });
+  primitive("Long", toLong, { ...wholeStatics(64), parseLong: toLong });
+  // The limits are objects from math.js, which most scripts never need.
+  Object.defineProperties(java.lang.Long, {
+    MAX_VALUE: { get: () => host.long(2n ** 63n - 1n) },
+    MIN_VALUE: { get: () => host.long(-(2n ** 63n)) },
+  });
+  primitive("Double", toDouble, {
+    parseDouble: toDouble,
+    isNaN: Number.isNaN,
+    isInfinite: (number) => Math.abs(number) === Infinity,
+    MAX_VALUE: Number.MAX_VALUE,
+    MIN_VALUE: Number.MIN_VALUE,
+    NaN,
+    NEGATIVE_INFINITY: -Infinity,
+    POSITIVE_INFINITY: Infinity,
+  });
+  primitive("Boolean", toBoolean, { parseBoolean: toBoolean, TRUE: true, FALSE: false });
+
+  const spread = (given) => (given.length === 1 && typeof given[0] === "object" && given[0]?.[Symbol.iterator] ? [...given[0]] : given);
+  const LOCALES = ["ENGLISH", "ROOT", "US"];
+  define("java.util.Locale", Object.fromEntries(LOCALES.map((name) => [name, Symbol.for("locale")])));
+
+  primitive("String", (value = "", charset) => (Array.isArray(value) ? decode(value, charset) : text(value)), {
+    format(...given) {
+      const [template, ...values] = given.filter((value) => value !== Symbol.for("locale"));
+      const shown = (value) => (isJava(value) && !("doubleValue" in value) ? String(value) : value);
+      return host.format(template, (values.length === 1 && Array.isArray(values[0]) ? values[0] : values).map(shown));
+    },
+    join: (separator, ...parts) => spread(parts).map(text).join(separator),
+  });
+
+  const test = (pattern) => (letter) => pattern.test(letter);
+  lang("Character", {
+    isDigit: test(/^\p{Nd}$/u),
+    isLetter: test(/^\p{L}$/u),
+    isLetterOrDigit: test(/^[\p{L}\p{Nd}]$/u),
+    isLowerCase: test(/^\p{Ll}$/u),
+    isUpperCase: test(/^\p{Lu}$/u),
+    isWhitespace: test(/^\s$/),
+  });
+
+  const mathNames = "abs acos asin atan atan2 cbrt ceil cos exp floor hypot log log10 max min pow random sin sqrt tan E PI";
+  lang("Math", {
+    ...Object.fromEntries(mathNames.split(" ").map((name) => [name, Math[name]])),
+    floorDiv: (left, right) => Math.floor(left / right),
+    floorMod: (left, right) => ((left % right) + right) % right,
+    round: (number) => host.long(BigInt(Math.round(number) || 0)),
+    signum: Math.sign,
+  });
+
+  const console = { println: (value = "") => print(value), print };
+  lang("System", {
+    currentTimeMillis: () => host.long(BigInt(Date.now())),
+    nanoTime: () => Date.now() * 1e6,
+    lineSeparator: () => "\n",
+    out: console,
+    err: console,
+  });
+
+  class StringBuilder extends JavaObject {
+    constructor(start = "") {
+      super();
+      this[STATE] = typeof start === "number" ? "" : String(start);
+    }
+    [EXPORT]() { return ["plain", this[STATE]]; }
+    replace(from, to, part) {
+      if (from < 0 || from > this.length() || to < from) fail("IndexOutOfBoundsException", `start ${from}, end ${to}`);
+      this[STATE] = this[STATE].slice(0, from) + part + this[STATE].slice(to);
+      return this;
+    }
+    append(value) {
+      this[STATE] += text(value);
+      return this;
+    }
+    insert(at, value) { return this.replace(at, at, text(value)); }
+    delete(from, to) { return this.replace(from, to, ""); }
+    deleteCharAt(at) { return this.delete(at, at + 1); }
+    setLength(length) { this.delete(length, this.length()); }
+    reverse() { return this.replace(0, this.length(), [...this[STATE]].reverse().join("")); }
+    length() { return this[STATE].length; }
+    charAt(at) { return this[STATE].charAt(at); }
+    indexOf(part) { return this[STATE].indexOf(part); }
+    substring(from, to) { return this[STATE].substring(from, to); }
+    toString() { return this[STATE]; }
+  }
+  lang("StringBuilder", StringBuilder);
+  lang("StringBuffer", class extends StringBuilder {});
+
+  define("java.util.Objects", {
+    equals: same,
+    isNull: (value) => value === null,
+    nonNull: (value) => value !== null,
+    toString: (value, otherwise = "null") => (value === null ? otherwise : text(value)),
+  });
+
+  class UUID extends JavaObject {
+    [EXPORT]() { return ["plain", this[STATE]]; }
+    toString() { return this[STATE]; }
+    static randomUUID() {
+      const digit = (kind) => Math.floor(kind === "x" ? Math.random() * 16 : 8 + Math.random() * 4).toString(16);
+      return Object.assign(new UUID(), { [STATE]: "xxxxxxxx-xxxx-4xxx-yxxx-xxxxxxxxxxxx".replace(/[xy]/g, digit) });
+    }
+  }
+  define("java.util.UUID", UUID);
+
+  class Pattern extends JavaObject {
+    static CASE_INSENSITIVE = 2;
+    static MULTILINE = 8;
+    static DOTALL = 32;
+    static compile(source, flags = 0) {
+      const letters = Object.entries({ i: 2, m: 8, s: 32 }).filter(([, bit]) => flags & bit).map(([letter]) => letter);
+      if (flags & ~42) host.refuse(`the Pattern flags ${flags} are not covered`);
+      const whole = flags ? `(?${letters.join("")})${source}` : source;
+      return Object.assign(new Pattern(), { [STATE]: { source, whole, groups: host.regex("groupCount", whole) } });
+    }
+    static matches(source, subject) { return subject.matches(source); }
+    static quote(literal) { return `\\Q${literal.split("\\E").join("\\E\\\\E\\Q")}\\E`; }
+    matcher(subject) { return new Matcher(this[STATE], String(subject)); }
+    split(subject, limit) { return host.regex("split", this[STATE].whole, subject, limit); }
+    pattern() { return this[STATE].source; }
+    toString() { return this.pattern(); }
+  }
+
+  class Matcher extends JavaObject {
+    constructor({ whole, groups }, subject) {
+      super();
+      const run = (operation, extra) => host.regex(operation, whole, subject, extra);
+      let remaining, match;
+      this.matches = () => (match = run("whole")) !== null;
+      this.find = () => (match = (remaining ??= run("all")).shift() ?? null) !== null;
+      this.groupCount = () => groups;
+      this.replaceAll = (replacement) => run("replaceAll", replacement);
+      this.replaceFirst = (replacement) => run("replaceFirst", replacement);
+      this.group = (group = 0) => {
+        const index = typeof group === "string" ? run("groupIndex", group) : group;
+        if (!match) fail("IllegalStateException", "No match found");
+        return index in match ? match[index] : fail("IndexOutOfBoundsException", `No group ${group}`);
+      };
+    }
+  }
+  define("java.util.regex.Pattern", Pattern);
+  define("java.util.regex.Matcher", Matcher);
+
+  function requireUtf8(charset = "UTF-8") {
+    if (!/^utf-?8$/i.test(charset)) host.refuse(`the charset ${charset} is not covered: only UTF-8 is`);
+  }
+
+  /** Java's bytes are signed. */
+  const signed = (byte) => (byte << 24) >> 24;
+
+  function encode(string, charset) {
+    requireUtf8(charset);
+    const parts = encodeURIComponent(string).match(/%..|./g) ?? [];
+    return parts.map((part) => signed(part.length > 1 ? parseInt(part.slice(1), 16) : part.charCodeAt(0)));
+  }
+
+  function decode(items, charset) {
+    requireUtf8(charset);
+    if (items.every((item) => typeof item === "string")) return items.join("");
+    return decodeURIComponent(items.map((byte) => `%${(byte & 255).toString(16).padStart(2, "0")}`).join(""));
+  }
+
+  const BASE64 = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+  const bits = (numbers, width) => numbers.map((number) => number.toString(2).padStart(width, "0")).join("");
+
+  function toBase64(bytes) {
+    const groups = bits(bytes.map((byte) => byte & 255), 8).match(/.{1,6}/g) ?? [];
+    const letters = groups.map((group) => BASE64[parseInt(group.padEnd(6, "0"), 2)]).join("");
+    return letters.padEnd(Math.ceil(letters.length / 4) * 4, "=");
+  }
+
+  function fromBase64(encoded) {
+    const digits = [...encoded.replace(/=+$/, "")].map((letter) => BASE64.indexOf(letter));
+    if (digits.includes(-1)) fail("IllegalArgumentException", "Illegal base64 character");
+    return (bits(digits, 6).match(/.{8}/g) ?? []).map((byte) => signed(parseInt(byte, 2)));
+  }
+
+  define("java.nio.charset.StandardCharsets", { UTF_8: "UTF-8" });
+  define("java.util.Base64", { getEncoder: () => ({ encodeToString: toBase64 }), getDecoder: () => ({ decode: fromBase64 }) });
+  define("java.net.URLEncoder", {
+    encode(string, charset) {
+      requireUtf8(charset);
+      const escaped = (letter) => `%${letter.charCodeAt(0).toString(16).toUpperCase()}`;
+      return encodeURIComponent(string).replace(/[!'()~]/g, escaped).replace(/%20/g, "+");
+    },
+  });
+  define("java.net.URLDecoder", {
+    decode(string, charset) {
+      requireUtf8(charset);
+      return decodeURIComponent(string.replace(/\+/g, " "));
+    },
+  });
+
+  function arrayClass(element) {
+    const blank = { boolean: false, byte: 0, double: 0, float: 0, int: 0, long: 0, short: 0 }[element] ?? null;
+    return function (length) { return Array(length).fill(blank); };
+  }
+
+  return { arrayClass, encode };
+};

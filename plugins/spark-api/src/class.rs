@@ -1,0 +1,144 @@
+//! Classes and companion objects, by name.
+
+use std::fmt;
+
+use crate::arguments::{Members, with_arguments};
+use crate::types::{PLAIN_TYPES, members as types};
+use crate::{Error, Object, Result, Value, column, context, functions, io, row, session, window};
+
+const FUNCTIONS: &str = "org.apache.spark.sql.functions";
+const NOTHING: Members<()> = Members { names: &[], dispatch: |(), _| Ok(None) };
+
+const WITH_STATICS: &[(&str, Members<()>)] = &[
+    (FUNCTIONS, functions::FUNCTIONS_CLASS),
+    ("org.apache.spark.sql.Column", column::members::COLUMN_CLASS),
+    (row::CLASS, row::ROW_CLASS),
+    ("org.apache.spark.sql.RowFactory", row::ROW_FACTORY_CLASS),
+    ("org.apache.spark.sql.SaveMode", io::SAVE_MODE_CLASS),
+    ("org.apache.spark.sql.SparkSession", session::SESSION_CLASS),
+    ("org.apache.spark.sql.expressions.Window", window::WINDOW_CLASS),
+    ("org.apache.spark.sql.types.ArrayType", types::ARRAY_TYPE_CLASS),
+    ("org.apache.spark.sql.types.DataType", types::DATA_TYPE_CLASS),
+    ("org.apache.spark.sql.types.DataTypes", types::DATA_TYPES_CLASS),
+    ("org.apache.spark.sql.types.DecimalType", types::DECIMAL_TYPE_CLASS),
+    ("org.apache.spark.sql.types.MapType", types::MAP_TYPE_CLASS),
+    ("org.apache.spark.sql.types.Metadata", types::METADATA_CLASS),
+    ("org.apache.spark.sql.types.StructField", types::STRUCT_FIELD_CLASS),
+    ("org.apache.spark.sql.types.StructType", types::STRUCT_TYPE_CLASS),
+    ("org.apache.spark.storage.StorageLevel", io::STORAGE_LEVEL_CLASS),
+    ("org.apache.log4j.Logger", context::LOGGER_CLASS),
+    (context::RESPONSE_CLASS, context::RESPONSE),
+    (context::DEFAULT_RESPONSE_CLASS, context::RESPONSE),
+    (context::MESSAGE_CLASS, context::MESSAGE),
+    ("com.acxiom.pipeline.PipelineStepMessageType", context::MESSAGE_TYPE),
+    ("com.acxiom.pipeline.utils.ReflectionUtils", context::REFLECTION_CLASS),
+];
+
+/// Classes that scripts name only as types.
+const WITHOUT_STATICS: &[&str] = &[
+    "com.acxiom.pipeline.PipelineContext",
+    "org.apache.spark.SparkContext",
+    "org.apache.spark.sql.DataFrame",
+    "org.apache.spark.sql.DataFrameReader",
+    "org.apache.spark.sql.DataFrameWriter",
+    "org.apache.spark.sql.Dataset",
+    "org.apache.spark.sql.RelationalGroupedDataset",
+    "org.apache.spark.sql.SQLContext",
+    "org.apache.spark.sql.expressions.WindowSpec",
+    "org.apache.spark.sql.types.NumericType",
+];
+
+#[derive(Clone, Copy)]
+pub struct Class {
+    name: &'static str,
+    statics: &'static Members<()>,
+}
+
+impl Class {
+    pub fn all() -> impl Iterator<Item = Self> {
+        let bare = WITHOUT_STATICS.iter().copied().chain(PLAIN_TYPES.map(|(_, class, ..)| class));
+        let with_statics = WITH_STATICS.iter().map(|(name, statics)| Self { name, statics });
+        with_statics.chain(bare.map(|name| Self { name, statics: &NOTHING }))
+    }
+
+    /// Takes a full name. Nothing here calls the host.
+    pub fn named(name: &str) -> Option<Self> {
+        Self::all().find(|class| class.name == name)
+    }
+
+    pub fn in_package(package: &str) -> Vec<Self> {
+        Self::all().filter(|class| class.name.rsplit_once('.').is_some_and(|(prefix, _)| prefix == package)).collect()
+    }
+
+    pub fn name(self) -> &'static str {
+        self.name
+    }
+
+    pub fn simple_name(self) -> &'static str {
+        self.name.rsplit('.').next().unwrap_or(self.name)
+    }
+
+    /// The static members.
+    pub fn members(self) -> Vec<&'static str> {
+        let plain = (self.name == FUNCTIONS).then(functions::plain_names);
+        self.statics.names.iter().copied().chain(plain.into_iter().flatten()).collect()
+    }
+
+    pub fn has(self, member: &str) -> bool {
+        self.statics.names.contains(&member)
+            || (self.name == FUNCTIONS && functions::plain_names().any(|name| name == member))
+    }
+
+    /// Whether Java sees the member as a field, and not as a method.
+    pub fn is_field(self, member: &str) -> bool {
+        matches!(self.simple_name(), "DataTypes" | "SaveMode")
+            && member.starts_with(char::is_uppercase)
+            && self.has(member)
+    }
+
+    pub fn call(self, member: &str, arguments: &[Value]) -> Result<Value> {
+        self.statics.call(&(), self.name, member, arguments)
+    }
+
+    /// `new`.
+    pub fn construct(self, arguments: &[Value]) -> Result<Value> {
+        if !self.has("apply") || self.name == row::CLASS {
+            return Err(Error::refused(format!("{} has no constructor that Stepwell covers", self.name)));
+        }
+        with_arguments(self.name, "apply", arguments, |arguments| (self.statics.dispatch)(&(), arguments))
+    }
+
+    /// The instance, if the class is a Scala `case object` such as `StringType`.
+    pub fn as_value(self) -> Option<Value> {
+        PLAIN_TYPES.into_iter().find(|(_, class, ..)| *class == self.name).map(|(plain, ..)| plain.into())
+    }
+
+    /// What the pattern `Class(..)` binds, if the value matches.
+    pub fn unapply(self, value: &Value) -> Option<Vec<Value>> {
+        match value {
+            _ if value.class_name() != self.name => None,
+            Value::Row(row) => Some(row.values().to_vec()),
+            Value::Record(record) => Some(record.fields.iter().map(|(_, value)| value.clone()).collect()),
+            Value::Object(Object::Type(data_type)) => Some(types::parts(data_type)),
+            Value::Object(Object::Field(field)) => Some(vec![
+                field.name.clone().into(),
+                field.data_type.clone().into(),
+                field.nullable.into(),
+                Object::Metadata.into(),
+            ]),
+            _ => None,
+        }
+    }
+}
+
+impl PartialEq for Class {
+    fn eq(&self, other: &Self) -> bool {
+        self.name == other.name
+    }
+}
+
+impl fmt::Debug for Class {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(self.name)
+    }
+}

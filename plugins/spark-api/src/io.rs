@@ -1,0 +1,143 @@
+//! Readers and writers. As in Spark, their setters change the object and return it.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use stepwell_sdk::{Destination, session};
+
+use crate::arguments::{Arguments, Entries, members};
+use crate::{DataFrame, Error, Object, Result, StructType, Value};
+
+#[derive(Debug, Clone, PartialEq)]
+struct Settings {
+    format: String,
+    options: Vec<(String, String)>,
+    schema: Option<StructType>,
+    mode: String,
+    partition_by: Vec<String>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        let (format, mode) = ("parquet".into(), "errorifexists".into());
+        Self { format, mode, options: Vec::new(), schema: None, partition_by: Vec::new() }
+    }
+}
+
+impl Settings {
+    fn remove_option(&mut self, name: &str) -> Option<String> {
+        let position = self.options.iter().position(|(old, _)| old.eq_ignore_ascii_case(name))?;
+        Some(self.options.remove(position).1)
+    }
+
+    /// Applies the setter that `arguments` belong to.
+    fn set(&mut self, arguments: &mut Arguments) -> Result<()> {
+        match arguments.member {
+            "format" => self.format = arguments.take()?,
+            "partitionBy" => self.partition_by = arguments.rest()?,
+            "schema" => {
+                let schema = arguments.optional().map(Ok);
+                self.schema = Some(schema.unwrap_or_else(|| StructType::parse(&arguments.take::<String>()?))?);
+            }
+            "mode" => self.mode = save_mode(&arguments.take()?)?.into(),
+            setter => {
+                let options: Vec<(String, Value)> = match setter {
+                    "option" => vec![(arguments.take()?, arguments.take()?)],
+                    _ => arguments.take::<Entries<_, _>>()?.0,
+                };
+                for (name, value) in options {
+                    self.remove_option(&name);
+                    match value {
+                        Value::Null => {}
+                        Value::Str(_) | Value::Bool(_) => self.options.push((name, value.to_string())),
+                        _ if value.as_double().is_some() => self.options.push((name, value.to_string())),
+                        _ => return Err(arguments.mismatch()),
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The settings for a call of `load`, `save` or a format's own method, and the `path` option.
+    fn for_call(&self, method: &str) -> (Self, Option<String>) {
+        let mut settings = self.clone();
+        match method {
+            "load" | "save" => {}
+            "textFile" => settings.format = "text".into(),
+            format => settings.format = format.into(),
+        }
+        let path = settings.remove_option("path");
+        (settings, path)
+    }
+}
+
+fn save_mode(mode: &Value) -> Result<&'static str> {
+    Ok(match mode.to_string().to_lowercase().as_str() {
+        "overwrite" => "overwrite",
+        "append" => "append",
+        "ignore" => "ignore",
+        "error" | "errorifexists" | "default" => "errorifexists",
+        _ => {
+            let modes = "overwrite, append, ignore and errorifexists";
+            return Err(Error::illegal_argument(format!("unknown save mode `{mode}`: the modes are {modes}")));
+        }
+    })
+}
+
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Reader(Rc<RefCell<Settings>>);
+
+impl Reader {
+    fn load(&self, arguments: &mut Arguments) -> Result<Value> {
+        let (Settings { format, options, schema, .. }, path) = self.0.borrow().for_call(arguments.member);
+        let schema = schema.map(|schema| schema.ddl());
+        if let Some(lines) = arguments.optional::<DataFrame>() {
+            return Ok(lines.frame().parse(&format, schema.as_deref(), &options)?.into());
+        }
+        let paths: Vec<String> = arguments.rest()?.into_iter().chain(path).collect();
+        Ok(session::read(&format, &paths, schema.as_deref(), &options)?.into())
+    }
+}
+
+members!(pub READER(this: &Reader, arguments) {
+    "format" | "option" | "options" | "schema" => {
+        this.0.borrow_mut().set(arguments).map(|()| Object::Reader(this.clone()))?
+    },
+    "load" | "csv" | "json" | "parquet" | "text" | "textFile" => this.load(arguments)?,
+    "table" => session::view(&arguments.take::<String>()?)?,
+});
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Writer(DataFrame, Rc<RefCell<Settings>>);
+
+impl Writer {
+    pub(crate) fn new(source: DataFrame) -> Self {
+        Self(source, Rc::default())
+    }
+
+    fn save(&self, arguments: &mut Arguments) -> Result<()> {
+        let (Settings { format, options, mode, partition_by, .. }, path) = self.1.borrow().for_call(arguments.member);
+        let path = arguments.optional().or(path);
+        arguments.end()?;
+        Ok(self.0.frame().write(&Destination { format, path, mode, partition_by, options })?)
+    }
+}
+
+members!(pub WRITER(this: &Writer, arguments) {
+    "format" | "option" | "options" | "mode" | "partitionBy" => {
+        this.1.borrow_mut().set(arguments).map(|()| Object::Writer(this.clone()))?
+    },
+    "save" | "csv" | "json" | "parquet" | "text" => this.save(arguments)?,
+});
+
+members!(pub SAVE_MODE_CLASS(_: &(), arguments) {
+    "Append" | "Overwrite" | "ErrorIfExists" | "Ignore" => Object::SaveMode(arguments.member.into()),
+});
+
+members!(pub STORAGE_LEVEL_CLASS(_: &(), arguments) {
+    "DISK_ONLY" | "DISK_ONLY_2" | "MEMORY_ONLY" | "MEMORY_ONLY_2" | "MEMORY_ONLY_SER" | "MEMORY_ONLY_SER_2"
+    | "MEMORY_AND_DISK" | "MEMORY_AND_DISK_2" | "MEMORY_AND_DISK_SER" | "MEMORY_AND_DISK_SER_2" | "OFF_HEAP" => {
+        Object::StorageLevel(arguments.member.into())
+    },
+});

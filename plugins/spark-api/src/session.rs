@@ -1,0 +1,151 @@
+//! The session, its configuration and its catalog.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+
+use stepwell_sdk::{context, session};
+
+use crate::arguments::{Arguments, members};
+use crate::io::Reader;
+use crate::{DataFrame, Error, Object, Result, Row, StructField, StructType, Value};
+
+/// The release of Spark whose answers these are.
+const VERSION: &str = "3.5.10";
+
+/// Settings that change how fast Spark is, and never its answer.
+const TUNING: [&str; 7] = [
+    "spark.sql.adaptive.",
+    "spark.sql.autoBroadcastJoinThreshold",
+    "spark.sql.broadcastTimeout",
+    "spark.sql.codegen.",
+    "spark.sql.files.maxPartitionBytes",
+    "spark.sql.inMemoryColumnarStorage.",
+    "spark.sql.shuffle.partitions",
+];
+
+const DEFAULTS: [(&str, &str); 5] = [
+    ("spark.sql.ansi.enabled", "false"),
+    ("spark.sql.caseSensitive", "false"),
+    ("spark.sql.crossJoin.enabled", "true"),
+    ("spark.sql.session.timeZone", "UTC"),
+    ("spark.sql.shuffle.partitions", "200"),
+];
+
+thread_local! {
+    /// What the script has set.
+    static SETTINGS: RefCell<BTreeMap<String, String>> = RefCell::default();
+}
+
+fn setting(name: &str) -> Option<String> {
+    let default = || DEFAULTS.iter().find(|(key, _)| *key == name).map(|(_, value)| (*value).to_owned());
+    SETTINGS.with_borrow(|settings| settings.get(name).cloned()).or_else(|| context::setting(name)).or_else(default)
+}
+
+fn set(name: String, value: String) -> Result<()> {
+    let is_harmless = !name.starts_with("spark.sql.") || TUNING.iter().any(|prefix| name.starts_with(prefix));
+    if !is_harmless && setting(&name).as_ref() != Some(&value) {
+        return Err(Error::refused(format!("a script cannot change {name}: set it in the application's sparkConf")));
+    }
+    SETTINGS.with_borrow_mut(|settings| settings.insert(name, value));
+    Ok(())
+}
+
+fn range(arguments: &mut Arguments) -> Result<Value> {
+    let (start, end, step) = match arguments.rest::<i64>()?[..] {
+        [end] => (0, end, 1),
+        [start, end] => (start, end, 1),
+        [start, end, step] | [start, end, step, _] => (start, end, step),
+        _ => return Err(arguments.mismatch()),
+    };
+    Ok(session::sql(&format!("SELECT id FROM range({start}, {end}, {step})"), &[])?.into())
+}
+
+fn create_frame(arguments: &mut Arguments) -> Result<DataFrame> {
+    let items: Vec<Value> = arguments.take()?;
+    let Some(schema) = arguments.optional::<StructType>() else { return DataFrame::from_items(&items, &[""; 0]) };
+    let rows = items.into_iter().map(|item| if let Value::Row(row) = item { Some(row) } else { None });
+    DataFrame::from_rows(&schema, &rows.collect::<Option<Vec<_>>>().ok_or_else(|| arguments.mismatch())?)
+}
+
+members!(pub SESSION(_: &(), arguments) {
+    "sql" => session::sql(&arguments.only::<String>()?, &[])?,
+    "table" => session::view(&arguments.take::<String>()?)?,
+    "read" => Object::Reader(Reader::default()),
+    "range" => range(arguments)?,
+    "createDataFrame" | "createDataset" => create_frame(arguments)?,
+    "emptyDataFrame" => DataFrame::from_rows(&StructType::default(), &[])?,
+    "conf" => Object::Conf,
+    "catalog" => Object::Catalog,
+    "sparkContext" => Object::SparkContext,
+    "sqlContext" | "sparkSession" => Object::Session,
+    "version" => VERSION,
+});
+
+members!(pub SESSION_CLASS(_: &(), arguments) {
+    "active" => Object::Session,
+    "getActiveSession" | "getDefaultSession" => Value::some(Object::Session),
+    "builder" => Object::SessionBuilder,
+});
+
+members!(pub SESSION_BUILDER(_: &(), arguments) {
+    "appName" | "master" => arguments.take::<String>().map(|_| Object::SessionBuilder)?,
+    "config" => set(arguments.take()?, arguments.only::<Value>()?.to_string()).map(|()| Object::SessionBuilder)?,
+    "getOrCreate" => Object::Session,
+});
+
+members!(pub SPARK_CONTEXT(_: &(), arguments) {
+    "appName" => setting("spark.app.name").unwrap_or_else(|| "stepwell".into()),
+    "getConf" => Object::Conf,
+    "version" => VERSION,
+    "setLogLevel" | "setJobDescription" | "setCheckpointDir" => arguments.take::<String>().map(drop)?,
+});
+
+members!(pub CONF(_: &(), arguments) {
+    "get" => {
+        let (name, default) = (arguments.take::<String>()?, arguments.optional::<Value>());
+        setting(&name).map(Value::from).or(default).ok_or_else(|| Error::no_such_element(name))?
+    },
+    "getOption" => Value::option(setting(&arguments.take::<String>()?)),
+    "contains" => setting(&arguments.take::<String>()?).is_some(),
+    "set" => set(arguments.take()?, arguments.only::<Value>()?.to_string())?,
+    "unset" => {
+        let name: String = arguments.only()?;
+        SETTINGS.with_borrow_mut(|settings| drop(settings.remove(&name)))
+    },
+});
+
+fn list_tables() -> Result<DataFrame> {
+    let schema = "name string, catalog string, namespace array<string>, description string, tableType string, \
+                  isTemporary boolean";
+    let mut names = session::view_names()?;
+    names.sort();
+    let row = |name: String| {
+        Row::new(None, [name.into(), Value::Null, Value::seq([""; 0]), Value::Null, "TEMPORARY".into(), true.into()])
+    };
+    DataFrame::from_rows(&StructType::parse(schema)?, &names.into_iter().map(row).collect::<Vec<_>>())
+}
+
+fn list_columns(view: &str) -> Result<DataFrame> {
+    let schema = "name string, description string, dataType string, nullable boolean, isPartition boolean, \
+                  isBucket boolean";
+    let row = |StructField { name, data_type, nullable }: &StructField| {
+        let (name, data_type) = (name.clone().into(), data_type.simple_string().into());
+        Row::new(None, [name, Value::Null, data_type, (*nullable).into(), false.into(), false.into()])
+    };
+    let rows: Vec<_> = DataFrame::new(session::view(view)?).schema()?.fields().iter().map(row).collect();
+    DataFrame::from_rows(&StructType::parse(schema)?, &rows)
+}
+
+members!(pub CATALOG(_: &(), arguments) {
+    "tableExists" => {
+        let name = arguments.take::<String>()?.to_lowercase();
+        session::view_names()?.iter().any(|view| view.to_lowercase() == name)
+    },
+    "dropTempView" => session::drop_view(&arguments.only::<String>()?)?,
+    "listTables" => list_tables()?,
+    "listColumns" => list_columns(&arguments.take::<String>()?)?,
+    "cacheTable" | "uncacheTable" => {
+        session::view(&arguments.only::<String>()?)?.set_cached(arguments.member == "cacheTable")?
+    },
+    "currentDatabase" => "default",
+});
