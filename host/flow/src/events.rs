@@ -25,13 +25,10 @@ impl Place {
 
 impl fmt::Display for Place {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "execution `{}`", self.execution)?;
-        if let Some(pipeline) = &self.pipeline {
-            write!(f, ", pipeline `{pipeline}`")?;
-        }
-        if let Some(step) = &self.step {
-            write!(f, ", step `{step}`")?;
-        }
+        let execution = Some(&self.execution).filter(|id| !id.is_empty());
+        let parts = [("execution", execution), ("pipeline", self.pipeline.as_ref()), ("step", self.step.as_ref())];
+        let parts: Vec<_> = parts.iter().filter_map(|(kind, id)| Some(format!("{kind} `{}`", (*id)?))).collect();
+        f.write_str(&if parts.is_empty() { "the application".into() } else { parts.join(", ") })?;
         if !self.within.is_empty() {
             write!(f, " (in {})", self.within)?;
         }

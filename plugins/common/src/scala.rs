@@ -136,7 +136,10 @@ mod tests {
         };
         assert_eq!(order(&["d", "c", "b", "a"]), ["d", "c", "b", "a"]);
         assert_eq!(order(&["a", "b", "c", "d", "e"]), ["e", "a", "b", "c", "d"]);
-        assert_eq!(order(&["one", "two", "three", "four", "five"]), ["four", "three", "two", "five", "one"]);
+        assert_eq!(
+            order(&["total", "unit price", "next", "label", "x", "größe", "id"]),
+            ["x", "label", "größe", "total", "id", "unit price", "next"]
+        );
     }
 
     #[test]

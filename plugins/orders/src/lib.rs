@@ -28,7 +28,9 @@ fn read_header(
     /// The character between fields. Without it, the file shows which.
     separator: Option<String>,
 ) -> Result<Vec<String>> {
-    let names = header_of(&url, &separator_option(separator))?;
+    let options = [separator_option(separator), vec![("header".into(), "true".into())]].concat();
+    let columns = session::read("csv", &[&url], None, &options)?.columns();
+    let names: Vec<_> = columns.iter().map(|column| column.name.to_uppercase()).collect();
     if names.is_empty() {
         bail!("{url} is empty, so it has no header");
     }
@@ -83,32 +85,13 @@ fn load_file_with_schema(
 }
 
 fn load(url: &str, format: &str, separator: Option<String>, schema: Option<&str>) -> Result<Frame> {
-    if !format.eq_ignore_ascii_case("csv") {
-        return session::read(format, &[url], schema, &[]);
-    }
-    let mut options = separator_option(separator);
-    if let Some(schema) = schema {
-        let wanted = upper_case_names(&session::from_batches(schema, &[])?);
-        if header_of(url, &options).is_ok_and(|header| header == wanted) {
-            options.push(("header".into(), "true".into()));
-        }
-    }
-    session::read(format, &[url], schema, &options)
+    session::read(format, &[url], schema, &separator_option(separator.filter(|_| format.eq_ignore_ascii_case("csv"))))
 }
 
 /// Only the first character counts, unless it starts an escape such as `\t`.
 fn separator_option(separator: Option<String>) -> Vec<(String, String)> {
     let first = |text: String| if text.starts_with('\\') { text } else { text.chars().take(1).collect() };
     separator.into_iter().map(|text| ("sep".into(), first(text))).collect()
-}
-
-fn header_of(url: &str, options: &[(String, String)]) -> Result<Vec<String>> {
-    let options = [options, &[("header".into(), "true".into())]].concat();
-    Ok(upper_case_names(&session::read("csv", &[url], None, &options)?))
-}
-
-fn upper_case_names(frame: &Frame) -> Vec<String> {
-    frame.columns().iter().map(|column| column.name.trim().to_uppercase()).collect()
 }
 
 /// Writes a folder of JSON lines.

@@ -41,6 +41,7 @@ const EXECUTION_FIELDS: &[&str] = &[
     "evaluationPipelines",
     "evaluationPipelineIds",
     "forkByValue",
+    "forkByValues",
     "executionType",
 ];
 /// JVM classes that only watch a run, or whose absence shows as an error of its own.
@@ -136,7 +137,9 @@ fn read_execution(node: &Node, shared: &[Arc<Pipeline>], library: &Library, read
 
 fn read_kind(node: &Node, id: &Name, reader: &mut Reader) -> ExecutionKind {
     let Some(given) = reader.name(node, "executionType") else { return ExecutionKind::Plain };
-    let problem = match (given.text.to_lowercase().as_str(), reader.name(node, "forkByValue")) {
+    // Metalus's manual has both spellings.
+    let values = reader.name(node, "forkByValue").or_else(|| reader.name(node, "forkByValues"));
+    let problem = match (given.text.to_lowercase().as_str(), values) {
         ("pipeline", _) => return ExecutionKind::Plain,
         ("join", _) => return ExecutionKind::Join,
         ("fork", Some(values)) => return ExecutionKind::Fork(values),

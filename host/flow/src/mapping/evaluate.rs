@@ -36,7 +36,7 @@ impl<'a> Mapper<'a> {
     pub fn parameter(&self, parameter: &Parameter) -> Found {
         let value = self.template(&parameter.template).and_then(|value| match value.present() {
             Some(value) => parameter.kind.cast(value.clone()).map(Some),
-            None => Ok(parameter.fallback.clone()),
+            None => Ok(parameter.fallback.clone().map(|value| parameter.kind.cast(value.clone()).unwrap_or(value))),
         });
         value.map_err(|message| format!("parameter `{}`: {message}", parameter.name))
     }

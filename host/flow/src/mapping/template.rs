@@ -15,7 +15,7 @@ pub(crate) struct Parameter {
     pub kind: ParameterType,
     /// The `value`, or else the `defaultValue`.
     pub template: Template,
-    /// The `defaultValue` as it is written, for a template that gives nothing.
+    /// The `defaultValue`, for a template that gives nothing. As in Metalus, it is then not mapped.
     pub fallback: Option<Value>,
     /// The `value` as text, which in a branch or a split is a step's id.
     pub target: Option<Name>,

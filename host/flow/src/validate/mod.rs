@@ -14,7 +14,7 @@ use indexmap::IndexMap;
 use crate::bind::Catalog;
 use crate::model::{Execution, ExecutionKind, Kind, Pipeline};
 use crate::scope::Scope;
-use crate::{Application, Diagnostic, Problem, Settings, Severity, Steps, Value};
+use crate::{Application, Diagnostic, Place, Problem, Settings, Severity, Steps, Value};
 use order::{Order, Reach};
 
 impl Application {
@@ -25,6 +25,8 @@ impl Application {
             catalog: Catalog::new(steps, &self.step_packages),
             base: self.base_scope(settings),
             findings: self.check_call(settings),
+            places: HashMap::new(),
+            execution: Arc::default(),
             groups: Vec::new(),
             checked_groups: HashSet::new(),
             seen: HashSet::new(),
@@ -47,12 +49,13 @@ impl Application {
         for (execution, reach) in self.executions.iter().zip(reaches) {
             validator.check_execution(execution, reach);
         }
+        validator.execution = Arc::default();
         for unused in &self.pipelines {
             if !validator.seen.contains(&Arc::as_ptr(unused)) {
                 validator.check_pipeline(unused, Reach::Unknown, None);
             }
         }
-        tidy(validator.findings)
+        tidy(validator.findings, &validator.places)
     }
 }
 
@@ -61,6 +64,10 @@ struct Validator<'a> {
     catalog: Catalog<'a>,
     base: Scope,
     findings: Vec<Diagnostic>,
+    /// Where each of `findings` arose, by its index.
+    places: HashMap<usize, Place>,
+    /// The execution that is being checked.
+    execution: Arc<str>,
     /// The step groups that are being checked, outermost first.
     groups: Vec<*const Pipeline>,
     checked_groups: HashSet<(*const Pipeline, Reach)>,
@@ -92,6 +99,7 @@ impl Validator<'_> {
     }
 
     fn check_execution(&mut self, execution: &Execution, mut reach: Reach) {
+        self.execution = execution.id.text.clone();
         let scope = self.application.initial_scope(&self.base, Some(execution)).unwrap_or_else(|message| {
             self.report(reach, Diagnostic::error(message).at(&execution.id.at));
             self.base.clone()
@@ -132,7 +140,17 @@ impl Validator<'_> {
                 let message = format!("the {} `{}` closes nothing, so the pipeline ends there", step.label(), step.id);
                 self.findings.push(Diagnostic::warning(message).at(&step.id.at));
             }
+            let first = self.findings.len();
             self.check_step(&site, position, step, reach.min(own_reach));
+            let place = Place {
+                execution: self.execution.clone(),
+                pipeline: Some(pipeline.id.clone()),
+                step: Some(step.id.text.clone()),
+                ..Place::default()
+            };
+            for index in first..self.findings.len() {
+                self.places.entry(index).or_insert_with(|| place.clone());
+            }
         }
         if let Some(edge) = site.order.endless_loop {
             let problem =
@@ -153,13 +171,18 @@ impl Validator<'_> {
 }
 
 /// A pipeline that runs in several places is checked for each, so findings repeat. The gravest of each stays.
-fn tidy(findings: Vec<Diagnostic>) -> Vec<Diagnostic> {
+fn tidy(findings: Vec<Diagnostic>, places: &HashMap<usize, Place>) -> Vec<Diagnostic> {
     let mut distinct: IndexMap<_, Diagnostic> = IndexMap::new();
-    for finding in findings {
-        let place = finding.location.as_ref().map(|at| (at.source.name.clone(), at.span.start));
-        let kept = distinct.entry((place, finding.message.clone())).or_insert_with(|| finding.clone());
-        kept.severity = kept.severity.max(finding.severity);
+    for (index, mut finding) in findings.into_iter().enumerate() {
+        let key =
+            (finding.location.as_ref().map(|at| (at.source.name.clone(), at.span.start)), finding.message.clone());
+        if let Some(place) = places.get(&index) {
+            finding.message = format!("{place}: {}", finding.message);
+        }
+        if distinct.get(&key).is_none_or(|kept| kept.severity < finding.severity) {
+            distinct.insert(key, finding);
+        }
     }
-    distinct.sort_by(|(a, _), _, (b, _), _| a.cmp(b));
+    distinct.sort_keys();
     distinct.into_values().collect()
 }

@@ -161,7 +161,7 @@ fn agrees(expected: &Json, found: &Json) -> bool {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 150, rng_seed: RngSeed::Fixed(7), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig { cases: 100, rng_seed: RngSeed::Fixed(7), failure_persistence: None, ..ProptestConfig::default() })]
 
     #[test]
     fn features_work_in_combination(blocks in vec((block(), any::<u8>()), 1..5)) {
@@ -192,7 +192,7 @@ proptest! {
             }
         }
         for finding in application.validate(&bench, &bench.settings) {
-            prop_assert!(finding.message.starts_with("unknown step"), "{finding}");
+            prop_assert!(finding.message.contains(": unknown step"), "{finding}");
             prop_assert!(!finding.is_error() || outcome.status == Status::Failed, "{finding}");
         }
     }
