@@ -142,7 +142,9 @@ pub fn common<'a>(all: impl IntoIterator<Item = &'a DataType>) -> Option<DataTyp
 pub fn comparison(a: &DataType, b: &DataType) -> Option<DataType> {
     match (a, b) {
         (&STRING, DataType::Decimal128(..)) | (DataType::Decimal128(..), &STRING) => Some(DOUBLE),
-        (&STRING, other) | (other, &STRING) if types::is_atomic(other) => Some(other.clone()),
+        (&STRING, other) | (other, &STRING) if types::is_atomic(other) && !types::is_interval(other) => {
+            Some(other.clone())
+        }
         _ => tightest(a, b).or_else(|| wider_decimal(a, b)),
     }
 }

@@ -99,7 +99,7 @@ impl Fields {
 
     /// The fields that cover those of all `values`, if they are all known.
     pub fn covering<'a>(values: impl IntoIterator<Item = &'a Typed>) -> Option<Self> {
-        let known = values.into_iter().filter(|value| !value.expr.as_literal().is_some_and(ScalarValue::is_null));
+        let known = values.into_iter().filter(|value| !value.data_type.is_null());
         known.map(|value| value.interval).reduce(|a, b| Self::new(a?.start.min(b?.start), a?.end.max(b?.end)))?
     }
 

@@ -100,9 +100,10 @@ impl PartialEq for Routine {
 
 impl Eq for Routine {}
 
+/// Covers all that equality does, since DataFusion merges common subexpressions by their hash alone.
 impl Hash for Routine {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        self.name.hash(state);
+        self.identity().hash(state);
     }
 }
 

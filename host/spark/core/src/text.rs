@@ -55,7 +55,21 @@ fn special_number(text: &str) -> Option<f64> {
 
 /// The unscaled value, rounded half up.
 pub fn parse_decimal(text: &str, precision: u8, scale: i8) -> Option<i128> {
-    decimal::from_digits(Digits::parse(text.trim_matches(|c| c <= ' '))?, precision, scale)
+    match parse_short_decimal(text.as_bytes()) {
+        Some((value, written_scale)) => decimal::rescale(value.into(), written_scale, precision, scale),
+        None => decimal::from_digits(Digits::parse(text.trim_matches(|c| c <= ' '))?, precision, scale),
+    }
+}
+
+/// The usual decimal, which has no exponent and fits a long, with its scale.
+#[inline]
+fn parse_short_decimal(text: &[u8]) -> Option<(i64, i8)> {
+    let mut cursor = Cursor(Some(text).filter(|text| text.len() <= 18)?);
+    let sign = if cursor.eat(b'-') { -1 } else { 1 };
+    let append = |value: i64, digit: &u8| value * 10 + i64::from(digit - b'0');
+    let whole = Some(cursor.digits()).filter(|digits| !digits.is_empty())?.iter().fold(0, append);
+    let fraction = if cursor.eat(b'.') { cursor.digits() } else { &[] };
+    Some((sign * fraction.iter().fold(whole, append), fraction.len() as i8)).filter(|_| cursor.0.is_empty())
 }
 
 struct Cursor<'a>(&'a [u8]);
@@ -200,7 +214,7 @@ pub fn write_decimal(value: i128, scale: i8, out: &mut String) {
     }
 }
 
-/// Appends `BigDecimal.toString`, which takes an exponent below 0.000001.
+/// Appends `BigDecimal.toString`, as a cast does, which takes an exponent below 0.000001.
 pub fn write_java_decimal(value: i128, scale: i8, out: &mut String) {
     let digits = value.unsigned_abs().checked_ilog10().unwrap_or(0) as i8 + 1;
     let exponent = digits - 1 - scale;

@@ -2,6 +2,8 @@
 
 use std::fmt::{LowerExp, Write};
 
+use num_bigint::BigUint;
+
 use crate::append;
 
 /// Enough for any `i128`. Of longer text, only whether the rest is zero is kept.
@@ -28,18 +30,12 @@ pub struct Digits {
 impl Digits {
     /// The digits of `Double.toString`. `value` is finite.
     pub fn of_double(value: f64) -> Self {
-        match value.abs() {
-            5e-324 => Self::of_text(if value < 0.0 { "-4.9e-324" } else { "4.9e-324" }),
-            _ => Self::of_large_integer(value, f64::MANTISSA_DIGITS).unwrap_or_else(|| Self::shortest(value)),
-        }
+        Self::shortest(value).as_java_prints(value, f64::MANTISSA_DIGITS, f64::MIN_EXP)
     }
 
     /// The digits of `Float.toString`. `value` is finite.
     pub fn of_float(value: f32) -> Self {
-        match value.abs() {
-            1e-45 => Self::of_text(if value < 0.0 { "-1.4e-45" } else { "1.4e-45" }),
-            _ => Self::of_large_integer(value.into(), f32::MANTISSA_DIGITS).unwrap_or_else(|| Self::shortest(value)),
-        }
+        Self::shortest(value).as_java_prints(value.into(), f32::MANTISSA_DIGITS, f32::MIN_EXP)
     }
 
     pub fn of_decimal(unscaled: i128, scale: i32) -> Self {
@@ -75,22 +71,49 @@ impl Digits {
 
     const ZERO: Self = Self { negative: false, point: 0, digits: [0; CAPACITY], len: 0 };
 
-    fn of_text(text: &str) -> Self {
-        Self::parse(text).unwrap_or(Self::ZERO)
-    }
-
     fn shortest(value: impl LowerExp) -> Self {
         let mut text = ShortText::default();
         append!(&mut text, "{value:e}");
-        Self::of_text(text.as_str())
+        Self::parse(text.as_str()).unwrap_or(Self::ZERO)
     }
 
-    /// Before Java 19, a whole number that fits a long is printed with more digits than it needs.
-    fn of_large_integer(value: f64, significant_bits: u32) -> Option<Self> {
-        let whole = value.abs() as u64;
-        let spare_bits = whole.checked_ilog2().filter(|log| *log < 63)?.checked_sub(significant_bits)?;
-        let unit = 10_u64.pow((1_u64 << spare_bits.saturating_sub(1)).ilog10());
-        Some(Self { negative: value < 0.0, ..Self::shortest((whole + unit / 2) / unit * unit) })
+    /// Before version 19, and so wherever Spark 3.5 runs, Java prints some numbers with more than their
+    /// shortest digits: very large ones, very small ones, and powers of two.
+    fn as_java_prints(self, value: f64, mantissa_bits: u32, min_exponent: i32) -> Self {
+        let (bits, stored) = (value.abs().to_bits(), f64::MANTISSA_DIGITS - 1);
+        let (biased, fraction) = ((bits >> stored) as i32, bits & ((1 << stored) - 1));
+        let log = biased - 1023;
+        let digits = if value == 0.0 {
+            return self;
+        } else if (mantissa_bits as i32..63).contains(&log) {
+            let unit = 10_u64.pow((1_u64 << (log as u32 - mantissa_bits).saturating_sub(1)).ilog10());
+            Self::shortest((value.abs() as u64 + unit / 2) / unit * unit)
+        } else if log >= 63 || log < min_exponent - 1 || (fraction == 0 && log < -8) {
+            let (mantissa, exponent) = (fraction | u64::from(biased > 0) << stored, biased.max(1) - 1075);
+            let spacing = log.max(min_exponent - 1) + 1 - mantissa_bits as i32;
+            Self::generate(mantissa, exponent, spacing - 1 - i32::from(mantissa.is_power_of_two()), self.point)
+        } else {
+            return self;
+        };
+        Self { negative: self.negative, ..digits }
+    }
+
+    /// Two or more digits of `mantissa × 2^exponent`, until they are within `2^margin` of it.
+    fn generate(mantissa: u64, exponent: i32, margin: i32, point: i32) -> Self {
+        let lowest = exponent.min(margin).min(0);
+        let term = |twos: i32, tens: i32| BigUint::from(10_u8).pow(tens.max(0) as u32) << (twos - lowest) as u32;
+        let (mut rest, mut margin, unit) = (term(exponent, -point) * mantissa, term(margin, -point), term(0, point));
+        let (mut digits, mut scale) = (0, -point);
+        loop {
+            (rest, margin, scale) = (rest * 10_u8, margin * 10_u8, scale + 1);
+            digits = digits * 10 + i128::try_from(&rest / &unit).unwrap_or(0);
+            rest %= &unit;
+            let (low, high) = (rest < margin, &rest + &margin > unit);
+            if (low || high) && scale + point >= 2 {
+                let past_half = (&rest << 1_u8).cmp(&unit).then((digits % 2).cmp(&0)).is_gt();
+                return Self::of_decimal(digits + i128::from(high && (!low || past_half)), scale);
+            }
+        }
     }
 
     fn push(&mut self, digit: u8) {

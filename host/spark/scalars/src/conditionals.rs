@@ -42,11 +42,13 @@ pub(crate) fn choose(context: &Context, conditions: Vec<Typed>, values: Vec<Type
 
 fn case(call: &Call) -> Result<Typed> {
     let (mut conditions, mut values, mut spelling) = (vec![], vec![], "CASE".to_owned());
-    for (index, branch) in call.args.chunks(2).enumerate() {
+    for branch in call.args.chunks(2) {
         if let [condition, value] = branch {
+            if condition.data_type != BOOLEAN {
+                return Err(invalid!("WHEN needs a boolean, but {} is {}", condition.name, condition.type_name()));
+            }
             spelling += &format!(" WHEN {} THEN {}", condition.name, value.name);
-            let not_boolean = |_| invalid!("WHEN needs a boolean, but {} is {}", condition.name, condition.type_name());
-            conditions.push(call.arg_as(index * 2, Param::Boolean).map_err(not_boolean)?);
+            conditions.push(condition.clone());
         } else if let [otherwise] = branch {
             spelling += &format!(" ELSE {}", otherwise.name);
         }

@@ -108,11 +108,12 @@ impl Context {
         self.convert(value, to, None, true)
     }
 
-    /// A written `CAST(value AS ddl)` or `TRY_CAST`, named as such.
+    /// A written `CAST(value AS ddl)` or `TRY_CAST`, named as such unless the type is nested.
     pub fn cast_as(&self, value: Typed, ddl: &str, is_try: bool) -> Result<Typed> {
         let (to, fields) = (types::parse_type(ddl)?, Fields::parse(ddl));
         let spelled = fields.map_or_else(|| types::sql(&to), |fields| format!("interval {fields}").to_uppercase());
-        let name = format!("{}CAST({} AS {spelled})", if is_try { "TRY_" } else { "" }, value.name);
+        let function = if is_try { "TRY_CAST" } else { "CAST" };
+        let name = if to.is_nested() { value.name.clone() } else { format!("{function}({} AS {spelled})", value.name) };
         Ok(Typed { name, is_literal: false, ..self.convert(value, &to, fields, is_try)? })
     }
 

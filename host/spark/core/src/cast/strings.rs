@@ -46,7 +46,7 @@ fn writer_with(array: &ArrayRef, zone: Zone, fields: Option<Fields>) -> Result<W
         STRING => values(array, |value: &str, out| out.push_str(value)),
         BINARY => values(array, |value: &[u8], out| out.push_str(&String::from_utf8_lossy(value))),
         DATE => values(array, text::write_date),
-        DataType::Decimal128(_, scale) => values(array, move |value, out| text::write_decimal(value, scale, out)),
+        DataType::Decimal128(_, scale) => values(array, move |value, out| text::write_java_decimal(value, scale, out)),
         DataType::Timestamp(_, None) => values(array, |micros, out| text::write_timestamp(micros, Zone::UTC, out)),
         DataType::Timestamp(..) => values(array, move |micros, out| text::write_timestamp(micros, zone, out)),
         types::YEAR_MONTH => values(array, move |months: i32, out| fields.write(months.into(), out)),

@@ -3,16 +3,23 @@
 use super::pattern::{Field, Item};
 use super::{DAY, Date, HOUR, MINUTE, Pattern, SECOND, Zone, day_of_week};
 
-/// Daylight-saving names, which are no zone ids, and the standard name of their zone.
-const SUMMER_NAMES: &[(&str, &str)] = &[
-    ("PDT", "America/Los_Angeles"),
-    ("MDT", "America/Denver"),
-    ("CDT", "America/Chicago"),
-    ("EDT", "America/New_York"),
-    ("CEST", "Europe/Paris"),
-    ("EST", "America/New_York"),
-    ("MST", "America/Denver"),
+/// The abbreviations that `z` reads. Java's choice among the zones that share any other is arbitrary.
+const ABBREVIATIONS: &[(&[&str], &str)] = &[
+    (&["UTC", "GMT"], "UTC"),
+    (&["PST", "PDT"], "America/Los_Angeles"),
+    (&["MST", "MDT"], "America/Denver"),
+    (&["CST", "CDT"], "America/Chicago"),
+    (&["EST", "EDT"], "America/New_York"),
+    (&["CET", "CEST"], "Europe/Paris"),
+    (&["AEST", "AEDT"], "Australia/Sydney"),
+    (&["JST"], "Asia/Tokyo"),
 ];
+
+/// The abbreviation that `text` starts with, unless an offset or the rest of a zone's id follows.
+fn leading_abbreviation(text: &str) -> Option<&str> {
+    let (name, rest) = text.split_at(text.bytes().take_while(u8::is_ascii_alphabetic).count());
+    (name.len() >= 3 && !rest.starts_with(['/', '+', '-'])).then_some(name)
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Parsed {
@@ -52,6 +59,14 @@ impl Pattern {
         let mut parser = Parser { rest: text, legacy: true, found: Found::default() };
         parser.items(&self.items)?;
         parser.found.resolve()
+    }
+
+    /// The zone's abbreviation at which parsing `text` stops, although Java may know it.
+    pub fn unknown_zone_name<'a>(&self, text: &'a str) -> Option<&'a str> {
+        let position = self.items.iter().position(|item| matches!(item, Item::Field(Field { letter: 'z', .. })))?;
+        let mut parser = Parser { rest: text, legacy: false, found: Found::default() };
+        parser.items(self.items.get(..position)?)?;
+        leading_abbreviation(parser.rest).filter(|_| parser.zone_name(true).is_none())
     }
 }
 
@@ -252,12 +267,16 @@ impl Parser<'_> {
     }
 
     fn zone_name(&mut self, abbreviations: bool) -> Option<Zone> {
+        if let Some(name) = leading_abbreviation(self.rest).filter(|_| abbreviations) {
+            let (_, id) =
+                ABBREVIATIONS.iter().find(|(names, _)| names.iter().any(|known| known.eq_ignore_ascii_case(name)))?;
+            return Zone::find(id).filter(|_| self.eat(name));
+        }
         let is_part = |b: &u8| b.is_ascii_alphanumeric() || b"/_+-:".contains(b);
         let longest = self.rest.bytes().take(40).take_while(is_part).count();
         (1..=longest).rev().find_map(|length| {
-            let (name, rest) = self.rest.split_at_checked(length)?;
-            let region = SUMMER_NAMES.iter().find(|(known, _)| abbreviations && *known == name);
-            Zone::find(region.map_or(name, |(_, region)| region)).inspect(|_| self.rest = rest)
+            let (id, rest) = self.rest.split_at_checked(length)?;
+            Zone::find(id).inspect(|_| self.rest = rest)
         })
     }
 

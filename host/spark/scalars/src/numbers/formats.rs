@@ -42,7 +42,10 @@ fn convert_base((text, from, to): (&str, i32, i32)) -> Option<String> {
 }
 
 fn format_number(call: &Call) -> Result<Typed> {
-    let (number, layout) = (call.arg_as(0, Param::Numeric)?, call.arg(1)?);
+    let (number, layout) = call.pair()?;
+    if number.data_type == STRING {
+        return Err(call.wrong_type(0, "a number"));
+    }
     let number =
         if number.data_type.is_floating() { call.cast(number, &DOUBLE)? } else { call.arg_as(0, Param::Decimal)? };
     let layout = if layout.data_type == STRING { layout } else { call.arg_as(1, Param::Int)? };

@@ -102,50 +102,68 @@ impl Picture {
         {
             return None;
         }
-        let value = text::parse_decimal(&format!("{}.{fraction}", whole.replace(',', "")), 38, self.scale() as i8)?;
-        Some(if negative { -value } else { value })
+        let value = text::parse_decimal(&format!("0{}.{fraction}", whole.replace(',', "")), 38, self.scale() as i8)?;
+        (!text.is_empty()).then_some(if negative { -value } else { value })
     }
 
     fn print(&self, value: i128, scale: i8, out: &mut String) {
+        let (whole, fraction) = self.digits(value, scale);
+        out.extend((self.trailing == Some(Sign::Brackets) && value < 0).then_some('<'));
+        push_sign(self.leading, value < 0, out);
+        out.extend(self.dollar.then_some('$'));
+        let mut digits = whole.chars();
+        for (index, group) in self.whole.split(',').enumerate() {
+            match index {
+                0 => {}
+                _ if out.ends_with(|c: char| c.is_ascii_digit()) => out.push(','),
+                _ => push_padding(out),
+            }
+            for digit in digits.by_ref().take(group.len()) {
+                match digit {
+                    ' ' if group.starts_with('0') => out.push('0'),
+                    ' ' => push_padding(out),
+                    _ => out.push(digit),
+                }
+            }
+        }
+        if self.fraction.is_some() {
+            if out.ends_with(' ') {
+                out.pop();
+                out.push('0');
+            }
+            out.extend([if fraction.is_empty() { " " } else { "." }, &fraction]);
+        }
+        push_sign(self.trailing, value < 0, out);
+    }
+
+    /// The digits before and after the point, at the picture's widths, or `#` for each if they do not fit.
+    fn digits(&self, value: i128, scale: i8) -> (String, String) {
         let mut plain = String::new();
         text::write_decimal(value.abs(), scale, &mut plain);
         let (whole, fraction) = plain.split_once('.').unwrap_or((&plain, ""));
         let (whole, fraction) = (whole.trim_start_matches('0'), fraction.trim_end_matches('0'));
         let (width, scale) = (self.whole_digits(), self.scale());
-        let (whole, fraction) = match whole.len() > width || fraction.len() > scale {
+        match whole.len() > width || fraction.len() > scale {
             true => ("#".repeat(width), "#".repeat(scale)),
-            false => (
-                format!("{:>width$}", if whole.is_empty() && scale == 0 { "0" } else { whole }),
-                format!("{fraction:0<scale$}"),
-            ),
-        };
-        let mut number = String::new();
-        let mut digits = whole.chars();
-        for group in self.whole.split(',').filter(|group| !group.is_empty()) {
-            if let Some(last) = number.chars().last() {
-                number.push(if last == ' ' && !group.starts_with('0') { ' ' } else { ',' });
-            }
-            let padded = |digit| if digit == ' ' && group.starts_with('0') { '0' } else { digit };
-            number.extend(digits.by_ref().take(group.len()).map(padded));
+            false => (format!("{whole:>width$}"), format!("{fraction:0<scale$}")),
         }
-        if scale > 0 && number.ends_with(' ') {
-            number.pop();
-            number.push('0');
-        }
-        let mark = |sign| match (sign, value < 0) {
-            (None, _) => "",
-            (Some(Sign::Brackets), true) => ">",
-            (Some(Sign::Brackets), false) => "  ",
-            (_, true) => "-",
-            (Some(Sign::PlusOrMinus), false) => "+",
-            (Some(Sign::Minus), false) => " ",
-        };
-        let opening = if self.trailing == Some(Sign::Brackets) && value < 0 { "<" } else { "" };
-        // Signs move past the padding to stand beside the digits, unless a dollar sign is in the way.
-        let (padding, number) = number.split_at(if self.dollar { 0 } else { number.len() - number.trim_start().len() });
-        let point = self.fraction.map_or("", |digits| if digits == 0 { " " } else { "." });
-        out.extend([padding, opening, mark(self.leading), if self.dollar { "$" } else { "" }, number]);
-        out.extend([point, &fraction, mark(self.trailing)]);
+    }
+}
+
+/// Puts a blank before any leading signs, which stay beside the digits.
+fn push_padding(out: &mut String) {
+    out.insert(out.trim_end_matches(['+', '-', '<']).len(), ' ');
+}
+
+fn push_sign(sign: Option<Sign>, negative: bool, out: &mut String) {
+    let end = out.trim_end().len();
+    match (sign, negative) {
+        (None, _) => {}
+        (Some(Sign::Brackets), true) => out.insert(end, '>'),
+        (Some(Sign::Brackets), false) => out.push_str("  "),
+        (_, true) => out.insert(end, '-'),
+        (Some(Sign::PlusOrMinus), false) => out.insert(end, '+'),
+        (Some(Sign::Minus), false) => out.push(' '),
     }
 }
 

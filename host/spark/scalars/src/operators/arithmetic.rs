@@ -33,6 +33,11 @@ pub(super) static FUNCTIONS: &[Function] = &[
     Function::routine("double_pmod", |args| {
         args.map(|(a, b): (f64, f64)| (b != 0.0).then(|| canonical(if a % b < 0.0 { (a % b + b) % b } else { a % b })))
     }),
+    Function::routine("float_pmod", |args| {
+        args.map(|(a, b): (f32, f32)| {
+            (b != 0.0).then(|| canonical(if a % b < 0.0 { (a % b + b) % b } else { a % b }.into()) as f32)
+        })
+    }),
     Function::routine("double_negate", |args| args.map(|x: f64| canonical(-x))),
     Function::routine("double_abs", |args| args.map(f64::abs)),
     Function::routine("long_add", |args| args.map(|(a, b): (i64, i64)| a.checked_add(b))),
@@ -100,9 +105,10 @@ fn operate(call: &Call, op: Op) -> Result<Typed> {
         void if void.data_type == VOID => Ok(void),
         _ => call.arg_as(index, Param::Numeric).map_err(|_| call.mismatch()),
     };
-    // `pmod` is no operator to Spark's parser, but it is one to its rules for literals.
+
     let (left, right) = narrow_literals(call, number(0)?, number(1)?)?;
     let common = match coerce::wider_without_strings(&left.data_type, &right.data_type) {
+        _ if op == Op::Divide && left.data_type == VOID => DOUBLE,
         Some(DataType::Decimal128(..)) => return decimals::operate(call, left, op, right),
         Some(common) if op == Op::Quotient && common.is_floating() => return Err(call.mismatch()),
         _ if op == Op::Quotient => LONG,
@@ -123,7 +129,9 @@ fn operate(call: &Call, op: Op) -> Result<Typed> {
         return Ok(native_operator(left, operator, right, common));
     }
     let nullable = left.nullable || right.nullable || op.divides() || is_try;
-    let (family, wide) = widest(&common);
+    // Only `pmod` rounds between its steps, so only it needs floats of its own.
+    let in_floats = op == Op::PositiveRemainder && common == types::FLOAT;
+    let (family, wide) = if in_floats { ("float", types::FLOAT) } else { widest(&common) };
     let result = call.routine(&op.routine(family), vec![call.cast(left, &wide)?, call.cast(right, &wide)?], wide)?;
     Ok(if is_try { call.try_cast(result, &common)? } else { call.cast(result, &common)? }.with_nullable(nullable))
 }

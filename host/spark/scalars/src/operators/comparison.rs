@@ -46,14 +46,21 @@ fn ordered(context: &Context, left: Typed, right: Typed) -> Result<(Typed, Typed
             return Err(invalid!("cannot compare {} ({left_type}) with {} ({right_type})", left.name, right.name));
         }
     };
-    let fields = left.interval.or(right.interval);
-    let convert = |value: Typed| match fields {
-        Some(fields) if value.data_type == STRING => context.cast_as(value, &format!("interval {fields}"), false),
+    let convert = |value: Typed| {
+        let value = context.cast(value, &common)?;
         // DataFusion itself takes -0.0 for 0.0, but not within an array or a struct.
-        _ if common.is_nested() => normalize_key(context, context.cast(value, &common)?),
-        _ => context.cast(value, &common),
+        if common.is_nested() { normalize_key(context, value) } else { Ok(value) }
     };
     Ok((convert(left)?, convert(right)?))
+}
+
+/// Beside an integer, a decimal literal is rounded the way that keeps the answer: `n > 1.5` is `n > 1`.
+fn round_bound(context: &Context, bound: Typed, other: &Typed, rounding: &str) -> Result<Typed> {
+    if !bound.is_literal || !bound.data_type.is_decimal() || !other.data_type.is_integer() {
+        return Ok(bound);
+    }
+    let whole = context.try_cast(context.call(rounding, vec![bound.clone()])?, &LONG)?;
+    Ok(whole.constant_integer().map_or(bound, Typed::literal))
 }
 
 /// The value with one bit pattern for zero and one for NaN, so that equal keys hash alike.
@@ -74,14 +81,20 @@ fn normalize_floats(array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
 }
 
 fn compare(call: &Call, operator: Operator) -> Result<Typed> {
-    let (left, right) = call.pair()?;
+    let (mut left, mut right) = call.pair()?;
+    let is_equality = matches!(operator, Operator::Eq | Operator::NotEq | Operator::IsNotDistinctFrom);
+    if !is_equality {
+        let (for_left, for_right) =
+            if matches!(operator, Operator::Gt | Operator::LtEq) { ("ceil", "floor") } else { ("floor", "ceil") };
+        left = round_bound(call, left, &right, for_left)?;
+        right = round_bound(call, right, &left, for_right)?;
+    }
     match call.name {
         "equal_null" => {}
         "!=" | "<>" => call.spell(format!("(NOT ({} = {}))", left.name, right.name)),
         "==" => call.spell_infix("="),
-        symbol => call.spell_infix(symbol),
+        symbol => call.spell(format!("({} {symbol} {})", left.name, right.name)),
     }
-    let is_equality = matches!(operator, Operator::Eq | Operator::NotEq | Operator::IsNotDistinctFrom);
     let (left, right) = if is_equality { comparable(call, left, right)? } else { ordered(call, left, right)? };
     let result = native_operator(left, operator, right, BOOLEAN);
     Ok(if operator == Operator::IsNotDistinctFrom { result.with_nullable(false) } else { result })

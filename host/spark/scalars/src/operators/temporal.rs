@@ -103,7 +103,9 @@ fn difference(call: &Call) -> Result<Typed> {
     let (left, right) = call.pair()?;
     let as_time = |value: &Typed| if types::is_datetime(&value.data_type) { value.data_type.clone() } else { DATE };
     let common = coerce::tightest(&as_time(&left), &as_time(&right)).unwrap_or(DATE);
-    if !call.args.iter().all(|arg| coerce::is_implicit(&arg.data_type, &common)) {
+    let fits =
+        |arg: &Typed| coerce::is_implicit(&arg.data_type, &common) && (common == DATE || arg.data_type != STRING);
+    if !call.args.iter().all(fits) {
         return Err(call.mismatch());
     }
     let (routine, fields) =

@@ -120,11 +120,23 @@ fn recased(args: &Args, ascii: fn(&mut str), unicode: fn(&str) -> String) -> Res
 fn initcap(text: &str, out: &mut String) -> Result<bool> {
     let mut starts_word = true;
     for c in text.to_lowercase().chars() {
-        let capital = Some(c.to_uppercase()).filter(|capital| starts_word && capital.len() == 1);
-        out.push(capital.and_then(|mut capital| capital.next()).unwrap_or(c));
+        out.push(if starts_word { title_case(c) } else { c });
         starts_word = c == ' ';
     }
     Ok(true)
+}
+
+/// Differs from upper case for the Croatian digraphs and for Georgian, and never gives two letters.
+fn title_case(c: char) -> char {
+    match (c, c.to_uppercase()) {
+        ('ǆ', _) => 'ǅ',
+        ('ǉ', _) => 'ǈ',
+        ('ǌ', _) => 'ǋ',
+        ('ǳ', _) => 'ǲ',
+        ('\u{10D0}'..='\u{10FF}', _) => c,
+        (_, mut upper) if upper.len() == 1 => upper.next().unwrap_or(c),
+        _ => c,
+    }
 }
 
 fn reverse(call: &Call) -> Result<Typed> {

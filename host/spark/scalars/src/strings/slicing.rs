@@ -137,7 +137,9 @@ fn pad(call: &Call) -> Result<Typed> {
 fn padded(args: &Args, on_left: bool) -> Result<ArrayRef> {
     if *args.return_type == BINARY {
         return args.map(|(bytes, length, pad): (&[u8], i32, &[u8])| -> Result<Vec<u8>> {
-            let (kept, length) = (slice_bytes(bytes, 1, length), checked_length(1, length.max(0) as usize)?);
+            let kept = slice_bytes(bytes, 1, length);
+            let length =
+                checked_length(1, length.try_into().map_err(|_| invalid!("cannot pad binary to {length} bytes"))?)?;
             let filler: Vec<u8> = pad.iter().copied().cycle().take(length - kept.len()).collect();
             Ok(if on_left { [&filler, kept] } else { [kept, &filler] }.concat())
         });

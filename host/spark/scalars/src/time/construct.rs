@@ -61,7 +61,7 @@ fn from_count(call: &Call) -> Result<Typed> {
         ("timestamp_seconds", DataType::Decimal128(..)) => {
             return call.routine("timestamp_from_decimal", vec![count], types::timestamp());
         }
-        ("timestamp_seconds", &STRING) => return call.cast(call.cast(count, &DOUBLE)?, &types::timestamp()),
+
         ("timestamp_seconds", _) => SECOND,
         ("timestamp_millis", _) => 1000,
         _ => 1,

@@ -47,6 +47,11 @@ impl Policy {
 
     fn parse(self, pattern: &Pattern, text: &str) -> Result<Option<Parsed>> {
         let parsed = if self == Self::Legacy { pattern.parse_legacy(text) } else { pattern.parse(text) };
+        if parsed.is_none()
+            && let Some(name) = pattern.unknown_zone_name(text)
+        {
+            return Err(unsupported!("reading the time zone abbreviation {name}"));
+        }
         if parsed.is_none() && self == Self::Exception && pattern.parse_legacy(text).is_some() {
             return Err(invalid!(
                 "'{text}' fits the date pattern '{}' only loosely: set {POLICY} to LEGACY to read it, or to CORRECTED for null",
@@ -131,7 +136,11 @@ fn unix_timestamp(call: &Call) -> Result<Typed> {
 
 fn parsed(args: &Args) -> Result<ArrayRef> {
     let (zone, is_local) = (zone_for(args, args.return_type), *args.return_type == types::TIMESTAMP_NTZ);
-    let policy = if is_local { Policy::Corrected } else { Policy::of(args.settings)? };
+    let policy = match Policy::of(args.settings)? {
+        // Spark 2 had no timestamps without a zone, so its parser never reads one.
+        Policy::Legacy if is_local => Policy::Corrected,
+        policy => policy,
+    };
     let mut patterns = Memo::new(|pattern| compile(pattern, true, policy));
     args.map(|(text, pattern): (&str, &str)| -> Result<Option<i64>> {
         let parsed = policy.parse(patterns.get(pattern)?, text)?;
