@@ -19,6 +19,7 @@ use crate::task::Tasks;
 use crate::{LARGEST_MESSAGE, base_config, functions};
 
 const TIME_FOR_THE_SCHEDULER: Duration = Duration::from_secs(5);
+const PAUSE: Duration = Duration::from_millis(50);
 const TIME_TO_LEAVE: Duration = Duration::from_secs(3);
 const SECONDS_BETWEEN_HEARTBEATS: u64 = 2;
 const SECONDS_BETWEEN_SWEEPS: u64 = 3600;
@@ -64,7 +65,7 @@ pub fn run_executor(
         external_host: Some(options.advertise.unwrap_or_else(|| host(reachable))),
         port: rows.port(),
         grpc_port: tasks.port(),
-        scheduler_host: scheduler.host,
+        scheduler_host: scheduler.host.clone(),
         scheduler_port: scheduler.port,
         vcores: options.threads.unwrap_or(0),
         work_dir: Some(directory.path().to_string_lossy().into_owned()),
@@ -96,9 +97,16 @@ pub fn run_executor(
         .build()
         .map_err(|error| Error::new(format!("cannot start the executor: {error}")))?;
     announce("executor", rows);
+    let health = config.health.clone();
     let outcome = service.block_on(async {
         // Ballista hears the same signals, and tells the scheduler that it is leaving.
         let out_of_time = async {
+            while !health.is_ready() && !cancel.is_cancelled() {
+                tokio::time::sleep(PAUSE).await;
+            }
+            if health.is_ready() {
+                tracing::info!("joined the scheduler at df://{scheduler}");
+            }
             cancel.cancelled().await;
             tokio::time::sleep(TIME_TO_LEAVE).await;
         };
@@ -108,7 +116,8 @@ pub fn run_executor(
         }
     });
     service.shutdown_background();
-    outcome.map_err(|error| Error::new(format!("the executor stopped: {error}")))
+    outcome.map_err(|error| Error::new(format!("the executor stopped: {error}")))?;
+    if health.is_ready() || cancel.is_cancelled() { Ok(()) } else { Err(scheduler.unreachable("it stopped answering")) }
 }
 
 /// This machine's address on the way to the scheduler, which may have been started at the same moment.
@@ -128,7 +137,7 @@ fn route_to(scheduler: &Address, cancel: &CancellationToken) -> Result<IpAddr> {
             Err(error) if start.elapsed() > TIME_FOR_THE_SCHEDULER || cancel.is_cancelled() => {
                 return Err(scheduler.unreachable(error));
             }
-            Err(_) => std::thread::sleep(Duration::from_millis(100)),
+            Err(_) => std::thread::sleep(PAUSE),
         }
     }
 }

@@ -223,7 +223,7 @@ impl Frame {
             let Some(map) = map else {
                 let schema = unique_names(input.schema().as_arrow());
                 let arranged = Arranged { input, arrangement, finish: Finish::Nothing, schema };
-                return Ok(relation.with_plan(scan_of(Arc::new(arranged))?)?);
+                return Ok(relation.with_rearranged_plan(scan_of(Arc::new(arranged))?)?);
             };
             let (output, finish) = (map.output.clone(), Finish::Kernel(Arc::new(map)));
             relation_of(Arc::new(Arranged { input, arrangement, finish, schema: unique_names(&output) }), &output)

@@ -9,8 +9,8 @@ mod json;
 use std::sync::Arc;
 
 use arrow::array::{Array, AsArray, RecordBatch, RecordBatchOptions};
-use arrow::datatypes::{Schema, SchemaRef};
-use stepwell_spark_core::{cast::cast_array, types};
+use arrow::datatypes::{DataType, Decimal128Type, Schema, SchemaRef};
+use stepwell_spark_core::{cast::cast_array, text, types};
 
 pub use boundary::{boundary_schema, from_boundary, to_boundary};
 pub use compact::compact;
@@ -33,9 +33,18 @@ pub fn columns(schema: &Schema) -> Vec<Column> {
 pub fn cells(batch: &RecordBatch, zone: &Zone) -> Result<Vec<Vec<String>>> {
     let mut rows = vec![Vec::with_capacity(batch.num_columns()); batch.num_rows()];
     for column in batch.columns() {
-        let texts: Vec<Option<String>> = match column.as_binary_opt::<i32>() {
-            Some(binary) => binary.iter().map(|bytes| bytes.map(hex::encode)).collect(),
-            None => {
+        let texts: Vec<Option<String>> = match column.data_type() {
+            DataType::Binary => column.as_binary::<i32>().iter().map(|bytes| bytes.map(hex::encode)).collect(),
+            // A cast would give small ones an exponent.
+            DataType::Decimal128(_, scale) => {
+                let plain = |unscaled| {
+                    let mut digits = String::new();
+                    text::write_decimal(unscaled, *scale, &mut digits);
+                    digits
+                };
+                column.as_primitive::<Decimal128Type>().iter().map(|value| value.map(plain)).collect()
+            }
+            _ => {
                 let text = cast_array(column, &types::STRING, *zone)?;
                 text.as_string_view().iter().map(|text| text.map(str::to_owned)).collect()
             }

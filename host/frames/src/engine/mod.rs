@@ -16,14 +16,15 @@ use datafusion::execution::disk_manager::{DiskManagerBuilder, DiskManagerMode};
 use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
 use datafusion::execution::{SessionState, SessionStateBuilder, TaskContext};
 use datafusion::logical_expr::LogicalPlan;
-use datafusion::physical_plan::{ExecutionPlan, collect};
+use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::SessionConfig;
+use futures::future::try_join_all;
 use futures::{StreamExt, TryStreamExt, stream};
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 
 use crate::error::bail;
-use crate::plan::{Batches, MayShare, concatenate, keep_row_order, unseal};
+use crate::plan::{Batches, MayShare, concatenate, keep_row_order, spawn_partitions, unseal};
 use crate::{Error, Result};
 
 type Plan = Arc<dyn ExecutionPlan>;
@@ -93,15 +94,18 @@ impl Engine {
     }
 
     fn build_state(&self) -> Result<SessionState> {
+        let limit = self.memory_limit.unwrap_or_else(pool::default_limit);
         let mut config = SessionConfig::new().with_target_partitions(self.threads);
         let options = config.options_mut();
+        let for_merging = &mut options.execution.sort_spill_reservation_bytes;
+        *for_merging = (*for_merging).min(limit / 32 / self.threads);
         // Both would hand rows to partitions by chance, which loses the order of a file.
         options.optimizer.enable_round_robin_repartition = false;
         options.execution.enable_file_stream_work_stealing = false;
         let builder = SessionStateBuilder::new()
             .with_default_features()
             .with_config(config)
-            .with_runtime_env(runtime_environment(self.memory_limit, self.spill_directory.clone())?);
+            .with_runtime_env(runtime_environment(Some(limit), self.spill_directory.clone())?);
         Ok(stepwell_spark::configure(builder).build())
     }
 
@@ -153,7 +157,7 @@ impl Job<'_> {
         }
     }
 
-    /// All rows, in any order, of the plan with `top` on it. After some failures it runs again, if `may_repeat`.
+    /// All rows of the plan with `top` on it. After some failures it runs again, if `may_repeat`.
     pub async fn drain(
         mut self,
         top: impl Fn(Plan) -> Result<Plan>,
@@ -164,7 +168,11 @@ impl Job<'_> {
         }
         loop {
             let losses = self.engine.losses.load(Ordering::Relaxed);
-            match async { collect(self.start(&top).await?, self.context()).await }.await {
+            let all = async {
+                let partitions = spawn_partitions(&self.start(&top).await?, &self.context());
+                Ok(try_join_all(partitions.into_iter().map(TryStreamExt::try_collect::<Vec<_>>)).await?.concat())
+            };
+            match all.await {
                 Err(error) if may_repeat() => self.recover(error, losses)?,
                 outcome => return Ok(outcome?),
             }
@@ -182,18 +190,21 @@ impl Job<'_> {
 
     /// Prepares another attempt, or gives the error back.
     fn recover(&mut self, error: DataFusionError, losses: u64) -> Result<()> {
-        const MOST_ATTEMPTS: usize = 4;
+        const MOST_ATTEMPTS: usize = 5;
+        const SMALLEST_BATCH: usize = 128;
         self.attempts += 1;
-        let prefers_hash_join = &mut self.state.config_mut().options_mut().optimizer.prefer_hash_join;
-        if *prefers_hash_join && error.to_string().contains("HashJoinInput") {
+        // An executor's error arrives as text.
+        let message = error.to_string();
+        let config = self.state.config_mut();
+        if config.options().optimizer.prefer_hash_join && message.contains("HashJoinInput") {
             tracing::info!("a join does not fit in memory, so the job starts again with a join that spills");
-            *prefers_hash_join = false;
-            let optimizer = &mut self.state.config_mut().options_mut().optimizer;
-            optimizer.hash_join_single_partition_threshold = 0;
-            optimizer.hash_join_single_partition_threshold_rows = 0;
+            let options = config.options_mut();
+            options.optimizer.prefer_hash_join = false;
             // DataFusion only plans a merge join for more than one partition.
-            let partitions = &mut self.state.config_mut().options_mut().execution.target_partitions;
-            *partitions = (*partitions).max(2);
+            options.execution.target_partitions = options.execution.target_partitions.max(2);
+        } else if message.contains(pool::REFUSAL) && config.batch_size() > SMALLEST_BATCH {
+            tracing::info!("the rows are large for the memory limit, so the job starts again with smaller batches");
+            *config = config.clone().with_batch_size(config.batch_size() / 8);
         } else if self.attempts < MOST_ATTEMPTS && self.engine.cluster.get().is_some_and(|all| all.is_loss(&error)) {
             tracing::warn!("an executor was lost with results on it, so the job starts again");
             self.engine.losses.fetch_max(losses + 1, Ordering::Relaxed);

@@ -6,6 +6,9 @@ use datafusion::common::{Result, resources_err};
 use datafusion::execution::memory_pool::{MemoryConsumer, MemoryLimit, MemoryPool, MemoryReservation};
 use parking_lot::Mutex;
 
+/// Part of every refusal.
+pub(super) const REFUSAL: &str = "from a memory pool of";
+
 /// First come, first served, so that nothing spills while memory is free. When it is full the large operators
 /// spill and the small ones carry on: refusing those would free nothing, and several of them fail when refused.
 #[derive(Debug)]
@@ -28,7 +31,9 @@ impl Pool {
     }
 
     fn admits(&self, usage: &Usage, reservation: &MemoryReservation, additional: usize) -> bool {
-        let is_small = reservation.size() + additional <= self.limit / 4 / usage.consumers.max(1);
+        /// A few batches, which an operator needs even to merge what it has spilled.
+        const WORKING_ROOM: usize = 8 << 20;
+        let is_small = reservation.size() + additional <= WORKING_ROOM.max(self.limit / 2 / usage.consumers.max(1));
         if is_small || reservation.size() == 0 && additional <= self.limit / 2 {
             true
         } else if reservation.consumer().can_spill() {
@@ -85,7 +90,11 @@ impl MemoryPool for Pool {
         let mut usage = self.usage.lock();
         if additional > 0 && !self.admits(&usage, reservation, additional) {
             let wanted = (reservation.size() + additional).div_ceil(1 << 20);
-            return resources_err!("{} wanted {wanted} MiB from {self}", reservation.consumer().name());
+            return resources_err!(
+                "{} wanted {wanted} MiB {REFUSAL} {} MiB",
+                reservation.consumer().name(),
+                self.limit >> 20
+            );
         }
         usage.add(reservation, additional);
         Ok(())

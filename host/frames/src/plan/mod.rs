@@ -11,7 +11,7 @@ mod shared;
 
 pub(crate) use arrange::{Arranged, Arrangement, Finish, shuffle};
 pub use nodes::{Batches, Source, SourceExec, Transform, TransformExec};
-pub(crate) use order::concatenate;
 pub use order::keep_row_order;
+pub(crate) use order::{concatenate, spawn_partitions};
 pub(crate) use seal::{Rows, relation_of, rename, scan_of, sealed, unique_names, unseal};
 pub(crate) use shared::{MayShare, SharedTable};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use arrow::datatypes::SchemaRef;
 use datafusion::common::Result;
-use datafusion::execution::TaskContext;
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
 use datafusion::physical_plan::limit::GlobalLimitExec;
 use datafusion::physical_plan::scalar_subquery::ScalarSubqueryExec;
@@ -19,8 +19,13 @@ use super::{Batches, Source, SourceExec};
 
 type Plan = Arc<dyn ExecutionPlan>;
 
-/// One partition after another. All start at once, and each runs a few batches ahead of the reader.
+/// One partition after another.
 pub(crate) fn concatenate(plan: &Plan, context: &Arc<TaskContext>) -> Batches {
+    stream::iter(spawn_partitions(plan, context)).flatten().boxed()
+}
+
+/// Starts a task for each partition, which runs a few batches ahead of its reader and stops when that is dropped.
+pub(crate) fn spawn_partitions(plan: &Plan, context: &Arc<TaskContext>) -> Vec<SendableRecordBatchStream> {
     const BATCHES_AHEAD: usize = 4;
     let partitions = (0..plan.output_partitioning().partition_count()).map(|partition| {
         let mut builder = RecordBatchReceiverStreamBuilder::new(plan.schema(), BATCHES_AHEAD);
@@ -37,7 +42,7 @@ pub(crate) fn concatenate(plan: &Plan, context: &Arc<TaskContext>) -> Batches {
         });
         builder.build()
     });
-    stream::iter(partitions.collect::<Vec<_>>()).flatten().boxed()
+    partitions.collect()
 }
 
 struct Concatenation(Plan);

@@ -22,6 +22,7 @@ use futures::StreamExt;
 use stepwell_spark::Relation;
 
 use super::{Batches, Source, SourceExec};
+use crate::convert::compact;
 
 type Plan = Arc<dyn ExecutionPlan>;
 
@@ -127,7 +128,9 @@ impl TableProvider for Rows {
         let mut pieces = Vec::new();
         for batch in &self.batches {
             let rows = batch.num_rows();
-            pieces.extend((0..rows).step_by(size).map(|start| batch.slice(start, size.min(rows - start))));
+            for start in (0..rows).step_by(size) {
+                pieces.push(compact(&batch.slice(start, size.min(rows - start)))?);
+            }
         }
         let rows: usize = pieces.iter().map(RecordBatch::num_rows).sum();
         let count = (rows / size).clamp(1, state.config().target_partitions());

@@ -1,0 +1,82 @@
+use std::io::Write;
+
+use serde_json::json;
+
+use super::*;
+
+const ROWS: i64 = 300_000;
+
+/// About 25 MB of rows under a limit of 16 MiB, spilling into a folder that only a spill creates.
+fn cramped() -> (World, Frame, TempDir) {
+    let spills = TempDir::new().unwrap();
+    let spark_conf = vec![("spark.local.dir".into(), spills.path().join("made").display().to_string())];
+    let world = World::with(Settings { memory_limit: Some(16 << 20), spark_conf, ..Settings::default() });
+    let columns = texts(["id", "concat(string(id * 7919 % 300000), repeat('-', 50)) as text"]);
+    let frame = world.map(&world.numbers(ROWS), "same", "id bigint").select(&world.caller, &columns).unwrap();
+    (world, frame, spills)
+}
+
+fn assert_spilled_and_left_nothing(spills: &TempDir) {
+    assert_eq!(std::fs::read_dir(spills.path().join("made")).unwrap().count(), 0);
+}
+
+#[test]
+fn a_sort_after_an_aggregate_finishes_by_spilling() {
+    let (world, frame, spills) = cramped();
+    let sorted = world.over(&frame, "select max(id) id, text from t group by text order by id desc");
+    let mut next = ROWS;
+    for batch in sorted.rows().unwrap() {
+        for id in batch.unwrap().column(0).as_any().downcast_ref::<Int64Array>().unwrap().values() {
+            next -= 1;
+            assert_eq!(*id, next);
+        }
+    }
+    assert_eq!(next, 0);
+    assert_spilled_and_left_nothing(&spills);
+}
+
+#[test]
+fn a_join_too_large_for_memory_finishes_by_spilling() {
+    let (world, frame, spills) = cramped();
+    let joined = world.over(&frame, "select count(*), sum(a.id - b.id) from t a join t b using (text)");
+    assert_eq!(rows(&joined), json!([[ROWS, 0]]));
+    assert_spilled_and_left_nothing(&spills);
+}
+
+#[test]
+fn a_cache_too_large_for_memory_is_still_computed_once() {
+    let (world, frame, spills) = cramped();
+    frame.set_cached(true).unwrap();
+    let ends = world.over(&frame, "select id, left(text, 6) from t where id in (1, 299999)");
+    for _ in 0..2 {
+        assert_eq!(rows(&ends), json!([[1, "7919--"], [299_999, "292081"]]));
+    }
+    assert_eq!(world.rows_seen(), ROWS as usize);
+    assert_spilled_and_left_nothing(&spills);
+}
+
+#[test]
+fn jobs_that_read_one_large_file_together_each_get_all_their_columns() {
+    const LINES: usize = 20_000;
+    let world = World::new();
+    let mut file = std::io::BufWriter::new(std::fs::File::create(world.path("wide.csv")).unwrap());
+    (0..LINES).for_each(|line| writeln!(file, "{line},{},{}", "x".repeat(900), line % 3).unwrap());
+    drop(file);
+    let schema = Some("a bigint, filler string, c int");
+    let source = world.session.read(&world.caller, "csv", &[world.path("wide.csv")], schema, &[]).unwrap();
+
+    let jobs =
+        [("select sum(a) from t", 199_990_000), ("select sum(c) from t", 19_999), ("select count(*) from t", LINES)];
+    let together = std::sync::Barrier::new(jobs.len());
+    std::thread::scope(|threads| {
+        for (query, expected) in jobs {
+            let (world, together, frame) = (&world, &together, world.over(&source, query));
+            threads.spawn(move || {
+                together.wait();
+                world.write(&frame, "parquet", &expected.to_string()).unwrap();
+                let written = world.sql(&format!("select * from parquet.`{}`", world.path(&expected.to_string())));
+                assert_eq!(rows(&written), json!([[expected]]));
+            });
+        }
+    });
+}
