@@ -20,6 +20,9 @@ pub static FUNCTIONS: &[Function] = &[
     Function::window("lag", 1..=3, shift).also(&["lead"]),
     Function::window("nth_value", 2..=2, |call| {
         let value = call.arg(0)?;
+        if call.modifiers.ignore_nulls {
+            call.spell(format!("nth_value({}) ignore nulls", call.arg_names()));
+        }
         let expr = call.window(nth_value::nth_value_udwf(), vec![value.expr.clone(), lit(positive(call, 1)?)])?;
         Ok(Typed { expr, nullable: true, ..value })
     }),

@@ -1,5 +1,7 @@
 //! A parsed record: a flat list of tokens that point into its text.
 
+use std::fmt::Write;
+
 use crate::encode::{write_double, write_string};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -90,7 +92,22 @@ impl<'a> Node<'a> {
     pub fn write_text(&self, out: &mut String) {
         match self.kind() {
             Kind::String => out.push_str(self.text()),
-            _ => self.write_json(out),
+            _ => self.write_copy(out),
+        }
+    }
+
+    /// Writes JSON as Spark copies it out of a record, with each character beyond U+FFFF as two escapes.
+    pub(crate) fn write_copy(&self, out: &mut String) {
+        let start = out.len();
+        self.write_json(out);
+        if out.as_bytes()[start..].iter().all(|&byte| byte < 0xf0) {
+            return;
+        }
+        for character in out.split_off(start).chars() {
+            match character.encode_utf16(&mut [0; 2]) {
+                [high, low] => drop(write!(out, "\\u{high:04X}\\u{low:04X}")),
+                _ => out.push(character),
+            }
         }
     }
 

@@ -54,54 +54,66 @@ impl JsonPath {
     /// Replaces `out` with what the path matches, and tells whether anything did.
     pub fn extract(&self, root: Node<'_>, out: &mut String) -> bool {
         out.clear();
-        walk(root, &self.0, Style::Bare, out)
+        Output { text: out, is_buffer: false }.walk(root, &self.0, Style::Bare)
     }
 }
 
-fn walk(node: Node<'_>, path: &[Step], style: Style, out: &mut String) -> bool {
-    match (node.kind(), path) {
-        (Kind::String, []) if style == Style::Bare => {
-            out.push_str(node.text());
-            true
-        }
-        (Kind::Array, []) if style == Style::Flat => walk_items(node, path, style, out) > 0,
-        (_, []) => {
-            separate(out);
-            node.write_json(out);
-            true
-        }
-        (Kind::Object, [Step::Field(wanted), rest @ ..]) => node
-            .entries()
-            .any(|(name, value)| name == wanted && value.kind() != Kind::Null && walk(value, rest, style, out)),
-        (Kind::Array, [Step::Every, Step::Every, rest @ ..]) => walk_in_brackets(node, rest, Style::Flat, out),
-        (Kind::Array, [Step::Every, rest @ ..]) if style == Style::Json => walk_in_brackets(node, rest, style, out),
-        (Kind::Array, [Step::Every, rest @ ..]) => {
-            let mut matches = String::new();
-            let count = walk_items(node, rest, if style == Style::Bare { Style::Json } else { style }, &mut matches);
-            if count > 0 {
-                separate(out);
-                // A single match stands alone.
-                out.extend(if count == 1 { ["", &matches, ""] } else { ["[", &matches, "]"] });
+struct Output<'a> {
+    text: &'a mut String,
+    /// Holds the matches of a wildcard until it is known how many there are. Spark escapes less in those.
+    is_buffer: bool,
+}
+
+impl Output<'_> {
+    fn walk(&mut self, node: Node<'_>, path: &[Step], style: Style) -> bool {
+        match (node.kind(), path) {
+            (Kind::String, []) if style == Style::Bare => {
+                self.text.push_str(node.text());
+                true
             }
-            count > 0
+            (Kind::Array, []) if style == Style::Flat => self.walk_items(node, path, style) > 0,
+            (_, []) => {
+                separate(self.text);
+                if self.is_buffer {
+                    node.write_json(self.text)
+                } else {
+                    node.write_copy(self.text)
+                }
+                true
+            }
+            (Kind::Object, [Step::Field(wanted), rest @ ..]) => node
+                .entries()
+                .any(|(name, value)| name == wanted && value.kind() != Kind::Null && self.walk(value, rest, style)),
+            (Kind::Array, [Step::Every, Step::Every, rest @ ..]) => self.walk_in_brackets(node, rest, Style::Flat),
+            (Kind::Array, [Step::Every, rest @ ..]) if style == Style::Json => self.walk_in_brackets(node, rest, style),
+            (Kind::Array, [Step::Every, rest @ ..]) => {
+                let (mut matches, style) = (String::new(), if style == Style::Bare { Style::Json } else { style });
+                let count = Output { text: &mut matches, is_buffer: true }.walk_items(node, rest, style);
+                if count > 0 {
+                    separate(self.text);
+                    // A single match stands alone.
+                    self.text.extend(if count == 1 { ["", &matches, ""] } else { ["[", &matches, "]"] });
+                }
+                count > 0
+            }
+            (Kind::Array, [Step::Index(index), rest @ ..]) => {
+                let style = if rest.first() == Some(&Step::Every) { Style::Json } else { style };
+                node.items().nth(*index).is_some_and(|item| self.walk(item, rest, style))
+            }
+            _ => false,
         }
-        (Kind::Array, [Step::Index(index), rest @ ..]) => {
-            let style = if rest.first() == Some(&Step::Every) { Style::Json } else { style };
-            node.items().nth(*index).is_some_and(|item| walk(item, rest, style, out))
-        }
-        _ => false,
     }
-}
 
-/// Returns how many items matched.
-fn walk_items(array: Node<'_>, path: &[Step], style: Style, out: &mut String) -> usize {
-    array.items().filter(|&item| walk(item, path, style, out)).count()
-}
+    /// Returns how many items matched.
+    fn walk_items(&mut self, array: Node<'_>, path: &[Step], style: Style) -> usize {
+        array.items().filter(|&item| self.walk(item, path, style)).count()
+    }
 
-fn walk_in_brackets(array: Node<'_>, path: &[Step], style: Style, out: &mut String) -> bool {
-    separate(out);
-    out.push('[');
-    let count = walk_items(array, path, style, out);
-    out.push(']');
-    count > 0
+    fn walk_in_brackets(&mut self, array: Node<'_>, path: &[Step], style: Style) -> bool {
+        separate(self.text);
+        self.text.push('[');
+        let count = self.walk_items(array, path, style);
+        self.text.push(']');
+        count > 0
+    }
 }

@@ -7,7 +7,7 @@ use stepwell_spark_core::{Call, Function, Modifiers, Param, Result, Typed, types
 
 use super::encoded::Choice;
 use super::running::Operator;
-use super::{Spec, apply};
+use super::{Spec, apply, spell};
 use crate::arguments::Arguments;
 
 pub static FUNCTIONS: &[Function] = &[
@@ -17,11 +17,7 @@ pub static FUNCTIONS: &[Function] = &[
     Function::aggregate("first", 1..=2, by_position).also(&["first_value", "any_value", "last", "last_value"]),
     Function::aggregate("mode", 1..=1, |call| one_of(call, Spec::Mode, call.args.clone())),
     Function::aggregate("collect_list", 1..=1, |call| {
-        call.spell(format!(
-            "collect_list({}{})",
-            if call.modifiers.distinct { "DISTINCT " } else { "" },
-            call.arg_names()
-        ));
+        spell(call, "collect_list", &call.arg_names());
         apply(call, Spec::CollectList, call.args.clone())
     })
     .also(&["array_agg"]),
@@ -68,7 +64,13 @@ fn by_position(call: &Call) -> Result<Typed> {
             Some(ScalarValue::Boolean(Some(ignore_nulls))) => ignore_nulls,
             Some(_) => return Err(call.wrong_type(1, "true or false")),
         };
-    call.spell(format!("{}({}{})", call.name, if call.modifiers.distinct { "DISTINCT " } else { "" }, value.name));
+    // `IGNORE NULLS` makes Spark forget by which of its names the function was called.
+    let name = if call.modifiers.ignore_nulls && call.name != "any_value" {
+        call.name.trim_end_matches("_value")
+    } else {
+        call.name
+    };
+    spell(call, name, &value.name);
     let is_last = call.name.starts_with("last");
     match &call.modifiers.over {
         // The window function would search a growing frame anew for each row.

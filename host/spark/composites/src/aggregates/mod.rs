@@ -36,6 +36,11 @@ fn apply(call: &Call, spec: Spec, args: Vec<Typed>) -> Result<Typed> {
     Ok(Typed::new(modifiers.aggregate(spec.into_function(), exprs), returns, true))
 }
 
+/// Spells the call as `name(arguments)`, with `DISTINCT` if it has that.
+fn spell(call: &Call, name: &str, arguments: &str) {
+    call.spell(format!("{name}({}{arguments})", if call.modifiers.distinct { "DISTINCT " } else { "" }));
+}
+
 /// The value as grouping compares it, with one zero and one NaN.
 fn as_key(call: &Call, value: Typed) -> Result<Typed> {
     if !stepwell_spark_core::types::contains(&value.data_type, &DataType::is_floating) {

@@ -1,7 +1,6 @@
 //! Aggregates whose state is one number of the input's type.
 
 use std::fmt::Debug;
-use std::marker::PhantomData;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, AsArray, PrimitiveArray};
@@ -25,14 +24,16 @@ pub enum Operator {
 
 impl Operator {
     pub fn groups(self, input: &DataType) -> Result<Box<dyn Groups>> {
-        fn with<T: ArrowPrimitiveType + Send + Sync>(
+        fn with<T: ArrowPrimitiveType>(
             input: &DataType,
             combine: impl Fn(T::Native, T::Native) -> T::Native + Send + Sync + 'static,
         ) -> Box<dyn Groups> {
-            groups(Running::<T, _> { data_type: input.clone(), combine, marker: PhantomData })
+            groups(Running::<T, _> { data_type: input.clone(), start: None, combine })
         }
         Ok(match (self, input) {
-            (Self::Sum, DataType::Float64) => with::<Float64Type>(input, |a, b| a + b),
+            (Self::Sum, DataType::Float64) => {
+                groups(Running::<Float64Type, _> { data_type: input.clone(), start: Some(0.0), combine: |a, b| a + b })
+            }
             (Self::Sum, DataType::Decimal128(..)) => with::<Decimal128Type>(input, |a, b| match a.checked_add(b) {
                 Some(sum) if a != i128::MIN && b != i128::MIN => sum,
                 _ => i128::MIN,
@@ -58,13 +59,14 @@ impl Operator {
     }
 }
 
-struct Running<T, F> {
+struct Running<T: ArrowPrimitiveType, F> {
     data_type: DataType,
+    /// What the first value is combined with, where that matters: a sum of -0.0 is 0.0.
+    start: Option<T::Native>,
     combine: F,
-    marker: PhantomData<T>,
 }
 
-impl<T, F> Debug for Running<T, F> {
+impl<T: ArrowPrimitiveType, F> Debug for Running<T, F> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(f, "Running({})", self.data_type)
     }
@@ -72,7 +74,7 @@ impl<T, F> Debug for Running<T, F> {
 
 impl<T, F> Reducer for Running<T, F>
 where
-    T: ArrowPrimitiveType + Send + Sync,
+    T: ArrowPrimitiveType,
     F: Fn(T::Native, T::Native) -> T::Native + Send + Sync + 'static,
 {
     type State = Option<T::Native>;
@@ -84,7 +86,7 @@ where
     fn merge(&self, targets: Targets<Self>, saved: &ArrayRef) -> Result<()> {
         let values: &[T::Native] = saved.as_primitive::<T>().values();
         targets.skipping_nulls(saved).each(|state, row| {
-            *state = Some(state.map_or(values[row], |so_far| (self.combine)(so_far, values[row])));
+            *state = Some(state.or(self.start).map_or(values[row], |so_far| (self.combine)(so_far, values[row])));
         });
         Ok(())
     }

@@ -11,7 +11,7 @@ use super::moments::{Relation, Spread};
 use super::percentiles::{Fractions, Percentile};
 use super::quantiles::Quantiles;
 use super::sketches::Sketch;
-use super::{Spec, apply, as_key, totals};
+use super::{Spec, apply, as_key, spell, totals};
 use crate::arguments::unless_null;
 use crate::lists::Lists;
 
@@ -39,8 +39,8 @@ pub static FUNCTIONS: &[Function] = &[
     .also(&["regr_syy"]),
     Function::aggregate("median", 1..=1, |call| exact(call, Fractions::One(0.5), None, false)),
     Function::aggregate("percentile", 2..=3, |call| {
-        if call.args.len() == 2 && !call.modifiers.distinct {
-            call.spell_as(call.name, &["1"]);
+        if call.args.len() == 2 {
+            spell(call, call.name, &format!("{}, 1", call.arg_names()));
         }
         let weight = (call.args.len() > 2).then(|| call.cast(call.arg_as(2, Param::Integral)?, &types::DOUBLE));
         exact(call, fractions(call)?, weight.transpose()?, false)
@@ -150,7 +150,7 @@ fn exact(call: &Call, fractions: Fractions, weight: Option<Typed>, descending: b
 fn approximate(call: &Call) -> Result<Typed> {
     let accuracy = match call.args.get(2) {
         None => {
-            call.spell_as(call.name, &["10000"]);
+            spell(call, call.name, &format!("{}, 10000", call.arg_names()));
             Some(10_000)
         }
         Some(accuracy) => accuracy.constant_integer().filter(|accuracy| (1..=i32::MAX.into()).contains(accuracy)),
@@ -167,7 +167,7 @@ fn approximate(call: &Call) -> Result<Typed> {
 
 fn cardinality(call: &Call) -> Result<Typed> {
     let value = call.arg(0)?;
-    call.spell(format!("{}({})", call.name, value.name));
+    spell(call, call.name, &value.name);
     let deviation = match (call.args.len() > 1).then(|| call.constant(1, Param::Double)).transpose()? {
         None => 0.05,
         Some(ScalarValue::Float64(Some(deviation))) => deviation,

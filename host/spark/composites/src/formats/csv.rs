@@ -186,9 +186,6 @@ fn cell_texts(args: &Args, dialect: &Dialect, column: &ArrayRef) -> Result<Array
         DataType::Date32 => &|row, out| times.write_date(column.as_primitive::<Date32Type>().value(row), out),
         DataType::Timestamp(_, Some(_)) => &|row, out| times.write_timestamp(micros(row), out),
         DataType::Timestamp(_, None) => &|row, out| times.write_local(micros(row), out),
-        &DataType::Decimal128(_, scale) => {
-            &move |row, out| text::write_java_decimal(column.as_primitive::<Decimal128Type>().value(row), scale, out)
-        }
         _ => return cast::cast_array(column, &types::STRING, args.settings.time_zone()),
     };
     args.write_rows(&mut |row, out| Ok(column.is_valid(row).then(|| write(row, out)).is_some()))
