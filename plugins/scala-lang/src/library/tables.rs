@@ -1,0 +1,180 @@
+//! The methods that maps and sets have beyond those of any collection.
+
+use super::functions::derived;
+use super::sequences::rebuild;
+use crate::runtime::{OrElse, throw};
+use crate::{Call, Iter, Outcome, SeqKind, Signal, Table, TableKind, Value, Vm};
+
+pub(super) fn call(vm: &mut Vm, this: &Value, table: &Table, call: Call<'_>) -> Outcome {
+    Ok(match (call.name, call.arguments) {
+        ("contains" | "containsKey" | "isDefinedAt", [key]) => table.contains(key).into(),
+        ("size", []) => Value::count(table.len()),
+        ("isEmpty", []) => (table.len() == 0).into(),
+        ("nonEmpty", []) => (table.len() > 0).into(),
+        ("toSet" | "toMap", []) if !table.kind.is_mutable() && table.is_set == (call.name == "toSet") => this.clone(),
+        ("asJava" | "asScala", []) => {
+            let kind = if call.name == "asJava" { TableKind::JavaLinked } else { TableKind::MutableLinked };
+            Table { is_set: table.is_set, ..Table::map(kind, table.entries()) }.into()
+        }
+        _ => {
+            return if table.is_set { set(vm, table, call) } else { map(vm, table, call) }
+                .or_try(|| if table.kind.is_mutable() { change(vm, this, table, call) } else { Err(Signal::Absent) })
+                .or_try(|| combine(vm, table, call));
+        }
+    })
+}
+
+/// A copy to add to or remove from. A mutable table is copied by inserting its elements anew.
+fn copy(table: &Table) -> Table {
+    let kind = match table.kind {
+        TableKind::View => TableKind::Immutable,
+        kind if kind.is_mutable() => kind,
+        _ => return table.clone(),
+    };
+    Table { is_set: table.is_set, default: table.default.clone(), ..Table::map(kind, table.entries()) }
+}
+
+fn combine(vm: &mut Vm, table: &Table, call: Call<'_>) -> Outcome {
+    let (added, removed) = match (call.name, call.arguments) {
+        ("+", [Value::Str(_)]) if !table.is_set => return Err(Signal::Absent),
+        ("+", elements) => (elements.into(), Vec::new().into()),
+        ("updated", [key, value]) => (vec![Value::pair(key.clone(), value.clone())].into(), Vec::new().into()),
+        ("++" | "|" | "union", [other]) => (vm.items(other)?, Vec::new().into()),
+        ("-", keys) => (Vec::new().into(), crate::Items::from(keys)),
+        ("--" | "&~" | "diff", [other]) => (Vec::new().into(), vm.items(other)?),
+        ("clone", []) => return Ok(copy(table).into()),
+        _ => return Err(Signal::Absent),
+    };
+    let combined = copy(table);
+    combined.extend(&added)?;
+    remove_all(&combined, &removed);
+    Ok(combined.into())
+}
+
+fn remove_all(table: &Table, keys: &[Value]) {
+    match keys {
+        [] => {}
+        [key] => drop(table.remove(key)),
+        _ => {
+            let doomed = Table::set(TableKind::Listed, keys.iter().cloned());
+            table.entries.borrow_mut().retain(|key, _| !doomed.contains(key));
+        }
+    }
+}
+
+fn set(vm: &mut Vm, table: &Table, call: Call<'_>) -> Outcome {
+    let mut keys_of = |other| vm.items(other).map(|keys| Table::set(TableKind::Listed, keys.iter().cloned()));
+    Ok(match (call.name, call.arguments) {
+        ("apply", [key]) => table.contains(key).into(),
+        ("&" | "intersect", [other]) => {
+            let (other, kept) = (keys_of(other)?, copy(table));
+            kept.entries.borrow_mut().retain(|key, _| other.contains(key));
+            kept.into()
+        }
+        ("subsetOf", [other]) => {
+            keys_of(other).map(|other| table.entries.borrow().keys().all(|key| other.contains(key)))?.into()
+        }
+        ("containsAll", [other]) => vm.items(other)?.iter().all(|key| table.contains(key)).into(),
+        _ => return Err(Signal::Absent),
+    })
+}
+
+fn map(vm: &mut Vm, table: &Table, call: Call<'_>) -> Outcome {
+    let view_kind = if table.kind.is_sorted() { TableKind::Sorted } else { TableKind::View };
+    let keys = || table.entries().into_iter().map(|(key, _)| key);
+    let values = || table.entries().into_iter().map(|(_, value)| value);
+    Ok(match (call.name, call.arguments) {
+        ("apply", [key]) => match (table.get(key), &table.default) {
+            (Some(value), _) => value,
+            (None, Some(default)) => vm.call1(default, key)?,
+            (None, None) => return throw("NoSuchElementException", format!("key not found: {}", vm.show(key)?)),
+        },
+        ("get", [key]) if table.kind.is_java() => table.get(key).unwrap_or(Value::Null),
+        ("get" | "lift", [key]) => table.get(key).into(),
+        ("getOrElse" | "getOrDefault", [key, default]) => table.get(key).map_or_else(|| vm.force(default), Ok)?,
+        ("applyOrElse", [key, default]) => table.get(key).map_or_else(|| vm.call1(default, key), Ok)?,
+        ("containsValue", [wanted]) => values().any(|value| value == *wanted).into(),
+        ("keys" | "keySet", []) => {
+            Table::set(if table.kind.is_java() { TableKind::JavaLinked } else { view_kind }, keys()).into()
+        }
+        ("values", []) => {
+            if table.kind.is_java() { SeqKind::JavaList } else { SeqKind::Values }.of(values().collect::<Vec<_>>())
+        }
+        ("entrySet", []) => SeqKind::Other.of(table.items()),
+        ("keysIterator", []) => Value::Iterator(Iter::over(keys().collect())),
+        ("valuesIterator", []) => Value::Iterator(Iter::over(values().collect())),
+        ("firstKey" | "lastKey", []) => if call.name == "firstKey" { keys().next() } else { keys().next_back() }
+            .ok_or_else(|| Signal::throw("NoSuchElementException", "empty tree"))?,
+        ("mapValues", [function]) => {
+            let entries = table.entries().into_iter().map(|(key, value)| Ok((key, vm.call1(function, &value)?)));
+            Table::map(view_kind, entries.collect::<Outcome<Vec<_>>>()?).into()
+        }
+        ("filterKeys", [predicate]) => {
+            let kept = table
+                .entries()
+                .into_iter()
+                .filter_map(|entry| vm.test(predicate, &entry.0).map(|keep| keep.then_some(entry)).transpose());
+            Table::map(view_kind, kept.collect::<Outcome<Vec<_>>>()?).into()
+        }
+        ("transform", [function]) if !table.kind.is_mutable() => {
+            let pairs = table
+                .entries()
+                .into_iter()
+                .map(|(key, value)| Ok(Value::pair(key.clone(), vm.call2(function, key, value)?)));
+            rebuild(&Table::new(table.kind, false).into(), pairs.collect::<Outcome<Vec<_>>>()?)?
+        }
+        ("withDefault", [function]) => Table { default: Some(function.clone()), ..table.clone() }.into(),
+        ("withDefaultValue", [_]) => {
+            Table { default: Some(derived("Function", "const", call.arguments)), ..table.clone() }.into()
+        }
+        _ => return Err(Signal::Absent),
+    })
+}
+
+fn change(vm: &mut Vm, this: &Value, table: &Table, call: Call<'_>) -> Outcome {
+    let put = |key: &Value, value: &Value| {
+        let old = table.get(key);
+        table.extend(&[Value::pair(key.clone(), value.clone())]).map(|()| old)
+    };
+    let previous = |old: Option<Value>| if table.kind.is_java() { old.unwrap_or(Value::Null) } else { old.into() };
+    match (call.name, call.arguments) {
+        ("update", [key, value]) if !table.is_set => return put(key, value).map(|_| Value::Unit),
+        ("put", [key, value]) => return put(key, value).map(previous),
+        ("putIfAbsent", [key, value]) => {
+            return table.get(key).map_or_else(|| put(key, value), |old| Ok(Some(old))).map(previous);
+        }
+        ("getOrElseUpdate", [key, value]) => {
+            return table
+                .get(key)
+                .map_or_else(|| vm.force(value).and_then(|value| put(key, &value).map(|_| value)), Ok);
+        }
+        ("add", [key]) => {
+            let is_new = !table.contains(key);
+            return table.extend(call.arguments).map(|()| is_new.into());
+        }
+        ("remove", [key]) => {
+            return Ok(if table.is_set { table.remove(key).is_some().into() } else { previous(table.remove(key)) });
+        }
+        ("clear", []) => return Ok(table.entries.borrow_mut().clear().into()),
+        ("+=", elements) => table.extend(elements)?,
+        ("++=" | "putAll" | "addAll", [elements]) => table.extend(&vm.items(elements)?)?,
+        ("-=", keys) => remove_all(table, keys),
+        ("--=", [keys]) => remove_all(table, &vm.items(keys)?),
+        ("retain", [predicate]) => {
+            for (key, value) in table.entries() {
+                if !if table.is_set { vm.call1(predicate, &key) } else { vm.call2(predicate, key.clone(), value) }?
+                    .bool()?
+                {
+                    table.remove(&key);
+                }
+            }
+        }
+        ("transform", [function]) => {
+            for (key, value) in table.entries() {
+                put(&key, &vm.call2(function, key.clone(), value)?)?;
+            }
+        }
+        _ => return Err(Signal::Absent),
+    }
+    Ok(this.clone())
+}

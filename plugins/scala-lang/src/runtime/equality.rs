@@ -1,0 +1,156 @@
+//! `==`, `eq` and the JVM's hash codes, which decide the order of hash maps and sets.
+
+use std::hash::{Hash, Hasher};
+use std::rc::Rc;
+
+use bigdecimal::{BigDecimal, ToPrimitive};
+
+use crate::library::numbers;
+use crate::syntax::ast::ClassKind;
+use crate::{Items, SeqKind, Value};
+
+impl Value {
+    /// The elements of a value that equals any other sequence of the same elements.
+    fn sequence(&self) -> Option<Items> {
+        match self {
+            Self::Seq(seq) if seq.kind != SeqKind::Array => Some(seq.items()),
+            Self::Range(range) => Some((0..range.len()).map(|index| range.get(index)).collect()),
+            _ => None,
+        }
+    }
+
+    fn address(&self) -> Option<*const ()> {
+        Some(match self {
+            Self::Seq(seq) => Rc::as_ptr(seq).cast(),
+            Self::Table(table) => Rc::as_ptr(table).cast(),
+            Self::Object(object) => Rc::as_ptr(object).cast(),
+            Self::Closure(closure) => Rc::as_ptr(closure).cast(),
+            Self::Iterator(iterator) => Rc::as_ptr(iterator).cast(),
+            Self::StringBuilder(text) => Rc::as_ptr(text).cast(),
+            Self::Native(native) => Rc::as_ptr(native).cast(),
+            Self::Cell(cell) => Rc::as_ptr(cell).cast(),
+            Self::Tuple(parts) => Rc::as_ptr(parts).cast(),
+            Self::Wrapped(_, inner) => Rc::as_ptr(inner).cast(),
+            Self::Term(term) => Rc::as_ptr(term).cast(),
+            _ => return None,
+        })
+    }
+
+    /// `eq`.
+    pub(crate) fn is_same(&self, other: &Value) -> bool {
+        self.address().map_or_else(|| self == other, |address| Some(address) == other.address())
+    }
+
+    /// Scala's `##`, which numbers that are equal share.
+    pub fn hash_code(&self) -> i32 {
+        match *self {
+            Self::Long(n) if n == i64::from(n as i32) => n as i32,
+            Self::Float(n) => Self::Double(n.into()).hash_code(),
+            Self::Double(n) if n == (n as i64) as f64 => Self::Long(n as i64).hash_code(),
+            Self::Double(n) if n == f64::from(n as f32) => (n as f32).to_bits() as i32,
+            _ => self.java_hash_code(),
+        }
+    }
+
+    pub(crate) fn java_hash_code(&self) -> i32 {
+        let fold = |bits: u64| (bits ^ (bits >> 32)) as i32;
+        match self {
+            Self::Bool(value) => [1237, 1231][usize::from(*value)],
+            Self::Byte(_) | Self::Short(_) | Self::Char(_) | Self::Int(_) => self.int().unwrap_or(0),
+            Self::Long(n) => fold(*n as u64),
+            Self::Float(n) => n.to_bits() as i32,
+            Self::Double(n) => fold(n.to_bits()),
+            Self::Str(text) | Self::Static(text) => text_hash(text),
+            Self::BigInt(n) => n.to_i64().map_or_else(|| text_hash(&n.to_string()), |n| Self::Long(n).hash_code()),
+            Self::Decimal(n) | Self::JavaDecimal(n) => decimal_hash(n),
+            Self::None => text_hash("None"),
+            Self::Wrapped(_, inner) => ordered_hash(PRODUCT_SEED, std::slice::from_ref(inner)),
+            Self::Tuple(parts) => ordered_hash(PRODUCT_SEED, parts),
+            Self::Table(table) => unordered_hash(text_hash(if table.is_set { "Set" } else { "Map" }), &table.items()),
+            Self::Object(object) if object.class.layout.is_case => match &object.case_values()[..] {
+                [] => text_hash(object.class_name()),
+                values => ordered_hash(PRODUCT_SEED, values),
+            },
+            Self::Term(term) => crate::library::time::hash_code(term).unwrap_or_else(|| ordered_hash(0, &term.parts)),
+            Self::Native(native) => native.hash_code(),
+            _ => self.sequence().map_or(0, |items| ordered_hash(text_hash("Seq"), &items)),
+        }
+    }
+}
+
+impl PartialEq for Value {
+    fn eq(&self, other: &Value) -> bool {
+        match (self, other) {
+            (Self::Str(a), Self::Str(b)) | (Self::Static(a), Self::Static(b)) => a == b,
+            (Self::Int(a), Self::Int(b)) => a == b,
+            (Self::Unit, Self::Unit) | (Self::Null, Self::Null) | (Self::None, Self::None) => true,
+            (Self::Null, _) | (_, Self::Null) => false,
+            (Self::Bool(a), Self::Bool(b)) => a == b,
+            (Self::JavaDecimal(a), Self::JavaDecimal(b)) => a.as_bigint_and_scale() == b.as_bigint_and_scale(),
+            (Self::Wrapped(kind, a), Self::Wrapped(other_kind, b)) => kind == other_kind && a == b,
+            (Self::Tuple(a), Self::Tuple(b)) => a == b,
+            (Self::Term(a), Self::Term(b)) => a.class == b.class && a.parts == b.parts,
+            (Self::Table(a), Self::Table(b)) => a.equals(b),
+            _ if self.address().is_some() && self.address() == other.address() => true,
+            (Self::Object(a), Self::Object(b)) => {
+                let layout = &a.class.layout;
+                layout.id == b.class.layout.id
+                    && (layout.kind == ClassKind::Object || layout.is_case && a.case_values() == b.case_values())
+            }
+            (Self::Native(a), Self::Native(b)) => a.equals(&**b),
+            (Self::Seq(_) | Self::Range(_), _) => self.sequence().zip(other.sequence()).is_some_and(|(a, b)| *a == *b),
+            _ => numbers::compare(self, other).is_some_and(|order| order.is_eq()),
+        }
+    }
+}
+
+impl Eq for Value {}
+
+impl Hash for Value {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        match self {
+            Self::Str(text) => state.write(text.as_bytes()),
+            Self::Tuple(parts) => parts.iter().for_each(|part| part.hash(state)),
+            _ => state.write_i32(self.hash_code()),
+        }
+    }
+}
+
+fn text_hash(text: &str) -> i32 {
+    text.encode_utf16().fold(0, |hash: i32, unit| hash.wrapping_mul(31).wrapping_add(unit.into()))
+}
+
+fn decimal_hash(number: &BigDecimal) -> i32 {
+    let whole = number.to_i64().filter(|_| number.is_integer());
+    whole.map_or_else(|| Value::Double(numbers::decimal_to_double(number)), Value::Long).hash_code()
+}
+
+const PRODUCT_SEED: i32 = 0xcafe_babe_u32 as i32;
+
+// MurmurHash3, in the steps in which Scala applies it.
+fn scramble(data: u32) -> u32 {
+    data.wrapping_mul(0xcc9e_2d51).rotate_left(15).wrapping_mul(0x1b87_3593)
+}
+
+fn mix(hash: u32, data: u32) -> u32 {
+    (hash ^ scramble(data)).rotate_left(13).wrapping_mul(5).wrapping_add(0xe654_6b64)
+}
+
+fn finalize(hash: u32, length: usize) -> i32 {
+    let hash = hash ^ length as u32;
+    let hash = (hash ^ (hash >> 16)).wrapping_mul(0x85eb_ca6b);
+    let hash = (hash ^ (hash >> 13)).wrapping_mul(0xc2b2_ae35);
+    (hash ^ (hash >> 16)) as i32
+}
+
+fn ordered_hash(seed: i32, values: &[Value]) -> i32 {
+    finalize(values.iter().fold(seed as u32, |hash, value| mix(hash, value.hash_code() as u32)), values.len())
+}
+
+fn unordered_hash(seed: i32, values: &[Value]) -> i32 {
+    let (mut sum, mut xor, mut product) = (0_u32, 0, 1_u32);
+    for hash in values.iter().map(|value| value.hash_code() as u32) {
+        (sum, xor, product) = (sum.wrapping_add(hash), xor ^ hash, product.wrapping_mul(hash.max(1)));
+    }
+    finalize(mix(mix(seed as u32, sum), xor) ^ scramble(product), values.len())
+}

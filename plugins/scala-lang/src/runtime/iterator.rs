@@ -1,0 +1,101 @@
+//! Lazy iterators, and the elements of anything that has some.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use crate::{Items, Outcome, Signal, Value, Vm, Wrapper};
+
+/// No sequence or string is built beyond this length, which no guest's memory would hold.
+const LENGTH_LIMIT: u64 = 1 << 28;
+
+type Source = dyn FnMut(&mut Vm) -> Outcome<Option<Value>>;
+
+pub struct Iter {
+    peeked: RefCell<Option<Value>>,
+    source: RefCell<Box<Source>>,
+}
+
+impl Iter {
+    pub fn new(source: impl FnMut(&mut Vm) -> Outcome<Option<Value>> + 'static) -> Rc<Self> {
+        Rc::new(Self { peeked: RefCell::new(None), source: RefCell::new(Box::new(source)) })
+    }
+
+    pub fn over(items: Items) -> Rc<Self> {
+        let mut indexes = 0..items.len();
+        Self::new(move |_| Ok(indexes.next().map(|index| items[index].clone())))
+    }
+
+    pub fn next(&self, vm: &mut Vm) -> Outcome<Option<Value>> {
+        if let Some(value) = self.peeked.take() {
+            return Ok(Some(value));
+        }
+        let mut source = self.source.try_borrow_mut().map_err(|_| Signal::refuse("an iterator reads from itself"))?;
+        vm.check_stack()?;
+        source(vm)
+    }
+
+    pub(crate) fn peek(&self, vm: &mut Vm) -> Outcome<Option<Value>> {
+        let next = self.next(vm)?;
+        self.peeked.replace(next.clone());
+        Ok(next)
+    }
+}
+
+impl Vm {
+    /// Refuses to allocate what cannot fit.
+    pub(crate) fn room_for(length: u64) -> Outcome<usize> {
+        if length > LENGTH_LIMIT {
+            return Err(Signal::refuse(format!("out of memory: {length} elements do not fit in a script's memory")));
+        }
+        Ok(length as usize)
+    }
+
+    /// All the elements of a collection, a string, an option or an iterator.
+    pub fn items(&mut self, collection: &Value) -> Outcome<Items> {
+        Ok(match collection {
+            Value::Seq(seq) => seq.items(),
+            Value::Table(table) => table.items(),
+            Value::Str(text) => text.encode_utf16().map(Value::Char).collect(),
+            Value::StringBuilder(text) => text.borrow().encode_utf16().map(Value::Char).collect(),
+            Value::None => Vec::new().into(),
+            Value::Wrapped(Wrapper::Some, value) => vec![Value::clone(value)].into(),
+            Value::Range(range) => (0..Self::room_for(range.len())?).map(|index| range.get(index as u64)).collect(),
+            Value::Iterator(iterator) => {
+                std::iter::from_fn(|| iterator.next(self).transpose()).collect::<Outcome<_>>()?
+            }
+            Value::Native(native) => {
+                native.elements().ok_or_else(|| Signal::mismatch("a collection", collection))?.into()
+            }
+            _ => return Err(Signal::mismatch("a collection", collection)),
+        })
+    }
+
+    pub fn iterate(&mut self, collection: &Value) -> Outcome<Rc<Iter>> {
+        Ok(match collection {
+            Value::Iterator(iterator) => iterator.clone(),
+            Value::Range(range) => {
+                let (mut indexes, range) = (0..range.len(), range.clone());
+                Iter::new(move |_| Ok(indexes.next().map(|index| range.get(index))))
+            }
+            _ => Iter::over(self.items(collection)?),
+        })
+    }
+
+    /// Visits the elements without gathering those of a range or an iterator.
+    pub fn for_each(
+        &mut self,
+        collection: &Value,
+        mut visit: impl FnMut(&mut Vm, Value) -> Outcome<()>,
+    ) -> Outcome<()> {
+        match collection {
+            Value::Range(range) => (0..range.len()).try_for_each(|index| visit(self, range.get(index))),
+            Value::Iterator(iterator) => {
+                while let Some(value) = iterator.next(self)? {
+                    visit(self, value)?;
+                }
+                Ok(())
+            }
+            _ => self.items(collection)?.iter().try_for_each(|value| visit(self, value.clone())),
+        }
+    }
+}

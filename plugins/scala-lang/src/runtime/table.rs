@@ -1,0 +1,157 @@
+//! Maps and sets. All kinds keep their keys in insertion order, and work out their own order when iterated.
+
+use std::cell::{Cell, RefCell};
+
+use indexmap::IndexMap;
+
+use super::order;
+use crate::library::ordering;
+use crate::{Items, Outcome, Signal, Value};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TableKind {
+    /// The default `Map` and `Set`: in insertion order until they have held five keys.
+    Immutable,
+    Trie,
+    Listed,
+    Sorted,
+    /// A map's keys, or what `mapValues` gives: in the order of that map.
+    View,
+    Mutable,
+    MutableLinked,
+    MutableSorted,
+    Java,
+    JavaLinked,
+    JavaSorted,
+}
+
+/// Each kind with the names of its map class and its set class.
+pub(crate) const KINDS: [(TableKind, &str, &str); 11] = [
+    (TableKind::Immutable, "Map", "Set"),
+    (TableKind::Trie, "HashMap", "HashSet"),
+    (TableKind::Listed, "ListMap", "ListSet"),
+    (TableKind::Sorted, "TreeMap", "TreeSet"),
+    (TableKind::View, "Map", "Set"),
+    (TableKind::Mutable, "mutable.Map", "mutable.Set"),
+    (TableKind::MutableLinked, "mutable.LinkedHashMap", "mutable.LinkedHashSet"),
+    (TableKind::MutableSorted, "mutable.TreeMap", "mutable.TreeSet"),
+    (TableKind::Java, "java.util.Map", "java.util.Set"),
+    (TableKind::JavaLinked, "java.util.LinkedHashMap", "java.util.LinkedHashSet"),
+    (TableKind::JavaSorted, "java.util.TreeMap", "java.util.TreeSet"),
+];
+
+impl TableKind {
+    pub(crate) fn is_mutable(self) -> bool {
+        self as u8 >= Self::Mutable as u8
+    }
+
+    pub(crate) fn is_java(self) -> bool {
+        self as u8 >= Self::Java as u8
+    }
+
+    pub(crate) fn is_sorted(self) -> bool {
+        matches!(self, Self::Sorted | Self::MutableSorted | Self::JavaSorted)
+    }
+}
+
+#[derive(Clone)]
+pub struct Table {
+    pub kind: TableKind,
+    pub is_set: bool,
+    pub(crate) entries: RefCell<IndexMap<Value, Value, foldhash::fast::FixedState>>,
+    /// The most keys it has held: hash tables do not shrink.
+    pub(crate) peak: Cell<usize>,
+    /// The function of `withDefault`.
+    pub(crate) default: Option<Value>,
+}
+
+impl Table {
+    pub fn new(kind: TableKind, is_set: bool) -> Self {
+        Self { kind, is_set, entries: RefCell::default(), peak: Cell::new(0), default: None }
+    }
+
+    pub fn map(kind: TableKind, entries: impl IntoIterator<Item = (Value, Value)>) -> Self {
+        let table = Self::new(kind, false);
+        entries.into_iter().for_each(|(key, value)| _ = table.insert(key, value));
+        table
+    }
+
+    pub fn set(kind: TableKind, keys: impl IntoIterator<Item = Value>) -> Self {
+        Self { is_set: true, ..Self::map(kind, keys.into_iter().map(|key| (key, Value::Unit))) }
+    }
+
+    pub(crate) fn named(class: &str) -> Option<Self> {
+        let (kind, _, set) = KINDS.iter().find(|(_, map, set)| *map == class || *set == class)?;
+        Some(Self::new(*kind, *set == class))
+    }
+
+    pub(crate) fn class_name(&self) -> &'static str {
+        let (_, map, set) = KINDS[self.kind as usize];
+        if self.is_set { set } else { map }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.entries.borrow().len()
+    }
+
+    pub fn get(&self, key: &Value) -> Option<Value> {
+        self.entries.borrow().get(key).cloned()
+    }
+
+    pub(crate) fn contains(&self, key: &Value) -> bool {
+        self.entries.borrow().contains_key(key)
+    }
+
+    pub(crate) fn insert(&self, key: Value, value: Value) -> Option<Value> {
+        let old = self.entries.borrow_mut().insert(key, value);
+        self.peak.set(self.peak.get().max(self.len()));
+        old
+    }
+
+    pub(crate) fn remove(&self, key: &Value) -> Option<Value> {
+        self.entries.borrow_mut().shift_remove(key)
+    }
+
+    /// Adds elements: keys to a set, and pairs to a map.
+    pub(crate) fn extend(&self, elements: &[Value]) -> Outcome<()> {
+        for element in elements {
+            let (key, value) = if self.is_set { (element, &Value::Unit) } else { element.as_pair()? };
+            let first = self.entries.borrow().first().map(|(first, _)| first.clone());
+            if self.kind.is_sorted() && ordering::natural(key, first.as_ref().unwrap_or(key)).is_none() {
+                return Err(Signal::refuse(format!("a sorted collection of {} is not supported", key.class_name())));
+            }
+            self.insert(key.clone(), value.clone());
+        }
+        Ok(())
+    }
+
+    pub(crate) fn equals(&self, other: &Table) -> bool {
+        let (mine, theirs) = (self.entries.borrow(), other.entries.borrow());
+        self.is_set == other.is_set && *mine == *theirs
+    }
+
+    /// The entries in the order in which the JVM would iterate over them.
+    pub fn entries(&self) -> Vec<(Value, Value)> {
+        let mut entries: Vec<_> = self.entries.borrow().iter().map(|(k, v)| (k.clone(), v.clone())).collect();
+        let hashes = |hash: fn(&Value) -> i32| entries.iter().map(|(key, _)| hash(key)).collect::<Vec<_>>();
+        let order = match self.kind {
+            TableKind::Immutable if self.peak.get() > 4 => order::trie(&hashes(Value::hash_code)),
+            TableKind::Trie => order::trie(&hashes(Value::hash_code)),
+            TableKind::Mutable if self.is_set => order::probed(&hashes(Value::java_hash_code), self.peak.get()),
+            TableKind::Mutable => order::chained(&hashes(Value::hash_code), self.peak.get()),
+            TableKind::Java => order::java(&hashes(Value::java_hash_code), self.peak.get()),
+            kind => {
+                if kind.is_sorted() {
+                    entries.sort_by(|a, b| ordering::natural(&a.0, &b.0).unwrap_or(std::cmp::Ordering::Equal));
+                }
+                return entries;
+            }
+        };
+        order.into_iter().map(|index| std::mem::take(&mut entries[index])).collect()
+    }
+
+    /// The keys of a set, or the pairs of a map.
+    pub fn items(&self) -> Items {
+        self.entries().into_iter().map(|(key, value)| if self.is_set { key } else { Value::pair(key, value) }).collect()
+    }
+}

@@ -1,0 +1,124 @@
+//! Spark's, Metalus's and CDAP's classes, as the interpreter asks about them.
+
+use stepwell_scala_lang::{Call, Host, Name, Outcome, Signal, Type, Value, Vm};
+use stepwell_sdk::context::{Level, log};
+use stepwell_spark_api::{self as api, Class};
+
+use crate::bridge::{Lift, all_to_api, from_api, from_cell, to_api};
+use crate::dataset::{self, Encoder};
+use crate::spark::{self, Broadcast};
+use crate::{cdap, udf};
+
+/// The classes that this crate adds to those of the Spark API, by path. CDAP has had two roots.
+const OWN_CLASSES: [(&str, &str); 16] = [
+    ("org.apache.spark.rdd.RDD", "RDD"),
+    ("org.apache.spark.broadcast.Broadcast", "Broadcast"),
+    ("org.apache.spark.sql.Encoder", "Encoder"),
+    ("org.apache.spark.sql.Encoders", "Encoders"),
+    ("org.apache.spark.sql.ColumnName", "Column"),
+    ("org.apache.spark.sql.expressions.UserDefinedFunction", "UserDefinedFunction"),
+    ("co.cask.cdap.api.data.format.StructuredRecord", "StructuredRecord"),
+    ("io.cdap.cdap.api.data.format.StructuredRecord", "StructuredRecord"),
+    ("co.cask.cdap.api.data.schema.Schema", "Schema"),
+    ("io.cdap.cdap.api.data.schema.Schema", "Schema"),
+    ("co.cask.cdap.etl.api.batch.SparkExecutionPluginContext", "SparkExecutionPluginContext"),
+    ("io.cdap.cdap.etl.api.batch.SparkExecutionPluginContext", "SparkExecutionPluginContext"),
+    ("StructuredRecord.Builder", "RecordBuilder"),
+    ("Schema.Field", "SchemaField"),
+    ("Schema.Type", "SchemaType"),
+    ("Schema.LogicalType", "LogicalType"),
+];
+
+pub fn class_named(simple_name: &str) -> Option<Class> {
+    Class::all().find(|class| class.simple_name() == simple_name)
+}
+
+pub struct Spark;
+
+impl Host for Spark {
+    fn class(&self, path: &str) -> Option<Name> {
+        let own = OWN_CLASSES.iter().find(|(own, _)| *own == path).map(|(_, name)| *name);
+        own.or_else(|| Class::named(path).map(Class::simple_name)).map(Name::from)
+    }
+
+    fn alias(&self, class: &str) -> Option<Type> {
+        match class {
+            "DataFrame" => Some(Type::of("Dataset", [Type::named("Row")])),
+            "StructType" => Some(Type::of(class, [Type::named("StructField")])),
+            "SQLContext" => Some(Type::named("SparkSession")),
+            _ => None,
+        }
+    }
+
+    fn is_package(&self, path: &str) -> bool {
+        let mut paths = Class::all().map(Class::name).chain(OWN_CLASSES.map(|(path, _)| path));
+        paths.any(|class| class.strip_prefix(path).is_some_and(|rest| rest.starts_with('.')))
+    }
+
+    fn has_static(&self, class: &str, member: &str) -> bool {
+        class_named(class).is_some_and(|class| class.has(if member == "new" { "apply" } else { member }))
+    }
+
+    fn has_member(&self, member: &str) -> bool {
+        api::is_member(member)
+    }
+
+    fn signatures(&self) -> &'static str {
+        include_str!("signatures.txt")
+    }
+
+    fn singleton(&self, class: &str) -> Option<Value> {
+        class_named(class)?.as_value().map(from_api)
+    }
+
+    fn call_static(&self, vm: &mut Vm, class: &str, call: Call<'_>) -> Outcome {
+        match (class, call.name, call.arguments) {
+            ("StringContext", "$", [name]) => return Ok(from_api(api::Column::named(name.str()?).lift()?.into())),
+            ("functions", "udf", [function]) => return udf::create(vm, function, call),
+            ("SQLContext" | "SparkSession", "new", [_]) => return Ok(from_api(api::Object::Session.into())),
+            ("Encoders", ..) => return Ok(Value::native(Encoder(call.site.result.argument(0)))),
+            ("StructuredRecord" | "Schema" | "SchemaField" | "SchemaType" | "LogicalType", ..) => {
+                return cdap::call_static(vm, class, call);
+            }
+            _ => {}
+        }
+        let class = class_named(class).ok_or(Signal::Absent)?;
+        match (call.name, call.arguments) {
+            ("unapplySeq", [value @ Value::Native(_)]) => {
+                Ok(class.unapply(&to_api(vm, value)?).map(|parts| from_cell(api::Value::seq(parts))).into())
+            }
+            ("unapplySeq", _) => Ok(Value::None),
+            ("new", arguments) => class.construct(&all_to_api(vm, arguments)?).lift().map(from_api),
+            (name, arguments) if class.has(name) => class.call(name, &all_to_api(vm, arguments)?).lift().map(from_api),
+            _ => Err(Signal::Absent),
+        }
+    }
+
+    fn extend(&self, vm: &mut Vm, receiver: &Value, call: Call<'_>) -> Outcome {
+        match receiver {
+            Value::Seq(_) | Value::Range(_) if matches!(call.name, "toDF" | "toDS") => {
+                let dataset = dataset::create(vm, receiver, &call.site.receiver.element(), true)?;
+                if call.name == "toDS" { Ok(dataset) } else { vm.invoke(&dataset, call) }
+            }
+            _ if receiver.parts("Symbol").is_some() => {
+                let column = from_api(to_api(vm, receiver)?);
+                vm.invoke(&column, call)
+            }
+            _ => Err(Signal::Absent),
+        }
+    }
+
+    fn restore(&self, vm: &mut Vm, class: &str, saved: &Value) -> Outcome {
+        match class {
+            "Broadcast" => Ok(Value::native(Broadcast(saved.clone()))),
+            _ => match cdap::restore(class, saved) {
+                Err(Signal::Absent) => spark::Spark::restore(vm, class, saved),
+                restored => restored,
+            },
+        }
+    }
+
+    fn print(&self, text: &str) {
+        log(Level::Info, text);
+    }
+}

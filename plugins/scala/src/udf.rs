@@ -1,0 +1,171 @@
+//! `udf` and `spark.udf.register`: a closure as a scalar kernel.
+
+use std::cell::OnceCell;
+
+use stepwell_scala_lang::{Call, Native, Outcome, Signal, Type, Value, Vm};
+use stepwell_sdk::kernel::IntoBatch;
+use stepwell_sdk::{Kernel, RecordBatch, Result, ScalarFunction, Setup, kernel, session};
+use stepwell_spark_api::{self as api, Column, DataType, Object, StructType, arrow};
+
+use crate::bridge::{Lift, from_api, to_api};
+use crate::code::{Loaded, kernel_call};
+use crate::encoder::{self, type_from_value, type_to_value};
+
+struct Udf {
+    function: ScalarFunction,
+    arity: usize,
+    /// What result columns are called after.
+    label: String,
+    /// The name by which expressions call it, from its first use on.
+    name: OnceCell<String>,
+}
+
+/// The function is the call's last argument.
+pub fn create(vm: &mut Vm, function: &Value, call: Call<'_>) -> Outcome {
+    Ok(Value::native(Udf::new(vm, function, call)?))
+}
+
+/// Gives the name by which an expression calls a closure of this type.
+pub fn define(vm: &Vm, function: &Value, ty: &Type) -> Outcome<String> {
+    session::define_function(None, &Udf::of_type(vm, function, ty)?.function).lift()
+}
+
+impl Udf {
+    fn new(vm: &mut Vm, function: &Value, call: Call<'_>) -> Outcome<Self> {
+        let ty = match call.site.type_arguments.split_first() {
+            Some((result, parameters)) => Type::of("Function", parameters.iter().chain([result]).cloned()),
+            None => call.site.arguments.last().cloned().unwrap_or_default(),
+        };
+        Self::of_type(vm, function, &ty)
+    }
+
+    fn of_type(vm: &Vm, function: &Value, ty: &Type) -> Outcome<Self> {
+        let unclear = || Signal::refuse("cannot infer the type of this udf; write udf[Result, Argument](..)");
+        let (parameters, result) = ty.as_function().filter(|(_, result)| result.is_known()).ok_or_else(unclear)?;
+        let returns = encoder::data_type(vm, result)?.ddl();
+        // Structs are matched by their fields' names, which a cast would ignore.
+        let cast_to =
+            |ty: &Type| encoder::data_type(vm, ty).ok().map(|to| to.ddl()).filter(|ddl| !ddl.contains("struct<"));
+        let casts = parameters.iter().map(cast_to).collect();
+        let job = Value::pair(function.clone(), type_to_value(ty));
+        let function = ScalarFunction { kernel: kernel_call(vm, scala_udf::KERNEL, &job)?, parameters: casts, returns };
+        Ok(Self { function, arity: parameters.len(), label: "UDF".into(), name: OnceCell::new() })
+    }
+
+    fn labelled(&self, label: &str) -> Self {
+        Self { function: self.function.clone(), arity: self.arity, label: label.into(), name: self.name.clone() }
+    }
+
+    fn apply(&self, vm: &mut Vm, arguments: &[Value]) -> Outcome {
+        if arguments.len() != self.arity {
+            return Err(Signal::throw(
+                "AnalysisException",
+                format!("the udf takes {} arguments but is given {}", self.arity, arguments.len()),
+            ));
+        }
+        let column = |argument: &Value| match to_api(vm, argument)? {
+            api::Value::Object(Object::Column(column)) => Ok(column),
+            _ => Err(Signal::mismatch("a Column", argument)),
+        };
+        let columns = arguments.iter().map(column).collect::<Outcome<Vec<_>>>()?;
+        let name =
+            self.name.get().cloned().map_or_else(|| session::define_function(None, &self.function).lift(), Ok)?;
+        let shown: Vec<String> = columns.iter().map(|column| column.sql().replace('`', "")).collect();
+        let call = Column::call(self.name.get_or_init(|| name), &columns);
+        Ok(from_api(call.aliased(&format!("{}({})", self.label, shown.join(", "))).into()))
+    }
+}
+
+impl Native for Udf {
+    fn class(&self) -> &str {
+        "UserDefinedFunction"
+    }
+
+    fn call(&self, vm: &mut Vm, this: &Value, call: Call<'_>) -> Outcome {
+        match (call.name, call.arguments) {
+            ("apply", arguments) => self.apply(vm, arguments),
+            ("withName", [name]) => Ok(Value::native(self.labelled(name.str()?))),
+            ("asNondeterministic" | "asNonNullable", []) => Ok(this.clone()),
+            _ => Err(Signal::Absent),
+        }
+    }
+}
+
+/// `spark.udf`.
+pub struct Registry;
+
+impl Native for Registry {
+    fn class(&self) -> &str {
+        "UDFRegistration"
+    }
+
+    fn call(&self, vm: &mut Vm, _: &Value, call: Call<'_>) -> Outcome {
+        let ("register", [name, function]) = (call.name, call.arguments) else { return Err(Signal::Absent) };
+        let udf = match function.downcast::<Udf>() {
+            Some(udf) => udf.labelled(name.str()?),
+            None => Udf::new(vm, function, call)?.labelled(name.str()?),
+        };
+        session::define_function(Some(name.str()?), &udf.function).lift()?;
+        Ok(Value::native(udf))
+    }
+}
+
+#[kernel(open)]
+pub fn scala_udf(setup: &Setup) -> Result<impl Kernel + use<>> {
+    let (mut loaded, job) = Loaded::from_setup(setup)?;
+    let (function, ty, returns) = loaded.run(|vm| {
+        let (function, ty) = job.as_pair().map(|(function, ty)| (function.clone(), type_from_value(ty)))?;
+        let returns = encoder::data_type(vm, ty.arguments.last().unwrap_or(&ty))?;
+        Ok((function, ty, returns))
+    })?;
+    let input = StructType::of_columns(&setup.input)?;
+    Ok(move |batch: RecordBatch| {
+        let parameters = ty.as_function().map_or(&[][..], |(parameters, _)| parameters);
+        let results = loaded.run(|vm| evaluate(vm, &function, parameters, &input, &batch))?;
+        write(results, &returns)?.into_batch()
+    })
+}
+
+fn evaluate(
+    vm: &mut Vm,
+    function: &Value,
+    parameters: &[Type],
+    input: &StructType,
+    batch: &RecordBatch,
+) -> Outcome<Vec<api::Value>> {
+    let columns = batch
+        .columns()
+        .iter()
+        .zip(input.fields())
+        .map(|(array, field)| arrow::read_column(array, &field.data_type).lift());
+    let mut columns = columns.take(parameters.len()).collect::<Outcome<Vec<_>>>()?;
+    let (mut results, mut arguments) = (Vec::with_capacity(batch.num_rows()), Vec::new());
+    for row in 0..batch.num_rows() {
+        // Spark does not call a function with a null for a primitive; the result is then null.
+        if columns
+            .iter()
+            .zip(parameters)
+            .any(|(column, ty)| matches!(column[row], api::Value::Null) && ty.is_primitive())
+        {
+            results.push(api::Value::Null);
+            continue;
+        }
+        arguments.clear();
+        for (column, ty) in columns.iter_mut().zip(parameters) {
+            arguments.push(encoder::decode(vm, std::mem::take(&mut column[row]), ty)?);
+        }
+        let result = vm.call(function, &arguments)?;
+        results.push(to_api(vm, &result)?);
+    }
+    Ok(results)
+}
+
+fn write(mut results: Vec<api::Value>, returns: &DataType) -> Result<stepwell_sdk::ArrayRef> {
+    // An empty array does not tell that it is one of bytes.
+    for empty in
+        results.iter_mut().filter(|result| *returns == DataType::Binary && result.items().is_some_and(<[_]>::is_empty))
+    {
+        *empty = api::Value::Binary([].into());
+    }
+    Ok(arrow::write_column(&results, returns)?)
+}
