@@ -1,1 +1,49 @@
-//! End-to-end tests through the stepwell binary.
+//! What the end-to-end tests share: a scratch folder to run the real binary in, builders for
+//! application JSON, and real servers on loopback. `make test` builds what they need first.
+
+#![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used, reason = "a harness fails its test by panicking")]
+
+mod application;
+mod scratch;
+mod servers;
+
+use std::env;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+pub use application::{application, chain, result_of, step};
+pub use scratch::{Finished, Scratch};
+pub use serde_json::{Value, json};
+pub use servers::{Mongod, Moto, Process, free_port, wait_until};
+
+/// The root of the checkout. Cargo starts tests in their package's folder.
+pub fn repository() -> PathBuf {
+    env::current_dir().unwrap().parent().unwrap().to_owned()
+}
+
+/// The binary under test: `STEPWELL_BIN`, or the one in the test's own target folder.
+pub fn binary() -> PathBuf {
+    built(env::var_os("STEPWELL_BIN").map_or_else(|| profile_folder().join("stepwell"), PathBuf::from))
+}
+
+/// A compiled plugin that is not bundled: `card_mask` or `misbehaving`.
+pub fn plugin(name: &str) -> PathBuf {
+    let usual = || profile_folder().with_file_name("guests").join("wasm32-wasip2/release");
+    built(env::var_os("STEPWELL_GUESTS").map_or_else(usual, PathBuf::from).join(format!("{name}.wasm")))
+}
+
+/// A program that `scripts/tool.sh` fetches.
+pub fn tool(name: &str) -> PathBuf {
+    let output = Command::new("bash").arg(repository().join("scripts/tool.sh")).arg(name).output().unwrap();
+    assert!(output.status.success(), "cannot get {name}: {}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap().trim().into()
+}
+
+fn profile_folder() -> PathBuf {
+    env::current_exe().unwrap().parent().and_then(Path::parent).unwrap().to_owned()
+}
+
+fn built(path: PathBuf) -> PathBuf {
+    assert!(path.exists(), "{} is not built; `make test` builds it", path.display());
+    path
+}

@@ -1,1 +1,58 @@
-fn main(){}
+//! The `stepwell` binary: it reads the call, joins the flow to the sandbox and the engine, and
+//! shows what happens.
+
+mod arguments;
+mod bundled;
+mod commands;
+mod config;
+mod console;
+mod engine;
+mod exit;
+mod job;
+mod print;
+mod report;
+
+use std::sync::OnceLock;
+
+use arguments::Command;
+use exit::Exit;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+static FIRST_PANIC: OnceLock<String> = OnceLock::new();
+
+fn main() {
+    // The engine and the IPC reader turn their panics into errors, which are reported where they belong.
+    std::panic::set_hook(Box::new(|panic| {
+        let place = panic.location().map(ToString::to_string).unwrap_or_default();
+        let message = format!("{} ({place})", panic.payload_as_str().unwrap_or("panic"));
+        tracing::debug!("internal error: {message}");
+        FIRST_PANIC.get_or_init(|| message);
+    }));
+    // Guests run on the calling thread, and the main thread's stack is too small for them.
+    let outcome = match std::thread::Builder::new().stack_size(stepwell_flow::STACK_BYTES).spawn(dispatch) {
+        Ok(thread) => thread.join().unwrap_or_else(|_| {
+            Err(Exit::failed(format!("internal error: {}", FIRST_PANIC.get().map_or("panic", String::as_str))))
+        }),
+        Err(error) => Err(Exit::failed(format!("cannot start a thread: {error}"))),
+    };
+    std::process::exit(outcome.map_or_else(Exit::report, |()| 0));
+}
+
+fn dispatch() -> Result<(), Exit> {
+    let (call, globals) = arguments::parse(std::env::args_os())?;
+    console::start(call.log_level, call.log_format);
+    match call.command {
+        Command::Run(options) => commands::run::run(&options, &globals),
+        Command::Validate(options) => commands::run::validate(&options.job, &globals),
+        Command::Explain(options) => commands::explain::explain(&options, &globals),
+        Command::Graph(options) => commands::graph(&options),
+        Command::Steps(options) => commands::steps::list(&options),
+        Command::New(options) => commands::new::create(&options),
+        Command::Schema => print::text(stepwell_flow::APPLICATION_SCHEMA),
+        Command::Completions { shell } => commands::completions(shell),
+        Command::Scheduler(options) => commands::cluster::scheduler(options),
+        Command::Executor(options) => commands::cluster::executor(options),
+    }
+}

@@ -1,1 +1,41 @@
-//! Loads step packages and serves them the WIT contract, within limits and grants.
+//! Loads step packages and serves them `wit/plugin.wit`, within limits and grants.
+//!
+//! ```text
+//! flow --Steps--> Host --> Packages --> Package --> Instance --imports--> frames, files, context
+//!                                          |
+//! plans --KernelProvider--> Kernels ----> Code --> Runtime (Wasmtime, compile cache)
+//! ```
+//!
+//! Nothing that a guest hands over is trusted. Values enter through `values`, rows through
+//! `batches`, and every call into a guest goes through `Instance::call`.
+
+mod batches;
+mod bindings;
+mod cache;
+mod code;
+mod description;
+mod grants;
+mod handles;
+mod host;
+mod imports;
+mod inspect;
+mod instance;
+mod ipc;
+mod kernels;
+mod limits;
+mod meter;
+mod output;
+mod package;
+mod packages;
+mod runtime;
+mod values;
+
+pub use description::{Description, FunctionInfo};
+pub use grants::Policy;
+pub use host::{Host, Providers, Witness};
+pub use inspect::CONTRACT_VERSION;
+pub use kernels::Kernels;
+pub use limits::{Limits, parse_size};
+pub use packages::{Bundled, Packages};
+pub use runtime::Runtime;
+pub use values::frame_of;

@@ -3,7 +3,7 @@
 #
 # In order: the rustc on PATH, the same after `rustup target add`, and a private copy of
 # Debian's rustc-web for machines where rustup cannot download. The copy lives in the
-# user's cache and changes nothing in the system.
+# user's cache and changes nothing in the system. With --find, nothing is set up.
 set -euo pipefail
 
 target=wasm32-wasip2
@@ -62,15 +62,18 @@ if has_target rustc; then
   exit
 fi
 
+missing() {
+  echo "The $target target is missing: run \`rustup target add $target\`, or, where rustup cannot download, \`bash $0\`." >&2
+  exit 1
+}
+
 if [ ! -e "$root/ready" ]; then
+  [ "${1:-}" != --find ] || missing
   if command -v rustup >/dev/null && rustup target add $target >/dev/null 2>&1; then
     command -v rustc
     exit
   fi
-  if ! command -v apt-get >/dev/null; then
-    echo "The $target target is missing: run \`rustup target add $target\`." >&2
-    exit 1
-  fi
+  command -v apt-get >/dev/null || missing
   mkdir -p "$tools"
   exec 9>"$tools/wasm-rust.lock"
   flock 9

@@ -1,0 +1,27 @@
+//! One module for each command that takes more than a few lines.
+
+pub mod cluster;
+pub mod explain;
+pub mod new;
+pub mod run;
+pub mod steps;
+
+use clap::CommandFactory;
+use stepwell_flow::GraphFormat;
+
+use crate::exit::Exit;
+use crate::{arguments, job, print};
+
+pub fn graph(options: &arguments::Graph) -> Result<(), Exit> {
+    let format = match options.format {
+        arguments::GraphFormat::Mermaid => GraphFormat::Mermaid,
+        arguments::GraphFormat::Dot => GraphFormat::Dot,
+    };
+    print::text(&job::load(&options.documents)?.application.graph(format))
+}
+
+pub fn completions(shell: clap_complete::Shell) -> Result<(), Exit> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut arguments::Call::command(), "stepwell", &mut script);
+    print::text(&String::from_utf8_lossy(&script))
+}

@@ -1,0 +1,64 @@
+//! `stepwell run` and `stepwell validate`.
+
+use stepwell_flow::{Outcome, Status};
+use tracing::info;
+
+use crate::arguments::{self, Globals};
+use crate::console::progress::Progress;
+use crate::console::{counted, timed};
+use crate::exit::Exit;
+use crate::job::{self, Job};
+use crate::print;
+use crate::report::{Recorder, Target};
+
+pub fn validate(options: &arguments::Job, globals: &Globals) -> Result<(), Exit> {
+    let loaded = job::load(&options.documents)?;
+    let name = loaded.name.clone();
+    match Job::prepare(loaded, options, globals, Recorder::new(), true)?.warnings {
+        0 => print::text(&format!("{name} is valid")),
+        warnings => print::text(&format!("{name} is valid, with {}", counted(warnings as u64, "warning"))),
+    }
+}
+
+pub fn run(options: &arguments::Run, globals: &Globals) -> Result<(), Exit> {
+    let reports = options.report.iter().map(|path| Target::new(path)).collect::<Result<Vec<_>, _>>()?;
+    let (loaded, recorder) = (job::load(&options.job.documents)?, Recorder::new());
+    let name = loaded.name.clone();
+    let job = Job::prepare(loaded, &options.job, globals, recorder.clone(), false)?;
+    let outcome = job.run(&Progress::new(recorder.clone()))?;
+
+    let mut errors: Vec<_> = outcome.failures.iter().map(ToString::to_string).collect();
+    let mut printed = None;
+    if !matches!(outcome.status, Status::Failed | Status::Cancelled) {
+        printed = evaluate(options, &job, &outcome).map_err(|why| errors.push(format!("--print: {why}"))).ok().flatten();
+    }
+    let interruption = job.engine.interruption();
+    let status = match (&interruption, errors.is_empty()) {
+        (Some(_), _) => Status::Cancelled,
+        (None, false) => Status::Failed,
+        (None, true) => outcome.status,
+    };
+
+    let written = job.session.written();
+    for output in &written {
+        let (rows, output_target, format) = (output.rows, output.target.as_str(), output.format.as_str());
+        info!(rows, output = output_target, format, "wrote {} to {output_target} ({format})", counted(rows, "row"));
+    }
+    info!(status = status.name(), "{name} {} after {}", status.name(), timed(recorder.elapsed()));
+    if !reports.is_empty() {
+        let report = recorder.report(&name, &job.application.executions(), status, &errors, &written);
+        errors.extend(reports.iter().filter_map(|target| target.write(&report).err()));
+    }
+    match (interruption, status) {
+        (Some(interruption), _) => Err(interruption),
+        (None, status) if status == Status::Failed || !errors.is_empty() => Err(Exit::Failed(errors)),
+        (None, _) => printed.map_or(Ok(()), |text| print::text(&text)),
+    }
+}
+
+/// What goes to standard output. With `--json` there is always one value.
+fn evaluate(options: &arguments::Run, job: &Job, outcome: &Outcome) -> Result<Option<String>, String> {
+    let Some(mapping) = &options.print else { return Ok(options.json.then(|| "null".into())) };
+    let value = outcome.evaluate(mapping, &job.host)?;
+    if options.json { print::as_json(&value) } else { print::for_people(&value, options.print_rows) }.map(Some)
+}

@@ -1,0 +1,118 @@
+//! The threads that compute frames, and the signals that stop them.
+
+use std::num::NonZeroUsize;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicI32, Ordering};
+use std::time::Duration;
+
+use tokio::runtime::{Builder, Handle, Runtime};
+use tokio::signal::unix::{SignalKind, signal};
+use tokio_util::sync::CancellationToken;
+
+use crate::exit::Exit;
+
+/// How long a cancelled run has to clean up before the process leaves anyway.
+const GRACE: Duration = Duration::from_secs(5);
+
+/// Where frames are computed.
+#[derive(Debug, PartialEq, Eq)]
+pub enum Master {
+    /// `None` uses every core.
+    Local(Option<NonZeroUsize>),
+    Cluster(String),
+}
+
+impl Master {
+    pub fn parse(url: &str) -> Result<Self, String> {
+        if url.starts_with("df://") {
+            return Ok(Self::Cluster(url.into()));
+        }
+        // Spark also has `local[THREADS,FAILURES]`.
+        let bracketed = url.strip_prefix("local[").and_then(|rest| rest.strip_suffix(']')?.split(',').next());
+        match (url, bracketed.map(str::trim)) {
+            ("local", _) => Ok(Self::Local(Some(NonZeroUsize::MIN))),
+            (_, Some("*")) => Ok(Self::Local(None)),
+            (_, Some(threads)) => threads.parse().map(|threads| Self::Local(Some(threads))).map_err(|_| {
+                format!("the master {url} needs a number of threads, as in local[4] or local[*]")
+            }),
+            _ => Err(format!(
+                "Stepwell cannot use the master {url}. Leave --master out to run on this machine, or start \
+                 `stepwell scheduler` and `stepwell executor` and pass --master df://HOST:PORT"
+            )),
+        }
+    }
+}
+
+pub struct Engine {
+    runtime: Option<Runtime>,
+    pub handle: Handle,
+    pub cancel: CancellationToken,
+    /// The same as `cancel`, for the flow, which knows no runtime.
+    pub cancelled: Arc<AtomicBool>,
+    signal: Arc<AtomicI32>,
+}
+
+impl Engine {
+    pub fn start(threads: Option<NonZeroUsize>) -> Result<Self, Exit> {
+        let mut builder = Builder::new_multi_thread();
+        if let Some(threads) = threads {
+            builder.worker_threads(threads.get());
+        }
+        let stack = stepwell_frames::Session::STACK_SIZE.max(stepwell_flow::STACK_BYTES);
+        let runtime = builder.thread_stack_size(stack).enable_all().build();
+        let runtime = runtime.map_err(|error| Exit::failed(format!("cannot start threads: {error}")))?;
+        let (handle, cancel) = (runtime.handle().clone(), CancellationToken::new());
+        Ok(Self { runtime: Some(runtime), handle, cancel, cancelled: Arc::default(), signal: Arc::default() })
+    }
+
+    /// On Ctrl-C or SIGTERM, cancels everything. If the run has not ended soon after, or the signal
+    /// comes again, calls `last_resort` and exits.
+    pub fn cancel_on_signal(
+        &self,
+        guests: Arc<stepwell_sandbox::Runtime>,
+        last_resort: impl FnOnce() + Send + 'static,
+    ) -> Result<(), Exit> {
+        let failed = |error| Exit::failed(format!("cannot watch for signals: {error}"));
+        // A runtime of its own hears the signal even when every one of the engine's threads is busy.
+        let runtime = Builder::new_current_thread().enable_all().build().map_err(failed)?;
+        let _inside = runtime.enter();
+        let mut interrupt = signal(SignalKind::interrupt()).map_err(failed)?;
+        let mut terminate = signal(SignalKind::terminate()).map_err(failed)?;
+        let (cancel, cancelled, received) = (self.cancel.clone(), self.cancelled.clone(), self.signal.clone());
+        let watch = async move {
+            let mut next = async || {
+                tokio::select! {
+                    _ = interrupt.recv() => SignalKind::interrupt().as_raw_value(),
+                    _ = terminate.recv() => SignalKind::terminate().as_raw_value(),
+                }
+            };
+            let number = next().await;
+            received.store(number, Ordering::SeqCst);
+            cancelled.store(true, Ordering::SeqCst);
+            cancel.cancel();
+            guests.cancel();
+            let _ = tokio::time::timeout(GRACE, next()).await;
+            number
+        };
+        let watcher = std::thread::Builder::new().name("signals".into()).spawn(move || {
+            let number = runtime.block_on(watch);
+            stepwell_files::abandon_writes();
+            last_resort();
+            std::process::exit(Exit::Interrupted(number).report());
+        });
+        watcher.map(drop).map_err(failed)
+    }
+
+    pub fn interruption(&self) -> Option<Exit> {
+        Some(self.signal.load(Ordering::SeqCst)).filter(|number| *number != 0).map(Exit::Interrupted)
+    }
+}
+
+impl Drop for Engine {
+    /// The process is about to end, so there is no reason to wait for idle threads.
+    fn drop(&mut self) {
+        if let Some(runtime) = self.runtime.take() {
+            runtime.shutdown_background();
+        }
+    }
+}

@@ -1,0 +1,56 @@
+//! The host side of `wit/plugin.wit`, and its plain types as the providers spell them.
+
+use stepwell_frames as engine;
+
+#[allow(clippy::all, clippy::panic, clippy::unwrap_used, reason = "generated")]
+mod generated {
+    wasmtime::component::bindgen!({
+        path: "../../wit",
+        world: "plugin",
+        imports: { default: trappable },
+    });
+}
+
+pub(crate) use generated::exports::stepwell::plugin::steps;
+pub(crate) use generated::stepwell::plugin::{batches, context, files, frames, values};
+pub(crate) use generated::{Plugin, PluginPre};
+
+macro_rules! same_variants {
+    ($source:ty => $target:ty { $($variant:ident $(($field:ident))?),* }) => {
+        impl From<$source> for $target {
+            fn from(source: $source) -> Self {
+                type Source = $source;
+                match source {
+                    $(Source::$variant $(($field))? => Self::$variant $(($field))?,)*
+                }
+            }
+        }
+    };
+}
+
+same_variants!(batches::Encoding => engine::Encoding { Arrow, JsonRows });
+same_variants!(frames::Syntax => engine::Syntax { Query, Expression });
+same_variants!(frames::Grouping => engine::Grouping { Plain, Rollup, Cube });
+same_variants!(frames::JoinCondition => engine::JoinCondition { Always, On(condition), Using(columns) });
+same_variants!(frames::SetOperation => engine::SetOperation {
+    UnionAll, UnionByName, UnionByNameFillMissing, Intersect, IntersectAll, Except, ExceptAll
+});
+same_variants!(steps::Stop => stepwell_flow::Stop { Error(message), Pause(message), Skip(message) });
+
+impl From<engine::Column> for batches::Column {
+    fn from(column: engine::Column) -> Self {
+        Self { name: column.name, data_type: column.data_type, nullable: column.nullable }
+    }
+}
+
+impl From<frames::Destination> for engine::Destination {
+    fn from(frames::Destination { format, path, mode, partition_by, options }: frames::Destination) -> Self {
+        Self { format, path, mode, partition_by, options }
+    }
+}
+
+impl From<stepwell_files::Entry> for files::Entry {
+    fn from(entry: stepwell_files::Entry) -> Self {
+        Self { path: entry.path, size: entry.size, is_directory: entry.is_directory }
+    }
+}

@@ -1,0 +1,84 @@
+//! The packages, as the flow sees them.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+
+use stepwell_files::Files;
+use stepwell_flow::{Context, Place, Problem, Response, StepInfo, Steps, Stop, Value};
+use stepwell_frames::{Frame, ScalarFunction, Session};
+
+use crate::package::Package;
+use crate::{Kernels, Packages};
+
+/// What running steps work on.
+pub struct Providers {
+    pub session: Session,
+    pub files: Files,
+    pub runtime: tokio::runtime::Handle,
+    /// The provider that `session` was made with.
+    pub kernels: Arc<Kernels>,
+    pub witness: Arc<dyn Witness>,
+    /// Steps run, but nothing is written, renamed or deleted.
+    pub is_rehearsal: bool,
+}
+
+/// Hears what steps do with frames.
+pub trait Witness: Send + Sync {
+    /// The count of rows that the step at `place` has written, counted or pulled.
+    fn rows(&self, place: &Place) -> Arc<AtomicU64>;
+
+    /// The step at `place` is about to write `frame`, or would be if this were no rehearsal.
+    fn writing(&self, _place: &Place, _frame: &Frame) {}
+}
+
+pub struct Host {
+    packages: Packages,
+    providers: Arc<Providers>,
+}
+
+impl Host {
+    /// Also makes the plugins' SQL functions callable from every query.
+    pub fn new(packages: Packages, providers: Providers) -> Result<Self, String> {
+        let mut owners = HashMap::new();
+        for plugin in &packages.plugins {
+            for function in &plugin.description()?.functions {
+                let (name, origin) = (&function.name, plugin.origin());
+                if let Some(other) = owners.insert(name.to_lowercase(), origin.clone()) {
+                    return Err(format!("both {other} and {origin} hold the SQL function {name}; remove one"));
+                }
+                let (kernel, config) = (function.kernel.clone(), function.config.clone());
+                let kernel = providers.kernels.reference(&plugin.code, kernel, config, function.encoding);
+                let scalar = ScalarFunction { kernel, parameters: function.parameters.clone(), returns: function.returns.clone() };
+                providers.session.register_function(name, scalar).map_err(|why| format!("cannot load {origin}: {why}"))?;
+            }
+        }
+        Ok(Self { packages, providers: providers.into() })
+    }
+
+    fn package_of(&self, step: &StepInfo) -> Result<&Package, String> {
+        self.packages.named(&step.package).ok_or_else(|| format!("there is no package {}", step.package))
+    }
+}
+
+impl Steps for Host {
+    fn resolve(&self, name: &str, namespaces: &[String]) -> Result<Option<Arc<StepInfo>>, String> {
+        self.packages.resolve(name, namespaces)
+    }
+
+    fn names(&self) -> Vec<String> {
+        let descriptions = self.packages.descriptions().unwrap_or_default();
+        descriptions.iter().flat_map(|description| &description.steps).map(|step| step.name.clone()).collect()
+    }
+
+    fn check(&self, step: &StepInfo, arguments: &Value) -> Vec<Problem> {
+        let problems = self.package_of(step).and_then(|package| package.check(&step.name, arguments));
+        problems.unwrap_or_else(|why| {
+            vec![Problem { parameter: None, message: format!("{} cannot be checked: {why}", step.name), is_error: true }]
+        })
+    }
+
+    fn run(&self, step: &StepInfo, arguments: Value, context: Context) -> Result<Response, Stop> {
+        self.package_of(step).map_err(Stop::Error)?.run(&step.name, &arguments, context, &self.providers)
+    }
+}

@@ -1,0 +1,52 @@
+//! WASI with nothing granted: clocks and random numbers, but no file, socket or environment.
+
+use std::time::Duration;
+
+use wasmtime::StoreContextMut;
+use wasmtime::component::{Linker, ResourceTable};
+use wasmtime_wasi::clocks::WasiClocksView;
+use wasmtime_wasi::p2::bindings::clocks::monotonic_clock::Host as _;
+use wasmtime_wasi::{WasiCtx, WasiCtxView, WasiView};
+
+use super::State;
+use crate::output::Output;
+
+/// Must be the version that wasmtime-wasi defines, for the definitions below to replace its own.
+const MONOTONIC_CLOCK: &str = "wasi:clocks/monotonic-clock@0.2.12";
+
+pub(crate) struct Wasi {
+    context: WasiCtx,
+    table: ResourceTable,
+}
+
+impl Wasi {
+    pub fn new(output: &Output, handles: usize) -> Self {
+        let mut builder = WasiCtx::builder();
+        builder.stdout(output.clone()).stderr(output.clone()).allow_tcp(false).allow_udp(false).allow_ip_name_lookup(false);
+        let mut table = ResourceTable::new();
+        table.set_max_capacity(handles.max(1000));
+        Self { context: builder.build(), table }
+    }
+}
+
+impl WasiView for State {
+    fn ctx(&mut self) -> WasiCtxView<'_> {
+        WasiCtxView { ctx: &mut self.wasi.context, table: &mut self.wasi.table }
+    }
+}
+
+pub(crate) fn add_to_linker(linker: &mut Linker<State>) -> wasmtime::Result<()> {
+    wasmtime_wasi::p2::add_to_linker_sync(linker)?;
+    let subscribe = |state: &mut State, nanoseconds: u64| {
+        state.meter.charge_wait(Duration::from_nanos(nanoseconds))?;
+        Ok((state.clocks().subscribe_duration(nanoseconds)?,))
+    };
+    let mut clock = linker.allow_shadowing(true).instance(MONOTONIC_CLOCK)?;
+    clock.func_wrap("subscribe-duration", move |mut store: StoreContextMut<'_, State>, (nanoseconds,): (u64,)| {
+        subscribe(store.data_mut(), nanoseconds)
+    })?;
+    clock.func_wrap("subscribe-instant", move |mut store: StoreContextMut<'_, State>, (instant,): (u64,)| {
+        let now = store.data_mut().clocks().now()?;
+        subscribe(store.data_mut(), instant.saturating_sub(now))
+    })
+}

@@ -1,0 +1,95 @@
+//! Runs the kernels that plans name, in the driver and on executors alike.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::{Schema, SchemaRef};
+use parking_lot::RwLock;
+use stepwell_frames::convert::{self, Zone};
+use stepwell_frames::{Encoding, Kernel, KernelProvider, KernelRef};
+use wasmtime::component::ResourceAny;
+
+use crate::code::Code;
+use crate::instance::Instance;
+use crate::{Runtime, batches};
+
+/// The components that plans may name, by id.
+pub struct Kernels {
+    runtime: Arc<Runtime>,
+    components: RwLock<HashMap<String, Arc<Code>>>,
+}
+
+impl Kernels {
+    pub fn new(runtime: Arc<Runtime>) -> Arc<Self> {
+        Arc::new(Self { runtime, components: RwLock::default() })
+    }
+
+    /// Makes one of `code`'s kernels something that a plan can hold.
+    pub(crate) fn reference(&self, code: &Arc<Code>, name: String, config: Vec<u8>, encoding: Encoding) -> KernelRef {
+        let component = code.id();
+        self.components.write().entry(component.clone()).or_insert_with(|| code.clone());
+        KernelRef { component, package: code.name.clone(), name, config, encoding }
+    }
+
+    fn code(&self, component: &str) -> Result<Arc<Code>, String> {
+        self.components.read().get(component).cloned().ok_or_else(|| format!("the component {component} is not loaded"))
+    }
+}
+
+impl KernelProvider for Kernels {
+    fn open(&self, kernel: &KernelRef, input: SchemaRef, output: SchemaRef, zone: &Zone) -> Result<Box<dyn Kernel>, String> {
+        let columns = |schema: &Schema| convert::columns(schema).into_iter().map(Into::into).collect::<Vec<_>>();
+        let (given, returned) = (columns(&input), columns(&output));
+        let mut instance = Instance::new(&self.code(&kernel.component)?)?;
+        let resource = instance
+            .call(|exports, store| exports.call_open_kernel(store, &kernel.name, &kernel.config, &given, &returned))??;
+        Ok(Box::new(GuestKernel { encoding: kernel.encoding, instance, resource, output, zone: *zone }))
+    }
+
+    fn export(&self, component: &str) -> Result<Arc<[u8]>, String> {
+        Ok(self.code(component)?.export())
+    }
+
+    fn import(&self, component: &str, exported: &[u8]) -> Result<(), String> {
+        if self.code(component).is_err() {
+            let code = Code::import(self.runtime.clone(), component, exported)?;
+            self.components.write().entry(component.into()).or_insert_with(|| Arc::new(code));
+        }
+        Ok(())
+    }
+}
+
+
+/// Has an instance to itself, so dropping it frees everything.
+struct GuestKernel {
+    encoding: Encoding,
+    instance: Instance,
+    resource: ResourceAny,
+    output: SchemaRef,
+    zone: Zone,
+}
+
+impl GuestKernel {
+    fn decode(&mut self, bytes: Vec<u8>) -> Result<Vec<RecordBatch>, String> {
+        batches::decode(bytes, self.encoding, &self.output, &self.zone, &self.instance.state().code.limits)
+    }
+}
+
+impl Kernel for GuestKernel {
+    fn process(&mut self, batch: RecordBatch) -> Result<Vec<RecordBatch>, String> {
+        let (input, resource) = (batches::encode(&batch, self.encoding, &self.zone)?, self.resource);
+        let output = self.instance.call(|exports, store| exports.kernel().call_process(store, resource, &input))??;
+        output.map_or(Ok(Vec::new()), |bytes| self.decode(bytes))
+    }
+
+    fn finish(&mut self) -> Result<Vec<RecordBatch>, String> {
+        let resource = self.resource;
+        // No batch tells the engine that the kernel is done, so a stream with none must not be passed on.
+        let Some(bytes) = self.instance.call(|exports, store| exports.kernel().call_finish(store, resource))?? else {
+            return Ok(Vec::new());
+        };
+        let batches = self.decode(bytes)?;
+        Ok(if batches.is_empty() { vec![RecordBatch::new_empty(self.output.clone())] } else { batches })
+    }
+}

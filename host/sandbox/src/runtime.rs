@@ -1,0 +1,82 @@
+//! The Wasmtime engine that every guest of a process shares.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use wasmtime::component::{Component, HasSelf, Linker};
+use wasmtime::{Config, Engine};
+
+use crate::bindings::{Plugin, PluginPre};
+use crate::cache::Cache;
+use crate::imports::{self, State};
+
+/// Native stack for one call into a guest. Interpreters recurse as deeply as their scripts.
+pub(crate) const GUEST_STACK_BYTES: usize = 16 << 20;
+
+/// How often a running guest is asked about its time and about cancellation.
+const TICK: Duration = Duration::from_millis(20);
+
+pub struct Runtime {
+    pub(crate) engine: Engine,
+    pub(crate) cache: Cache,
+    pub(crate) cancelled: Arc<AtomicBool>,
+    linker: OnceLock<Result<Linker<State>, String>>,
+    /// Changes with Wasmtime's version, its settings and the processor's features.
+    fingerprint: u64,
+}
+
+impl Runtime {
+    /// Compiled components are kept in `cache`, which is made private to the user.
+    pub fn new(cache: Option<PathBuf>) -> Result<Arc<Self>, String> {
+        let mut config = Config::new();
+        config.epoch_interruption(true).max_wasm_stack(GUEST_STACK_BYTES).async_stack_size(2 * GUEST_STACK_BYTES);
+        // Errors carry the guest's own message, so the tables for backtraces would only slow loading.
+        config.wasm_backtrace_max_frames(None).generate_address_map(false).native_unwind_info(false);
+        let engine = Engine::new(&config).map_err(|error| format!("cannot start the WebAssembly engine: {error:#}"))?;
+        start_ticking(&engine)?;
+        let mut hasher = DefaultHasher::new();
+        engine.precompile_compatibility_hash().hash(&mut hasher);
+        let (cache, fingerprint) = (Cache::open(cache), hasher.finish());
+        Ok(Arc::new(Self { engine, cache, cancelled: Arc::default(), linker: OnceLock::new(), fingerprint }))
+    }
+
+    /// Stops every guest that is running, and each later one.
+    pub fn cancel(&self) {
+        self.cancelled.store(true, Ordering::Relaxed);
+    }
+
+    pub(crate) fn link(&self, name: &str, hash: &blake3::Hash, wasm: &[u8]) -> Result<PluginPre<State>, String> {
+        let compiled = self.cache.get_or_make(&format!("{hash}-{:016x}.cwasm", self.fingerprint), || {
+            tracing::debug!("compiling the package {name}");
+            crate::inspect::check_package(wasm)?;
+            self.engine.precompile_component(wasm).map_err(|error| format!("it does not compile: {error:#}"))
+        })?;
+        // SAFETY: these bytes came from `precompile_component`, just now or through a cache that no
+        // other user can write and whose checksum they match.
+        let component = unsafe { Component::deserialize(&self.engine, &compiled) };
+        let component = component.map_err(|error| format!("its compiled form does not load: {error:#}"))?;
+        let linker = self.linker.get_or_init(|| self.new_linker().map_err(|error| format!("{error:#}")));
+        (linker.as_ref()?.instantiate_pre(&component).and_then(PluginPre::new))
+            .map_err(|error| format!("it does not fit version {} of the plugin contract: {error:#}", crate::CONTRACT_VERSION))
+    }
+
+    fn new_linker(&self) -> wasmtime::Result<Linker<State>> {
+        let mut linker = Linker::new(&self.engine);
+        imports::wasi::add_to_linker(&mut linker)?;
+        Plugin::add_to_linker::<_, HasSelf<_>>(&mut linker, |state| state)?;
+        Ok(linker)
+    }
+}
+
+fn start_ticking(engine: &Engine) -> Result<(), String> {
+    let engine = engine.weak();
+    let ticker = std::thread::Builder::new().name("guest-clock".into()).spawn(move || {
+        while engine.upgrade().inspect(Engine::increment_epoch).is_some() {
+            std::thread::sleep(TICK);
+        }
+    });
+    ticker.map(drop).map_err(|error| format!("cannot start a thread: {error}"))
+}
