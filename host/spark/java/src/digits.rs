@@ -78,18 +78,20 @@ impl Digits {
     }
 
     /// Before version 19, and so wherever Spark 3.5 runs, Java prints some numbers with more than their
-    /// shortest digits: very large ones, very small ones, and powers of two.
+    /// shortest digits: very large ones, very small ones, and powers of two. It also rounds a tie to even.
     fn as_java_prints(self, value: f64, mantissa_bits: u32, min_exponent: i32) -> Self {
         let (bits, stored) = (value.abs().to_bits(), f64::MANTISSA_DIGITS - 1);
         let (biased, fraction) = ((bits >> stored) as i32, bits & ((1 << stored) - 1));
-        let log = biased - 1023;
+        let (mantissa, exponent, log) =
+            (fraction | u64::from(biased > 0) << stored, biased.max(1) - 1075, biased - 1023);
+        // A fraction has as many decimal places as binary ones, and its last is a 5.
+        let is_tie = self.scale() > 0 && self.scale() + 1 == -exponent - mantissa.trailing_zeros() as i32;
         let digits = if value == 0.0 {
             return self;
         } else if (mantissa_bits as i32..63).contains(&log) {
             let unit = 10_u64.pow((1_u64 << (log as u32 - mantissa_bits).saturating_sub(1)).ilog10());
             Self::shortest((value.abs() as u64 + unit / 2) / unit * unit)
-        } else if log >= 63 || log < min_exponent - 1 || (fraction == 0 && log < -8) {
-            let (mantissa, exponent) = (fraction | u64::from(biased > 0) << stored, biased.max(1) - 1075);
+        } else if is_tie || log >= 63 || log < min_exponent - 1 || (fraction == 0 && log < -8) {
             let spacing = log.max(min_exponent - 1) + 1 - mantissa_bits as i32;
             Self::generate(mantissa, exponent, spacing - 1 - i32::from(mantissa.is_power_of_two()), self.point)
         } else {

@@ -94,8 +94,12 @@ fn only_the_legacy_parser_takes_loose_text() -> Result<()> {
     Ok(())
 }
 
+fn seeded() -> ProptestConfig {
+    ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() }
+}
+
 proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(seeded())]
 
     #[test]
     fn printed_numbers_read_back(double: f64, float: f32) {

@@ -188,8 +188,12 @@ fn any_decimal() -> impl Strategy<Value = (i128, u8, i8)> {
     })
 }
 
+fn seeded() -> ProptestConfig {
+    ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() }
+}
+
 proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(seeded())]
 
     #[test]
     fn decimal_arithmetic_is_exact_until_one_rounding(a in any_decimal(), b in any_decimal()) {
@@ -205,7 +209,8 @@ proptest! {
         for (operator, exact) in ["+", "-", "*", "/", "%"].into_iter().zip(exact) {
             let result = context.call(operator, operands.to_vec())?;
             let (precision, scale) = decimal::of_type(&result.data_type).unwrap();
-            let rounded = exact.map(|exact| exact.with_scale_round(scale.into(), RoundingMode::HalfUp).into_bigint_and_scale().0);
+            let rounded = exact.map(|exact| exact.with_scale_round(scale.into(), RoundingMode::HalfUp));
+            let rounded = rounded.map(|rounded| rounded.into_bigint_and_scale().0);
             let expected = rounded.and_then(|unscaled| decimal::fit(unscaled.try_into().ok()?, precision));
             let found = ScalarValue::try_from_array(&evaluate(result.expr, &batch)?, 0)?;
             prop_assert_eq!(found, ScalarValue::Decimal128(expected, precision, scale), "{}", operator);

@@ -1,7 +1,6 @@
 //! The casts themselves, on whole arrays. Integers pass through `i64` and floats through `f64`.
 
-use arrow::array::{Array, ArrayRef, AsArray, BooleanArray, new_null_array};
-use arrow::compute::nullif;
+use arrow::array::{Array, ArrayRef, new_null_array};
 use arrow::datatypes::DataType;
 use stepwell_java::digits::Digits;
 use stepwell_java::time::{DAY, SECOND, days_of};
@@ -33,7 +32,9 @@ impl Caster {
             (DataType::Null, _) => Ok(new_null_array(to, array.len())),
             (_, &STRING) => strings::to_strings(array, self.zone, self.fields),
             _ if !super::can_cast(from, to) => Err(refusal(from, to)),
-            _ if from.is_nested() => self.cast_nested(array, to),
+            _ if from.is_nested() => {
+                types::convert_children(array, to, &|child, to| self.cast(child, to))?.ok_or_else(|| refusal(from, to))
+            }
             (&STRING, _) => self.cast_string(array, to),
             (DataType::Decimal128(_, scale), _) => self.cast_decimal(array, *scale, to),
             (&FLOAT | &DOUBLE, _) => self.cast_double(&types::conform(array, &DOUBLE)?, to),
@@ -192,33 +193,8 @@ impl Caster {
             _ => Err(refusal(from, to)),
         }
     }
-
-    fn cast_nested(self, array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
-        let result = types::convert_children(array, to, &|child, to| self.cast(child, to))?;
-        let result = result.ok_or_else(|| refusal(array.data_type(), to))?;
-        if !self.strict {
-            return Ok(result);
-        }
-        let failed: BooleanArray = (0..array.len()).map(|row| Some(has_new_null(array, &result, row))).collect();
-        Ok(nullif(&result, &failed)?)
-    }
 }
 
 fn overflow(to: &DataType) -> Error {
     invalid!("a value overflows in a cast to {}", types::name(to))
-}
-
-/// Whether the cast of a nested value made one of its parts null, for which `TRY_CAST` drops all of it.
-fn has_new_null(before: &dyn Array, after: &dyn Array, row: usize) -> bool {
-    let in_range = |before: &dyn Array, after: &dyn Array| (0..before.len()).any(|at| has_new_null(before, after, at));
-    match before.data_type() {
-        DataType::Null => false,
-        _ if before.is_null(row) => false,
-        _ if after.is_null(row) => true,
-        from if !from.is_nested() || !after.data_type().is_nested() => false,
-        DataType::List(_) => in_range(&before.as_list::<i32>().value(row), &after.as_list::<i32>().value(row)),
-        DataType::Map(..) => in_range(&before.as_map().value(row), &after.as_map().value(row)),
-        _ => (before.as_struct().columns().iter().zip(after.as_struct().columns()))
-            .any(|(before, after)| has_new_null(before, after, row)),
-    }
 }

@@ -54,7 +54,8 @@ impl Policy {
         }
         if parsed.is_none() && self == Self::Exception && pattern.parse_legacy(text).is_some() {
             return Err(invalid!(
-                "'{text}' fits the date pattern '{}' only loosely: set {POLICY} to LEGACY to read it, or to CORRECTED for null",
+                "'{text}' fits the date pattern '{}' only loosely: \
+                 set {POLICY} to LEGACY to read it, or to CORRECTED for null",
                 pattern.as_str()
             ));
         }
