@@ -44,11 +44,12 @@ pub(crate) struct Options {
     /// The names that were asked for, to suggest one for a misspelling.
     known: Vec<&'static str>,
     settings: Settings,
+    zone: Option<String>,
 }
 
 impl Options {
     pub fn new(given: &[(String, String)], settings: &Settings) -> Self {
-        Self { left: given.to_vec(), known: Vec::new(), settings: Arc::clone(settings) }
+        Self { left: given.to_vec(), known: Vec::new(), settings: Arc::clone(settings), zone: None }
     }
 
     pub fn setting(&self, name: &str) -> Option<&str> {
@@ -109,8 +110,10 @@ impl Options {
         }
     }
 
+    /// Several parts of a reader or writer ask for this.
     pub fn time_zone(&mut self) -> String {
-        self.text_or_setting("timeZone", "spark.sql.session.timeZone").unwrap_or_else(|| "UTC".to_owned())
+        let zone = self.zone.take().or_else(|| self.text_or_setting("timeZone", "spark.sql.session.timeZone"));
+        self.zone.insert(zone.unwrap_or_else(|| "UTC".to_owned())).clone()
     }
 
     /// Refuses any value but those listed, since ignoring it would change the result.
