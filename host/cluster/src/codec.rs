@@ -28,6 +28,7 @@ use stepwell_frames::plan::{SourceExec, TransformExec};
 use crate::functions;
 use crate::prepare::{Leaf, pin};
 use crate::results::Results;
+use crate::windows::{Flagged, keep_flags};
 
 type Plan = Arc<dyn ExecutionPlan>;
 
@@ -168,8 +169,16 @@ impl PhysicalExtensionCodec for Codec {
     }
 
     fn try_encode_udwf(&self, function: &WindowUDF, out: &mut Vec<u8>) -> Result<()> {
+        if let Some(flagged) = function.inner().downcast_ref::<Flagged>() {
+            out.extend(flagged.encode());
+            return Ok(());
+        }
         let named = functions().window_functions().get(function.name()).map(|named| named.inner().as_ref() as _);
         encode_function(function.name(), None, function.inner().as_ref(), named, out)
+    }
+
+    fn try_decode_udwf(&self, name: &str, bytes: &[u8]) -> Result<Arc<WindowUDF>> {
+        Ok(Arc::new(Flagged::decode(name, bytes)?.into()))
     }
 }
 
@@ -221,7 +230,8 @@ impl PhysicalProtoConverterExtension for Flattening {
         const LEVELS: usize = 8;
         let depth = self.depth.get() + 1;
         self.depth.set(depth);
-        let node = PhysicalPlanNode::try_from_physical_plan_with_converter(plan.clone(), codec, self)?;
+        let mut node = PhysicalPlanNode::try_from_physical_plan_with_converter(plan.clone(), codec, self)?;
+        keep_flags(plan.as_ref(), &mut node)?;
         self.depth.set(depth - 1);
         if !depth.is_multiple_of(LEVELS) {
             return Ok(node);

@@ -38,7 +38,9 @@ type Plan = Arc<dyn ExecutionPlan>;
 const TIME_TO_CONNECT: Duration = Duration::from_secs(4);
 const TIME_FOR_AN_EXECUTOR: Duration = Duration::from_secs(10);
 const TIME_TO_ANSWER: Duration = Duration::from_secs(60);
-const TIME_TO_CLOSE: Duration = Duration::from_secs(2);
+const TIME_TO_CLOSE: Duration = Duration::from_secs(4);
+/// The other tasks of a job that has failed may still make files. What comes later than this waits for the sweep.
+const TIME_FOR_TASKS_TO_STOP: Duration = Duration::from_millis(250);
 const PAUSES: std::ops::RangeInclusive<Duration> = Duration::from_millis(3)..=Duration::from_millis(200);
 const PARTITIONS_AN_EXECUTOR: usize = 2;
 
@@ -214,8 +216,13 @@ impl Scheduler {
         let release = async move {
             let status =
                 client.get_job_status(GetJobStatusParams { job_id: job_id.clone() }).await?.into_inner().status;
-            if !matches!(status.and_then(|it| it.status), Some(Status::Successful(_) | Status::Failed(_))) {
-                client.cancel_job(CancelJobParams { job_id: job_id.clone() }).await?;
+            match status.and_then(|it| it.status) {
+                Some(Status::Successful(_)) => {}
+                Some(Status::Failed(_)) => sleep(TIME_FOR_TASKS_TO_STOP).await,
+                _ => {
+                    client.cancel_job(CancelJobParams { job_id: job_id.clone() }).await?;
+                    sleep(TIME_FOR_TASKS_TO_STOP).await;
+                }
             }
             client.clean_job_data(CleanJobDataParams { job_id, remove_stage_ids: Vec::new() }).await
         };

@@ -18,6 +18,7 @@ mod prepare;
 mod results;
 mod scheduler;
 mod task;
+mod windows;
 
 use ballista_core::extension::SessionConfigExt;
 use datafusion::execution::{SessionState, SessionStateBuilder};
