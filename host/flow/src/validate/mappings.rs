@@ -38,11 +38,12 @@ impl Validator<'_> {
         for (mapping, at, is_whole) in mappings {
             let mut findings = Vec::new();
             let mut gives_nothing = is_whole;
-            for alternative in &mapping.alternatives {
-                let found = alternative
-                    .references()
-                    .into_iter()
-                    .filter_map(|reference| self.check_reference(site, position, reference, at));
+            for (index, alternative) in mapping.alternatives.iter().enumerate() {
+                // `$name || default` is the usual way to make a pipeline parameter optional.
+                let is_optional =
+                    |reference: &&Reference| "$?".contains(reference.sigil) && index + 1 < mapping.alternatives.len();
+                let references = alternative.references().into_iter().filter(|reference| !is_optional(reference));
+                let found = references.filter_map(|reference| self.check_reference(site, position, reference, at));
                 let found: Vec<_> = found.collect();
                 gives_nothing &=
                     matches!(alternative, Alternative::Reference(_)) && found.iter().any(Diagnostic::is_error);

@@ -193,3 +193,18 @@ fn a_long_chain_needs_no_stack() {
     let outcome = application.run(&bench, &bench.settings, &(), &bench.cancel);
     assert_eq!(bench.print(&outcome, "!main.pipelineParameters.p.s2999.primaryReturn"), "first");
 }
+
+#[test]
+fn forks_splits_and_executions_run_side_by_side_within_their_limit() {
+    let meet = |id: &str| then(call(id, "meet", json!({})), "");
+    let limited = params(json!({"forkByValues": [1, 2, 3, 4, 5, 6], "forkMethod": "Parallel", "forkLimit": "3"}));
+    for application in [
+        single(&[with(marker("f", "fork"), json!({"params": limited})), meet("a")]),
+        single(&[split("s", &["a", "b", "c"]), meet("a"), meet("b"), meet("c")]),
+        json!({"pipelines": [chain("p", &[meet("a")])], "executions": [{"id": "x"}, {"id": "y"}, {"id": "z"}]}),
+    ] {
+        let bench = Bench::default();
+        assert_eq!(bench.run(&application).status, Status::Finished);
+        assert_eq!(bench.visitors.lock().unwrap().len(), 3);
+    }
+}

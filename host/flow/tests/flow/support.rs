@@ -1,7 +1,10 @@
 //! A few steps, and short ways to write applications.
 
+use std::collections::HashSet;
 use std::sync::atomic::AtomicBool;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Condvar, Mutex};
+use std::thread::{self, ThreadId};
+use std::time::Duration;
 
 use serde_json::{Value as Json, json};
 use stepwell_flow::{
@@ -20,6 +23,7 @@ const SIGNATURES: &[(&str, &[&str])] = &[
     ("Test.pause", &["value:Any?"]),
     ("Test.skip", &["value:Any?"]),
     ("Test.cancel", &[]),
+    ("Test.meet", &[]),
     ("Test.global", &["value:String"]),
     ("Test.record", &["value:String", "failOn:String?"]),
     ("ScalaSteps.processScriptWithValues", &["script:String", "values:Map[String,Any]", "types:Map[String,String]?"]),
@@ -32,6 +36,9 @@ pub struct Bench {
     pub records: Mutex<Vec<String>>,
     pub events: Mutex<Vec<String>>,
     pub cancel: AtomicBool,
+    /// The threads on which `Test.meet` has run.
+    pub visitors: Mutex<HashSet<ThreadId>>,
+    arrival: Condvar,
 }
 
 impl Steps for Bench {
@@ -74,6 +81,14 @@ impl Steps for Bench {
             "Test.global" => context.global(&text).map_err(Stop::Error)?,
             "Test.cancel" => {
                 self.cancel.store(true, std::sync::atomic::Ordering::Relaxed);
+                None
+            }
+            // Waits until three threads have been here. The time limit only keeps a broken test from hanging.
+            "Test.meet" => {
+                let mut visitors = self.visitors.lock().unwrap();
+                visitors.insert(thread::current().id());
+                self.arrival.notify_all();
+                drop(self.arrival.wait_timeout_while(visitors, Duration::from_secs(30), |all| all.len() < 3));
                 None
             }
             "Test.record" => {

@@ -133,3 +133,30 @@ fn check_connector(arguments: &Map) -> Vec<Problem> {
     ]
     .concat()
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    fn connector(class: &str, credential: serde_json::Value) -> DataConnector {
+        DataConnector::from_value(Value::object(class, [("uri", "unused".into()), ("credential", credential.into())]))
+            .unwrap()
+    }
+
+    #[test]
+    fn a_password_cannot_change_the_host() {
+        let mongo = connector("a.MongoDataConnector", json!({"parameters": {"username": "etl", "password": "p@x/ é"}}));
+        assert_eq!(mongo.with_login("mongodb://db:1/shop").unwrap(), "mongodb://etl:p%40x%2F%20%C3%A9@db:1/shop");
+        assert_eq!(mongo.with_login("file:///shop").unwrap(), "file:///shop");
+    }
+
+    #[test]
+    fn an_s3_credential_becomes_options() {
+        let s3 = connector("a.S3DataConnector", json!({"accessKeyId": "k", "awsAccessSecret": "s"}));
+        let expected = [("fs.s3a.access.key".to_owned(), "k".to_owned()), ("fs.s3a.secret.key".into(), "s".into())];
+        assert_eq!(s3.path_options().unwrap(), expected);
+        assert_eq!(s3.paths(Some("/bucket/a,s3://bucket/b".into())), ["s3a://bucket/a", "s3://bucket/b"]);
+    }
+}
