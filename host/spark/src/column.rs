@@ -91,9 +91,9 @@ impl Column {
         Typed::new(self.id.expr(), self.data_type.clone(), self.nullable).named(&self.name).with_interval(self.interval)
     }
 
-    /// The column as a subquery sees it.
-    pub(crate) fn outer_reference(&self) -> Expr {
-        let field = Field::new(self.id.as_str(), self.data_type.clone(), true);
+    /// The column as a subquery sees it, which spells it `name`.
+    pub(crate) fn outer_reference(&self, name: &str) -> Expr {
+        let field = Field::new(name, self.data_type.clone(), true);
         Expr::OuterReferenceColumn(Arc::new(field), self.id.column())
     }
 

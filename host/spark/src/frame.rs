@@ -213,7 +213,16 @@ impl Relation {
             Grouping::Cube => GroupElement::Cube(positions),
         };
         let group_by = Some(GroupBy { elements: vec![element], declared: Vec::new() });
-        self.project(Select { items: [keys, aggregates].concat(), group_by, ..Select::default() }, catalog)
+        let written = aggregates.iter().map(|item| item.expr.place.text().to_owned()).collect_vec();
+        let mut grouped =
+            self.project(Select { items: [keys, aggregates].concat(), group_by, ..Select::default() }, catalog)?;
+        // A later filter or sort may repeat an aggregate in the same words.
+        if grouped.columns.len() == width + written.len() {
+            let results = grouped.columns.iter().skip(width).zip(written);
+            let results = results.filter(|(_, text)| text.ends_with(')')).unique_by(|(_, text)| text.clone());
+            grouped.dropped.push(results.map(|(column, name)| Column { name, ..column.clone() }).collect());
+        }
+        Ok(grouped)
     }
 
     /// One column: the distinct values of `column`, in order. Collect it for [`PivotValues::Found`].

@@ -8,11 +8,11 @@ use stepwell_spark_core::Library;
 const SPARK_FUNCTIONS: &str = include_str!("spark_functions.txt");
 
 /// Functions that need more than their arguments' values, and so have no binder.
-pub(crate) const IN_RESOLVER: [&str; 5] =
-    ["grouping", "grouping_id", "monotonically_increasing_id", "spark_partition_id", "struct"];
+pub(crate) const IN_RESOLVER: [&str; 6] =
+    ["grouping", "grouping_id", "monotonically_increasing_id", "spark_partition_id", "struct", "window"];
 
-/// Spark lists these with its functions, but they are syntax.
-const SYNTAX: [&str; 5] = ["between", "case", "cast", "try_cast", "when"];
+/// Spark lists these with its functions, but they are syntax or a table.
+const SYNTAX: [&str; 6] = ["between", "case", "cast", "range", "try_cast", "when"];
 
 pub(crate) fn library() -> Arc<Library> {
     static LIBRARY: LazyLock<Arc<Library>> = LazyLock::new(|| {

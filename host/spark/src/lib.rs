@@ -44,10 +44,10 @@ mod column;
 mod error;
 mod frame;
 mod functions;
+mod guards;
 mod plan;
 mod relation;
 mod resolve;
-mod session;
 mod statement;
 mod syntax;
 
@@ -56,8 +56,8 @@ pub use column::Column;
 pub use error::{Error, Result};
 pub use frame::{Grouping, JoinCondition, Pivot, PivotValues, SetOperation};
 pub use functions::{is_builtin, unsupported_functions};
+pub use guards::configure;
 pub use relation::Relation;
-pub use session::configure;
 pub use statement::{Statement, Syntax, check_syntax, sql};
 pub use stepwell_spark_core::Settings;
 

@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{DFSchema, NullEquality, NullHandling, UnnestOptions};
+use datafusion::functions_window::expr_fn::row_number;
 use datafusion::logical_expr::utils::conjunction;
 use datafusion::logical_expr::{
-    Aggregate, EmptyRelation, Expr, Filter, Join, JoinConstraint, JoinType, Limit, LogicalPlan, Projection, Sort,
-    SortExpr, Union, Unnest, Window, lit,
+    Aggregate, EmptyRelation, Expr, ExprFunctionExt, Filter, Join, JoinConstraint, JoinType, Limit, LogicalPlan,
+    Projection, Sort, SortExpr, Union, Unnest, Window, WindowFrame, lit,
 };
 
 use crate::column::ColumnId;
@@ -72,10 +73,16 @@ pub fn sort(input: Plan, ordering: &[SortExpr]) -> Plan {
     }
 }
 
-pub fn limit(input: Plan, skip: u64, fetch: Option<u64>) -> Plan {
-    // DataFusion adds the two, so each must stay well inside an `i64`.
-    let count = |count: u64| Box::new(lit(count.min(1 << 61).cast_signed()));
-    Arc::new(LogicalPlan::Limit(Limit { skip: Some(count(skip)), fetch: fetch.map(count), input }))
+pub fn limit(input: Plan, count: u64) -> Plan {
+    let fetch = Some(Box::new(lit(i64::try_from(count).unwrap_or(i64::MAX))));
+    Arc::new(LogicalPlan::Limit(Limit { skip: None, fetch, input }))
+}
+
+/// Leaves out the first `count` rows by their numbers: DataFusion's own offset loses rows below another sort.
+pub fn skip(input: Plan, ordering: &[SortExpr], count: u64) -> Result<Plan> {
+    let number = ColumnId::new("number");
+    let numbering = row_number().order_by(ordering.to_vec()).window_frame(WindowFrame::new(None)).build()?;
+    filter(window(input, vec![number.define(numbering)])?, [number.expr().gt(lit(count))])
 }
 
 pub fn union(inputs: Vec<Plan>) -> Result<Plan> {

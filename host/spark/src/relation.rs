@@ -105,8 +105,14 @@ impl Relation {
     }
 
     pub fn limit(&self, offset: u64, count: Option<u64>) -> Result<Self> {
-        let sorted = plan::sort(Arc::clone(&self.plan), &self.ordering);
-        Ok(Self { plan: plan::limit(sorted, offset, count), partitions: None, ..self.clone() })
+        let mut plan = Arc::clone(&self.plan);
+        if let Some(count) = count {
+            plan = plan::limit(plan::sort(plan, &self.ordering), offset.saturating_add(count));
+        }
+        if offset > 0 {
+            plan = plan::skip(plan, &self.ordering, offset)?;
+        }
+        Ok(Self { plan, partitions: None, ..self.clone() })
     }
 
     /// Only the columns themselves pass through an alias, a view or a subquery.

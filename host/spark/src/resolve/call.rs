@@ -9,7 +9,7 @@ use stepwell_spark_core::{Kind, Lambdas, Modifiers, Typed, types};
 
 use super::Scope;
 use super::deferred::Definition;
-use crate::column::plain_name;
+use crate::column::{Column, plain_name};
 use crate::error::{Error, Place, Result};
 use crate::syntax::ast::{self, Call, ExprKind};
 use crate::{ExtraFunction, functions, plan};
@@ -40,6 +40,11 @@ impl Scope<'_> {
             ))),
             (_, Some(window)) => self.windowed(call, kind, window),
             (Kind::Window, None) => Err(Error::new(format!("{name} needs an OVER clause"))),
+            (Kind::Aggregate, None) if !self.allows_aggregates => {
+                let mut computed = self.layers.iter().skip(1).flat_map(|names| names.columns.iter());
+                let refusal = || Error::new(format!("the aggregate {name} cannot be used in {}", self.clause));
+                computed.find(|column| column.name == place.text()).map(Column::typed).ok_or_else(refusal)
+            }
             (Kind::Aggregate, None) => self.aggregate(call),
             (Kind::Scalar, None) => self.scalar(call),
         }
@@ -86,6 +91,10 @@ impl Scope<'_> {
             ("struct", _) => return self.structure(call),
             ("grouping", 1) | ("grouping_id", _) => return self.grouping_call(call),
             ("monotonically_increasing_id", 0) => return self.row_index(),
+            ("window", _) => {
+                let window = self.time_window.as_ref().map(Column::typed);
+                return window.ok_or_else(|| Error::new(format!("window in {} is not supported", self.clause)));
+            }
             ("spark_partition_id", 0) => return Ok(Typed::folded(0_i32.into()).named("SPARK_PARTITION_ID()")),
             (name, count) if functions::IN_RESOLVER.contains(&name) => {
                 return Err(Error::new(format!("{name} cannot take {count} arguments")));
@@ -139,29 +148,28 @@ impl Scope<'_> {
     }
 
     fn aggregate(&self, call: &Call) -> Result<Typed> {
-        if !self.allows_aggregates {
-            return Err(Error::new(format!("the aggregate {} cannot be used in {}", call.name, self.clause)));
-        }
         let inner = Scope {
             layers: self.aggregated_layers.clone().unwrap_or_else(|| self.layers.clone()),
             lateral: Vec::new(),
             variables: Vec::new(),
-            clause: "another aggregate",
+            clause: "an aggregate",
             allows_aggregates: false,
+            allows_outer: false,
             windows: None,
             ..self.clone()
         };
         let arguments = inner.arguments(call)?;
-        let exprs = || arguments.iter().map(|argument| &argument.expr);
-        if exprs().any(Expr::contains_outer) && !exprs().any(Expr::any_column_refs) {
-            return Err(Error::new("an aggregate of the outer query's columns inside a subquery is not supported"));
-        }
+        let shown = arguments.iter().map(|argument| argument.name.clone()).collect_vec();
         let condition = Scope { clause: "FILTER", ..inner };
         let own_filter = call.filter.as_ref().map(|filter| condition.condition(filter)).transpose()?;
         let filter = own_filter.into_iter().chain(self.pivot_filter.clone()).reduce(Expr::and);
-        let modifiers =
-            Modifiers { distinct: call.distinct, filter, ignore_nulls: call.ignore_nulls == Some(true), over: None };
+        let modifiers = Modifiers { distinct: call.distinct, filter, ignore_nulls: call.ignore_nulls, over: None };
         let mut value = self.resolver.context.call_with(&call.name, arguments, modifiers, None)?;
+        if let (Some(order), Some((key, rest))) = (&call.within_group, shown.split_first()) {
+            let (fraction, direction) =
+                (rest.first().map_or("", String::as_str), if order.ascending { "" } else { " DESC" });
+            value.name = format!("{}({fraction}) WITHIN GROUP (ORDER BY {key}{direction})", call.name);
+        }
         if let Some(filter) = &call.filter {
             value.name = format!("{} FILTER (WHERE {})", value.name, condition.resolve(filter)?.name);
         }
@@ -219,7 +227,7 @@ fn check_modifiers(call: &Call, kind: Kind) -> Result<()> {
         "OVER"
     } else if call.over.is_some() && (call.distinct || call.filter.is_some()) {
         "DISTINCT or FILTER together with OVER"
-    } else if call.ignore_nulls == Some(true) && !IGNORING_NULLS.contains(&call.name.as_str()) {
+    } else if call.ignore_nulls && !IGNORING_NULLS.contains(&call.name.as_str()) {
         "IGNORE NULLS"
     } else if call.within_group.is_some() && !is_percentile {
         "WITHIN GROUP"

@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use arrow::datatypes::DataType;
 use datafusion::functions_aggregate::count::count;
-use datafusion::logical_expr::{Expr, LogicalPlan, lit, when};
+use datafusion::logical_expr::{Expr, LogicalPlan, cast, lit, when};
 use datafusion::scalar::ScalarValue;
 use itertools::Itertools;
 use stepwell_spark_composites::field_at;
+use stepwell_spark_core::interval::Fields;
 use stepwell_spark_core::{Typed, coerce, types};
 
 use super::Resolver;
@@ -42,7 +43,11 @@ impl Resolver<'_> {
         let pairs = self.pair(values(left), values(right), matching)?;
         let pairs: Vec<Pair> = pairs.into_iter().map(|pair| self.widen(pair)).try_collect()?;
         let column = |(index, (a, b)): (usize, &Pair)| {
-            let new = Column { nullable: a.nullable || b.nullable, ..Column::holding(&a.name, a) };
+            let new = Column {
+                nullable: a.nullable || b.nullable,
+                interval: Fields::covering([a, b]),
+                ..Column::holding(&a.name, a)
+            };
             match left.columns.get(index) {
                 Some(old) => Column { identity: old.identity, qualifier: old.qualifier.clone(), ..new },
                 None => new,
@@ -93,7 +98,10 @@ impl Resolver<'_> {
         let mut rows = plan::filter(counted, [copies.clone().gt(lit(0_i64))])?;
         if all {
             let copy = ColumnId::new("copy");
-            let copies = self.call("array_repeat", [Typed::literal(true), Typed::new(copies, types::LONG, false)])?;
+            let copies = self.call(
+                "array_repeat",
+                [Typed::literal(true), Typed::new(cast(copies, types::INT), types::INT, false)],
+            )?;
             rows = plan::unnest(plan::extend(rows, [copy.define(copies.expr)])?, &[copy], false)?;
         }
         Relation::of(rows, columns).trimmed()

@@ -28,7 +28,11 @@ pub struct Joinable {
 }
 
 pub fn outer_columns(plan: &LogicalPlan) -> Vec<ColumnId> {
-    plan.all_out_ref_exprs().into_iter().filter_map(|outer| ColumnId::of(&strip_outer_reference(outer))).collect()
+    plan.all_out_ref_exprs()
+        .into_iter()
+        .filter_map(|outer| ColumnId::of(&strip_outer_reference(outer)))
+        .unique()
+        .collect()
 }
 
 fn is_correlated(plan: &LogicalPlan) -> bool {
@@ -57,8 +61,13 @@ pub fn has_one_row_at_most(plan: &LogicalPlan) -> bool {
 }
 
 /// For `EXISTS` and `IN`. As in Spark 3.5, an aggregate over no rows gives no row there.
-pub fn for_test(outer: &Plan, subquery: &Plan) -> Result<Joinable> {
-    pulled(subquery, true)?.map_or_else(|| pushed(outer, subquery), Ok)
+pub fn for_test(subquery: &Plan) -> Result<Joinable> {
+    pulled(subquery, true)?.ok_or_else(|| {
+        Error::new(
+            "EXISTS and IN cannot refer to the outer query below a LIMIT, a UNION, a window function \
+             or an outer join, nor below an aggregate except by `=`",
+        )
+    })
 }
 
 pub fn for_lateral_join(outer: &Plan, subquery: &Plan) -> Result<Joinable> {
@@ -182,7 +191,7 @@ fn pull(plan: &Plan, regroups: bool) -> Result<Option<Joinable>> {
             })
         }
         LogicalPlan::Aggregate(aggregate) if !mentions_outer && (regroups || !aggregate.group_expr.is_empty()) => {
-            over(&aggregate.input, false, &|input| pull_over_aggregate(aggregate, input))
+            over(&aggregate.input, false, &|input| pull_over_aggregate(aggregate, input, regroups))
         }
         LogicalPlan::Unnest(unnest) => over(&unnest.input, false, &|Joinable { plan: input, conditions }| {
             Ok(Some(Joinable {
@@ -195,7 +204,7 @@ fn pull(plan: &Plan, regroups: bool) -> Result<Option<Joinable>> {
     }
 }
 
-fn pull_over_aggregate(aggregate: &Aggregate, input: Joinable) -> Result<Option<Joinable>> {
+fn pull_over_aggregate(aggregate: &Aggregate, input: Joinable, regroups: bool) -> Result<Option<Joinable>> {
     let (mut keys, mut computed, mut conditions) = (aggregate.group_expr.clone(), Vec::new(), Vec::new());
     for condition in input.conditions {
         match as_equality(&condition) {
@@ -205,6 +214,11 @@ fn pull_over_aggregate(aggregate: &Aggregate, input: Joinable) -> Result<Option<
                 computed.extend((key.expr() != *inner).then(|| key.define(inner.clone())));
                 keys.push(key.expr());
                 conditions.push(outer.clone().eq(key.expr()));
+            }
+            // Repeats do not matter to a test, so a DISTINCT may take more keys.
+            None if regroups && aggregate.aggr_expr.is_empty() => {
+                keys.extend(plan::used_columns([&condition]).iter().map(ColumnId::expr));
+                conditions.push(condition);
             }
             None => return Ok(None),
         }

@@ -8,6 +8,7 @@ use stepwell_spark_core::{Typed, types};
 use super::Scope;
 use crate::column::Column;
 use crate::error::{At, Error, Result};
+use crate::guards;
 use crate::syntax::ast::{self, ExprKind, Operator};
 
 impl Scope<'_> {
@@ -30,7 +31,11 @@ impl Scope<'_> {
             ExprKind::Operator(operator, operands) => self.operator(*operator, self.resolve_all(operands)?)?,
             ExprKind::Call(call) => self.call(call, &expr.place)?,
             ExprKind::Cast { operand, target, is_try } => {
-                context.cast_as(self.resolve(operand)?, target.text(), *is_try)?
+                let operand = self.resolve(operand)?;
+                let name = operand.name.clone();
+                let value = context.cast_as(operand, target.text(), *is_try)?;
+                // Spark does not print a cast to an array, a map or a struct.
+                if value.data_type.is_nested() { value.named(name) } else { value }
             }
             ExprKind::Lambda(..) => return Err(Error::new("a lambda can only be passed to a function that takes one")),
             ExprKind::Subquery(query) => self.scalar_subquery(query)?,
@@ -65,6 +70,10 @@ impl Scope<'_> {
 
     fn operator(&self, operator: Operator, operands: Vec<Typed>) -> Result<Typed> {
         let function = match operator {
+            Operator::Match("rlike") => {
+                let name = format!("RLIKE({})", itertools::join(operands.iter().map(|operand| &operand.name), ", "));
+                return Ok(self.resolver.call("rlike", operands)?.named(name));
+            }
             Operator::Infix(name) | Operator::Match(name) => name,
             Operator::Negative => "-",
             Operator::Positive => "+",
@@ -89,20 +98,23 @@ impl Scope<'_> {
                 return Ok(self.resolver.call("isnull", operands)?.named(name));
             }
         };
-        if operator == Operator::Match("rlike") {
-            let name = format!("RLIKE({})", itertools::join(operands.iter().map(|operand| &operand.name), ", "));
-            return Ok(self.resolver.call(function, operands)?.named(name));
-        }
-        self.resolver.call(function, operands)
+        let value = self.resolver.call(function, operands)?;
+        Ok(Typed { expr: guards::operator(value.expr), ..value })
     }
 
-    /// Joins `operands` by `and` or `or` in a balanced tree, as Spark does.
-    pub(super) fn chain(&self, function: &str, mut operands: Vec<Typed>) -> Result<Typed> {
+    /// Joins `operands` by `and` or `or`.
+    fn chain(&self, function: &str, mut operands: Vec<Typed>) -> Result<Typed> {
+        guards::connective(operands.iter_mut().map(|operand| &mut operand.expr).collect(), function == "and");
+        self.balanced(function, operands)
+    }
+
+    /// A balanced tree, as in Spark.
+    fn balanced(&self, function: &str, mut operands: Vec<Typed>) -> Result<Typed> {
         if operands.len() < 2 {
             return Ok(operands.pop().unwrap_or_else(|| Typed::literal(function == "and")));
         }
         let second_half = operands.split_off(operands.len().div_ceil(2));
-        self.resolver.call(function, [self.chain(function, operands)?, self.chain(function, second_half)?])
+        self.resolver.call(function, [self.balanced(function, operands)?, self.balanced(function, second_half)?])
     }
 
     fn like_several(&self, function: &str, all: bool, negated: bool, operands: Vec<Typed>) -> Result<Typed> {

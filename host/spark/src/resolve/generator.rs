@@ -104,7 +104,10 @@ impl Resolver<'_> {
         make: impl FnOnce(&Scope) -> Result<Vec<Column>>,
     ) -> Result<Relation> {
         let deferred = Deferred::default();
-        let columns = make(&Scope::new(self, &deferred, vec![Names::of(input)], "a generator"))?;
+        let columns = make(&Scope {
+            allows_outer: self.may_select_outer,
+            ..Scope::new(self, &deferred, vec![Names::of(input)], "a generator")
+        })?;
         let mut output = input.clone();
         let plan = deferred.generate(self, Arc::clone(&input.plan), &mut output.ordering)?;
         output.columns.extend(columns);

@@ -8,7 +8,7 @@ use itertools::Itertools;
 
 use super::correlation::{self, Joinable};
 use super::{Deferred, Names, Resolver, Scope};
-use crate::column::{Column, ColumnId, parse_reference, same_name};
+use crate::column::{Column, ColumnId, parse_reference};
 use crate::error::{Error, Result};
 use crate::plan::Plan;
 use crate::syntax::ast::{self, Criteria, ExprKind, JoinKind, Operator, Source};
@@ -38,7 +38,13 @@ impl Resolver<'_> {
                 Ok(joined)
             };
         }
-        let right = self.within(vec![Names::of(left)]).table(&join.table)?;
+        if matches!(
+            (&join.table.source, join.kind, &join.criteria),
+            (Source::Function(_), JoinKind::Left, Criteria::None)
+        ) {
+            return Err(Error::new("a LEFT JOIN LATERAL of a function without ON is not supported; add ON true"));
+        }
+        let right = self.within(vec![Names::of(left)], true).table(&join.table)?;
         let Joinable { plan, conditions } = correlation::for_lateral_join(&left.plan, &right.plan)?;
         let condition = if let Criteria::On(condition) = &join.criteria { Some(condition) } else { None };
         self.join_on(left, &Relation { plan, ..right }, join.kind, condition, conditions)
@@ -125,11 +131,7 @@ impl Resolver<'_> {
             let find = |name: &String| {
                 let unknown =
                     || Error::unknown(&format!("{which} column"), name, side.columns.iter().map(|column| &column.name));
-                let (column, _) = columns.find(std::slice::from_ref(name))?.ok_or_else(unknown)?;
-                Ok(Column {
-                    name: if same_name(name, &column.name) { name.clone() } else { column.name.clone() },
-                    ..column.clone()
-                })
+                Ok(columns.find(std::slice::from_ref(name))?.ok_or_else(unknown)?.0.clone())
             };
             names.iter().map(find).collect()
         };

@@ -14,6 +14,7 @@ mod scope;
 mod select;
 mod subquery;
 mod table;
+mod time_window;
 mod window;
 
 use std::rc::Rc;
@@ -39,17 +40,19 @@ pub struct Resolver<'a> {
     ctes: Vec<Rc<(String, Relation)>>,
     /// The columns of the query around a subquery. Spark 3.5 looks no further out.
     outer: Rc<[Names]>,
+    /// Whether a select list may use them, and not only `WHERE` and `HAVING`.
+    may_select_outer: bool,
 }
 
 impl<'a> Resolver<'a> {
     pub fn new(catalog: &'a dyn Catalog) -> Self {
         let context = Context::new(crate::functions::library(), Arc::new(catalog.settings()));
-        Self { catalog, context, ctes: Vec::new(), outer: Rc::new([]) }
+        Self { catalog, context, ctes: Vec::new(), outer: Rc::new([]), may_select_outer: false }
     }
 
     /// For a subquery that may name the columns in `outer`.
-    fn within(&self, outer: Vec<Names>) -> Self {
-        Self { outer: outer.into(), ..self.clone() }
+    fn within(&self, outer: Vec<Names>, may_select_outer: bool) -> Self {
+        Self { outer: outer.into(), may_select_outer, ..self.clone() }
     }
 
     /// Binds a built-in function or operator.
@@ -67,10 +70,22 @@ impl<'a> Resolver<'a> {
             if resolver.ctes.iter().skip(self.ctes.len()).any(|cte| same_name(&cte.0, &name.text)) {
                 return Err(name.place.error(format!("WITH defines `{}` twice", name.text)));
             }
+            resolver.check_nested_ctes(query)?;
             let relation = named(resolver.query(query)?, columns).at(&name.place)?;
             resolver.ctes.push(Rc::new((name.text.clone(), relation)));
         }
         Ok(resolver)
+    }
+
+    /// Spark's versions disagree on which of two common table expressions a name means here, so 3.5 refuses it.
+    fn check_nested_ctes(&self, query: &ast::Query) -> Result<()> {
+        let mut names = query.ctes.iter().map(|(alias, _)| &alias.name);
+        match names.find(|name| self.ctes.iter().any(|cte| same_name(&cte.0, &name.text))) {
+            Some(name) => {
+                Err(name.place.error(format!("`{}` is ambiguous, since an outer WITH defines it too", name.text)))
+            }
+            None => Ok(()),
+        }
     }
 
     fn ordered_and_limited(&self, query: &ast::Query) -> Result<Relation> {
@@ -125,7 +140,8 @@ impl<'a> Resolver<'a> {
 
     pub fn filter(&self, input: &Relation, condition: &ast::Expr) -> Result<Relation> {
         let deferred = Deferred::default();
-        let predicate = Scope::new(self, &deferred, Names::with_dropped(input), "WHERE").condition(condition)?;
+        let scope = Scope { allows_outer: true, ..Scope::new(self, &deferred, Names::with_dropped(input), "WHERE") };
+        let predicate = scope.condition(condition)?;
         let plan = deferred.filter(self, Arc::clone(&input.plan), predicate).at(&condition.place)?;
         Ok(Relation { plan, ..input.clone() })
     }

@@ -115,12 +115,15 @@ pub struct Scope<'a> {
     /// Where this is, for errors.
     pub(super) clause: &'static str,
     pub(super) allows_aggregates: bool,
+    pub(super) allows_outer: bool,
     /// `None` where window functions are not allowed.
     pub(super) windows: Option<&'a [&'a (ast::Name, ast::Window)]>,
     /// The order of the input's rows, which breaks ties in windows.
     pub(super) input_order: &'a [SortExpr],
     /// The rows that the aggregates of one `PIVOT` column see.
     pub(super) pivot_filter: Option<Expr>,
+    /// The column that a call of `window` and the name `window` stand for.
+    pub(super) time_window: Option<Column>,
 }
 
 impl<'a> Scope<'a> {
@@ -134,9 +137,11 @@ impl<'a> Scope<'a> {
             variables: Vec::new(),
             clause,
             allows_aggregates: false,
+            allows_outer: false,
             windows: None,
             input_order: &[],
             pivot_filter: None,
+            time_window: None,
         }
     }
 
@@ -162,6 +167,9 @@ impl<'a> Scope<'a> {
         if let Some((column, fields)) = self.find(path)? {
             return Ok((as_spelled(column, fields), fields));
         }
+        if let Some(window) = self.time_window.as_ref().filter(|window| same_name(&window.name, first)) {
+            return Ok((window.typed(), after_first));
+        }
         if after_first.is_empty() && BARE_FUNCTIONS.iter().any(|name| same_name(name, first)) {
             return Ok((self.resolver.call(first, [])?, after_first));
         }
@@ -173,7 +181,14 @@ impl<'a> Scope<'a> {
         }
         for names in self.resolver.outer.iter() {
             if let Some((column, fields)) = names.find(path)? {
-                return Ok((Typed { expr: column.outer_reference(), ..as_spelled(column, fields) }, fields));
+                if !self.allows_outer {
+                    return Err(Error::new(format!(
+                        "the outer query's column `{}` cannot be used in {} of this subquery",
+                        column.name, self.clause
+                    )));
+                }
+                let value = as_spelled(column, fields);
+                return Ok((Typed { expr: column.outer_reference(&value.name), ..value }, fields));
             }
         }
         Err(Names::unknown(path, self.layers.iter().chain(self.resolver.outer.iter())))

@@ -41,13 +41,21 @@ impl Resolver<'_> {
     ) -> Result<Relation> {
         let deferred = Deferred::default();
         let windows = select.windows.iter().chain(windows).collect_vec();
+        let (windowed, time_window) = self.with_time_window(input, select)?.unzip();
+        let input = windowed.as_ref().unwrap_or(input);
         let names = Names::of(input);
-        let base = Scope::new(self, &deferred, vec![names.clone()], "a select list");
+        let base = Scope { time_window, ..Scope::new(self, &deferred, vec![names.clone()], "a select list") };
         let is_grouped = select.group_by.is_some()
             || select.having.is_some()
             || select.items.iter().any(|item| self.aggregates(&item.expr));
         let input_order = if is_grouped { &[] } else { input.ordering.as_slice() };
-        let mut scope = Scope { allows_aggregates: true, windows: Some(&windows), input_order, ..base.clone() };
+        let mut scope = Scope {
+            allows_aggregates: true,
+            allows_outer: self.may_select_outer && !is_grouped,
+            windows: Some(&windows),
+            input_order,
+            ..base.clone()
+        };
 
         let mut block = Block::default();
         for item in &select.items {
@@ -67,7 +75,7 @@ impl Resolver<'_> {
             None => is_grouped.then(Grouping::default),
         };
         if let (Some(condition), Some(grouping)) = (&select.having, &block.grouping) {
-            let having = Scope { allows_aggregates: true, ..later("HAVING", [&names, &aliases]) };
+            let having = Scope { allows_aggregates: true, allows_outer: true, ..later("HAVING", [&names, &aliases]) };
             block.having = Some((having.having(condition, grouping, &names, &aliases)?, condition.place.clone()));
         }
         if let (Some(first), Some(last)) = (order_by.first(), order_by.last()) {
@@ -130,6 +138,13 @@ impl Scope<'_> {
                     && let (Some((column, [])), Some(spelling)) = (self.find(path)?, path.last())
                 {
                     return Ok(vec![Column { name: plain_name(spelling).to_owned(), ..column.clone() }]);
+                }
+                if let Some(window) = self
+                    .time_window
+                    .as_ref()
+                    .filter(|window| expr.as_call().is_some_and(|call| call.name == window.name))
+                {
+                    return Ok(vec![window.clone()]);
                 }
                 let value = self.resolve(expr)?;
                 Ok(vec![self.deferred.output(&self.automatic_name(expr, &value), value)])

@@ -9,7 +9,7 @@ use stepwell_spark_core::{Typed, coerce, types};
 
 use super::correlation::{self, Joinable};
 use super::deferred::{Definition, mark};
-use super::{Names, Resolver, Scope};
+use super::{Resolver, Scope};
 use crate::Relation;
 use crate::column::{Column, ColumnId};
 use crate::error::{Error, Result};
@@ -42,31 +42,40 @@ struct Equality {
 }
 
 impl Scope<'_> {
-    fn subquery(&self, query: &ast::Query) -> Result<Relation> {
+    fn subquery(&self, query: &ast::Query, may_select_outer: bool) -> Result<Relation> {
         if !self.variables.is_empty() {
             return Err(Error::new("a subquery cannot be used in a lambda"));
         }
-        self.resolver.within(self.layers.clone()).query(query)
+        self.resolver.check_nested_ctes(query)?;
+        self.resolver.within(self.layers.clone(), may_select_outer).query(query)
     }
 
     /// The column for the subquery's result, and the names of the outer columns that it uses.
     fn defer(&self, plan: Plan, usage: Usage) -> (Expr, String) {
         let outer = correlation::outer_columns(&plan);
-        let known = || self.layers.iter().flat_map(Names::all);
-        let names =
-            outer.iter().filter_map(|id| known().find(|column| column.id == *id)).map(|column| &column.name).join(", ");
+        let spelled = |reference: &Expr| match reference {
+            Expr::OuterReferenceColumn(field, _) => Some(field.name().clone()),
+            _ => None,
+        };
+        let names = plan.all_out_ref_exprs().iter().filter_map(spelled).join(", ");
         let subquery = Subquery { plan, outer: outer.iter().map(ColumnId::expr).collect(), usage };
         (self.deferred.define(&ColumnId::new("subquery"), Definition::Subquery(subquery)), names)
     }
 
     pub(super) fn scalar_subquery(&self, query: &ast::Query) -> Result<Typed> {
-        let relation = self.subquery(query)?;
+        let relation = self.subquery(query, true)?;
         let [column] = relation.columns.as_slice() else {
             return Err(Error::new(format!(
                 "a subquery that is used as a value must give 1 column, not {}",
                 relation.columns.len()
             )));
         };
+        if matches!(self.clause, "ON" | "ORDER BY") && !correlation::outer_columns(&relation.plan).is_empty() {
+            return Err(Error::new(format!(
+                "a subquery that is used as a value in {} cannot refer to the outer query",
+                self.clause
+            )));
+        }
         let value = column.typed().with_nullable(true);
         let (expr, outer) = self.defer(Arc::clone(&relation.plan), Usage::Value(Box::new(value.clone())));
         Ok(Typed { expr, ..value }.named(format!("scalarsubquery({outer})")))
@@ -74,7 +83,7 @@ impl Scope<'_> {
 
     /// `value IN (query)`, or with no value `EXISTS (query)`. As in Spark 3.5, neither is ever null.
     pub(super) fn subquery_test(&self, value: Option<&ast::Expr>, query: &ast::Query, negated: bool) -> Result<Typed> {
-        let relation = self.subquery(query)?;
+        let relation = self.subquery(query, false)?;
         let values = match value {
             Some(row) if row.as_call().is_some_and(|call| call.is_row) => self.resolve_all(row.row_values())?,
             Some(value) => vec![self.resolve(value)?],
@@ -114,6 +123,10 @@ impl Subquery {
         inputs
     }
 
+    pub fn is_correlated_value(&self) -> bool {
+        matches!(self.usage, Usage::Value(_)) && !self.outer.is_empty()
+    }
+
     /// Whether this is a test whose answer differs from row to row.
     pub fn is_correlated_or_compares(&self) -> bool {
         matches!(&self.usage, Usage::Test { equalities, .. } if !equalities.is_empty() || !self.outer.is_empty())
@@ -134,8 +147,7 @@ impl Subquery {
                 mark(input, plan, conditions, id, *negated)
             }
             Usage::Test { negated, .. } => {
-                let rows =
-                    summary(plan::limit(Arc::clone(&self.plan), 0, Some(1)), [count(lit(1_i64))], |[rows]| Ok(rows))?;
+                let rows = summary(plan::limit(Arc::clone(&self.plan), 1), [count(lit(1_i64))], |[rows]| Ok(rows))?;
                 plan::extend(input, [id.define(if *negated { rows.eq(lit(0_i64)) } else { rows.gt(lit(0_i64)) })])
             }
         }
@@ -163,12 +175,12 @@ impl Subquery {
 
     fn joinable(&self, resolver: &Resolver, input: &Plan) -> Result<Joinable> {
         self.check_outer_columns(input)?;
-        let Usage::Test { equalities, negated } = &self.usage else { return correlation::for_test(input, &self.plan) };
+        let Usage::Test { equalities, negated } = &self.usage else { return correlation::for_test(&self.plan) };
         let mut rows = &self.plan;
         while let (LogicalPlan::Projection(projection), []) = (rows.as_ref(), equalities.as_slice()) {
             rows = &projection.input;
         }
-        let mut joinable = correlation::for_test(input, rows)?;
+        let mut joinable = correlation::for_test(rows)?;
         for Equality { value, column } in equalities {
             let equal = resolver.call("=", [value.clone(), column.clone()])?.expr;
             let may_be_unknown = *negated && (value.nullable || column.nullable);
@@ -191,7 +203,7 @@ impl Subquery {
             return Ok(scalar_subquery(plan::project(Arc::clone(&self.plan), vec![value.expr.clone()])?));
         }
         let aggregates = [count(lit(1_i64)), resolver.call("first", [value.clone()])?.expr];
-        summary(plan::limit(Arc::clone(&self.plan), 0, Some(2)), aggregates, |[rows, first]| {
+        summary(plan::limit(Arc::clone(&self.plan), 2), aggregates, |[rows, first]| {
             let is_many = Typed::new(rows.gt(lit(1_i64)), types::BOOLEAN, false);
             let message = Typed::string("a subquery that is used as a value gave more than one row");
             let failure = resolver.call("raise_error", [resolver.call("case", [is_many.clone(), message])?])?;

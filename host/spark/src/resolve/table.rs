@@ -8,6 +8,7 @@ use datafusion::datasource::provider_as_source;
 use datafusion::functions_table::generate_series::{GenSeriesArgs, GenerateSeriesTable};
 use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder, Values, lit};
 use itertools::Itertools;
+use stepwell_spark_core::interval::Fields;
 use stepwell_spark_core::{Typed, coerce, types};
 
 use super::{Resolver, named};
@@ -104,19 +105,14 @@ impl Resolver<'_> {
                 column.push(self.standalone(value, "VALUES")?);
             }
         }
-        let aliases = rows.first().and_then(ast::Expr::as_call).map_or(&[][..], |row| &row.aliases);
         let mut values = vec![Vec::new(); rows.len()];
         let mut columns = Vec::new();
         for (index, cells) in cells.into_iter().enumerate() {
-            let name = aliases.get(index).cloned().flatten().unwrap_or_else(|| format!("col{}", index + 1));
+            let name = format!("col{}", index + 1);
             let cells = self.unify_without_strings(&format!("column {} of VALUES", index + 1), cells)?;
             let nullable = cells.iter().any(|cell| cell.nullable);
-            columns.extend(
-                cells
-                    .iter()
-                    .max_by_key(|cell| cell.interval.is_some())
-                    .map(|cell| Column { nullable, ..Column::holding(name, cell) }),
-            );
+            let interval = Fields::covering(&cells);
+            columns.extend(cells.first().map(|cell| Column { nullable, interval, ..Column::holding(name, cell) }));
             values.iter_mut().zip(cells).for_each(|(row, cell)| row.push(cell.constant().map_or(cell.expr, lit)));
         }
         let fields =

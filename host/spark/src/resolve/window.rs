@@ -27,7 +27,13 @@ impl<'a> Scope<'a> {
         if kind == Kind::Window && spec.order_by.is_empty() {
             return Err(Error::new(format!("{} needs an ORDER BY in its window", call.name)));
         }
-        let inner = Scope { lateral: Vec::new(), variables: Vec::new(), clause: "a window", ..self.clone() };
+        let inner = Scope {
+            lateral: Vec::new(),
+            variables: Vec::new(),
+            clause: "a window",
+            allows_outer: false,
+            ..self.clone()
+        };
         let key = |expr: &ast::Expr| inner.sort_key(inner.resolve(expr)?).at(&expr.place);
         let partition: Vec<Typed> = spec.partition_by.iter().map(key).try_collect()?;
         let mut order: Vec<Typed> = spec.order_by.iter().map(|order| key(&order.key)).try_collect()?;
@@ -44,8 +50,7 @@ impl<'a> Scope<'a> {
             order_by: order.into_iter().zip(&spec.order_by).map(sort).collect(),
             frame,
         };
-        let modifiers =
-            Modifiers { ignore_nulls: call.ignore_nulls == Some(true), over: Some(over), ..Modifiers::default() };
+        let modifiers = Modifiers { ignore_nulls: call.ignore_nulls, over: Some(over), ..Modifiers::default() };
         let value = self.resolver.context.call_with(&call.name, arguments, modifiers, None)?;
         let expr = self.defer_windows(value.expr, !RANKS.contains(&call.name.as_str()))?;
         Ok(Typed { expr, name: format!("{} OVER ({shown})", value.name), ..value })
@@ -172,7 +177,10 @@ impl<'a> Scope<'a> {
             distances.into_iter().map(|distance| context.cast(distance, &types::LONG)).try_collect()?
         } else if types::is_datetime(&key.data_type) && all_are(&types::is_interval) {
             // Whole days and months are counted on the calendar, so they are measured in local time.
-            let is_exact = |distance: &Typed| matches!(distance.constant(), Some(ScalarValue::DurationMicrosecond(Some(micros))) if micros.abs() < MICROS_PER_DAY);
+            let is_exact = |distance: &Typed| match distance.constant() {
+                Some(ScalarValue::DurationMicrosecond(Some(micros))) => micros.saturating_abs() < MICROS_PER_DAY,
+                _ => false,
+            };
             if key.data_type == types::DATE || !distances.iter().all(is_exact) {
                 *key = context.cast(key.clone(), &types::TIMESTAMP_NTZ)?;
             }

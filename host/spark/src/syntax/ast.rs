@@ -78,7 +78,7 @@ pub struct Call {
     pub is_row: bool,
     pub distinct: bool,
     pub filter: Option<Expr>,
-    pub ignore_nulls: Option<bool>,
+    pub ignore_nulls: bool,
     pub within_group: Option<Order>,
     pub over: Option<Window>,
 }
@@ -92,7 +92,7 @@ impl Call {
             is_row: false,
             distinct: false,
             filter: None,
-            ignore_nulls: None,
+            ignore_nulls: false,
             within_group: None,
             over: None,
         }

@@ -22,16 +22,12 @@ impl Parser {
             call.filter = Some(self.expression()?);
             self.expect(")")?;
         }
-        call.ignore_nulls = self.null_treatment().or(call.ignore_nulls);
+        call.ignore_nulls |= self.eat_any(&["IGNORE NULLS", "RESPECT NULLS"]) == Some("IGNORE NULLS");
         if self.is("OVER") && (self.is_at(1, "(") || self.is_name_at(1) && !self.is_at(1, "FROM")) {
             self.skip(1);
             call.over = Some(self.window()?);
         }
         Ok(call)
-    }
-
-    fn null_treatment(&mut self) -> Option<bool> {
-        self.eat_any(&["IGNORE NULLS", "RESPECT NULLS"]).map(|phrase| phrase == "IGNORE NULLS")
     }
 
     pub fn structure(items: Vec<Item>) -> Call {
@@ -65,7 +61,8 @@ impl Parser {
                 let is_quantified = self.is_any_at(0, &["DISTINCT", "ALL"]) && !self.is_any_at(1, &[")", ","]);
                 let distinct = is_quantified && self.eat_any(&["DISTINCT", "ALL"]) == Some("DISTINCT");
                 let arguments = self.list(Self::expression)?;
-                Ok(Call { distinct, ignore_nulls: self.null_treatment(), ..Call::new(name, arguments) })
+                let ignore_nulls = matches!(name, "first" | "last" | "any_value") && self.eat("IGNORE NULLS");
+                Ok(Call { distinct, ignore_nulls, ..Call::new(name, arguments) })
             }
         }
     }

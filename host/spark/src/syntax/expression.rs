@@ -242,7 +242,7 @@ impl Parser {
             self.case(&start)?
         } else if self.is("CAST (") || self.is("TRY_CAST (") {
             self.cast()?
-        } else if self.is_name_at(0) && self.is_at(1, "(") && !self.is_any_at(0, &["FROM", "SELECT"]) {
+        } else if self.is_call() && !self.is_any_at(0, &["FROM", "SELECT"]) {
             ExprKind::Call(Box::new(self.call()?))
         } else if self.is_name_at(0) && !self.is_missing_expression() {
             let parts = self.dotted_name()?;

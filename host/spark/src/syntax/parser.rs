@@ -154,7 +154,18 @@ impl Parser {
         Ok(Name { text: self.name()?, place })
     }
 
+    /// Whether a call starts here. `IDENTIFIER('name')` only looks like one.
+    pub fn is_call(&self) -> bool {
+        self.is_name_at(0) && self.is_at(1, "(") && !self.is("IDENTIFIER")
+    }
+
     pub fn dotted_name(&mut self) -> Result<Vec<String>> {
+        if self.eat("IDENTIFIER (") {
+            let Kind::Text(text) = self.kind(0) else { return Err(self.expected("a string")) };
+            let parts = super::column_path(text).map_err(|error| error.at(&self.here()))?;
+            self.skip(1);
+            return self.expect(")").map(|()| parts);
+        }
         let mut parts = vec![self.name()?];
         while self.is(".") && self.is_name_at(1) {
             self.skip(1);

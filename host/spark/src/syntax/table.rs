@@ -82,7 +82,7 @@ impl Parser {
             Source::Joined(Box::new(self.bracketed(|parser| parser.nested(Self::tables))?))
         } else if self.eat("VALUES") {
             Source::Values(self.list(Self::expression)?)
-        } else if self.is_at(1, "(") {
+        } else if self.is_call() {
             Source::Function(Box::new(self.call()?))
         } else {
             Source::Named(self.dotted_name()?)
@@ -170,6 +170,9 @@ impl Parser {
     fn pivot(&mut self) -> Result<Pivot> {
         let aggregates = self.list(Self::item)?;
         self.expect("FOR")?;
+        if self.is_at(1, ".") {
+            return Err(self.here().error("the column after FOR cannot be qualified"));
+        }
         let key = Box::new(self.value()?);
         self.expect("IN")?;
         Ok(Pivot { aggregates, key, values: self.bracketed_list(Self::item)? })

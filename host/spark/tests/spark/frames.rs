@@ -108,6 +108,13 @@ fn aggregates_roll_up_and_pivot() {
 }
 
 #[test]
+fn a_sort_may_repeat_an_aggregate() {
+    let teams =
+        staff().aggregate(&texts(&["team"]), &texts(&["max(id) AS last"]), Grouping::Plain, None, tables()).unwrap();
+    assert_eq!(table(&sort(&teams, "max(id) DESC")), json!([["team", "last"], ["dev", 3], ["ops", 2]]));
+}
+
+#[test]
 fn a_union_by_name_matches_columns_and_fields() {
     let left = query("SELECT 1 AS a, struct(1 AS x, 'p' AS y) AS s").unwrap();
     let right = query("SELECT struct('q' AS Y, 2 AS x) AS S, 2.5 AS A, true AS b").unwrap();
