@@ -23,6 +23,12 @@ pub trait Arguments {
     /// The first argument, a map, and the second, cast so that it has the type of the keys.
     fn map_and_key(&self, meet: Meet) -> Result<(Typed, Typed)>;
 
+    /// An argument that must be an int or a narrower integer, as an int.
+    fn int(&self, index: usize) -> Result<Typed>;
+
+    /// An argument that must be a string already, or a bare `NULL`.
+    fn text(&self, index: usize) -> Result<Typed>;
+
     /// Fails unless values of the type can be compared.
     fn require_order(&self, data_type: &DataType) -> Result<()>;
 
@@ -66,6 +72,20 @@ impl Arguments for Call<'_> {
         let wanted = || self.wrong_type(1, &format!("of the keys' type, {}", types::name(&key_type)));
         let common = meet(&key_type, &key.data_type).ok_or_else(wanted)?;
         Ok((self.cast(map, &types::map(common.clone(), value_type))?, self.cast(key, &common)?))
+    }
+
+    fn int(&self, index: usize) -> Result<Typed> {
+        match self.arg(index)? {
+            int @ Typed { data_type: types::BYTE | types::SHORT | types::INT, .. } => self.cast(int, &types::INT),
+            _ => Err(self.wrong_type(index, "an int")),
+        }
+    }
+
+    fn text(&self, index: usize) -> Result<Typed> {
+        match self.arg(index)? {
+            text @ Typed { data_type: types::STRING | types::VOID, .. } => self.cast(text, &types::STRING),
+            _ => Err(self.wrong_type(index, "a string")),
+        }
     }
 
     fn require_order(&self, data_type: &DataType) -> Result<()> {

@@ -93,7 +93,7 @@ fn field_index(args: &Args) -> Result<usize> {
 /// The element at an index from 0.
 pub fn array_item(context: &Context, array: Typed, index: Typed) -> Result<Typed> {
     match types::element(&array.data_type).cloned() {
-        Some(element) if index.data_type.is_integer() => {
+        Some(element) if index.data_type.is_integer() || index.data_type.is_null() => {
             context.routine("array_item", vec![array, context.cast(index, &types::INT)?], element)
         }
         _ => Err(invalid!(
@@ -111,12 +111,9 @@ fn item(args: &Args) -> Result<ArrayRef> {
 }
 
 fn bind_element_at(call: &Call) -> Result<Typed> {
-    let (base, key) = (call.arg(0)?, call.arg(1)?);
+    let base = call.arg(0)?;
     match (types::element(&base.data_type), types::entry(&base.data_type)) {
-        (Some(element), _) if matches!(key.data_type, types::BYTE | types::SHORT | types::INT) => {
-            call.routine("element_at", vec![base.clone(), call.cast(key, &types::INT)?], element.clone())
-        }
-        (Some(_), _) => Err(call.wrong_type(1, "an int")),
+        (Some(element), _) => call.routine("element_at", vec![base.clone(), call.int(1)?], element.clone()),
         (_, Some((_, value))) => {
             let (map, key) = call.map_and_key(coerce::tightest)?;
             call.routine("map_value", vec![map, key], value.clone())

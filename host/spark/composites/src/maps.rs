@@ -7,7 +7,7 @@ use arrow::datatypes::DataType;
 use arrow::util::display::array_value_to_string;
 use datafusion::common::HashMap;
 use stepwell_java::regex::Regex;
-use stepwell_spark_core::{Args, Call, Context, Function, MANY, Param, Result, Typed, coerce, invalid, types};
+use stepwell_spark_core::{Args, Call, Context, Function, MANY, Result, Typed, coerce, invalid, types};
 
 use crate::arguments::Arguments;
 use crate::arrays::make_array;
@@ -39,6 +39,9 @@ pub static FUNCTIONS: &[Function] = &[
         maps.shape().lists(structs(returned_element(args)?, vec![maps.field(0)?, maps.field(1)?], maps.child().len())?)
     }),
     Function::scalar("map_contains_key", 2..=2, |call| {
+        if let Some(index) = call.args.iter().position(|arg| arg.data_type.is_null()) {
+            return Err(call.wrong_type(index, "a value with a type"));
+        }
         let (map, key) = call.map_and_key(coerce::wider_without_strings)?;
         call.call("array_contains", vec![call.call("map_keys", vec![map])?, key])
     }),
@@ -156,7 +159,7 @@ fn bind_concat(call: &Call) -> Result<Typed> {
 fn bind_str_to_map(call: &Call) -> Result<Typed> {
     let defaults = &[",", ":"][call.args.len() - 1..];
     call.spell_as(call.name, defaults);
-    let mut args = call.args_as(&[Param::String])?;
+    let mut args = (0..call.args.len()).map(|index| call.text(index)).collect::<Result<Vec<_>>>()?;
     args.extend(defaults.iter().copied().map(Typed::string));
     call.run(args, types::map(types::STRING, types::STRING))
 }

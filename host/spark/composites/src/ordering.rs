@@ -23,7 +23,7 @@ fn with_one_nan(array: &ArrayRef, zero: f32) -> Result<ArrayRef> {
         }
         DataType::Float64 => {
             let (values, zero) = (array.as_primitive::<Float64Type>(), f64::from(zero));
-            Arc::new(values.unary::<_, Float64Type>(|value| if value.is_nan() { f64::NAN } else { value + zero }))
+            Arc::new(values.unary::<_, Float64Type>(|value| one_nan(value + zero)))
         }
         nested if types::contains(nested, &DataType::is_floating) => {
             let data = array.to_data();
@@ -33,6 +33,11 @@ fn with_one_nan(array: &ArrayRef, zero: f32) -> Result<ArrayRef> {
         }
         _ => array.clone(),
     })
+}
+
+/// Gives every NaN the bits that `total_cmp` sorts last.
+pub fn one_nan(value: f64) -> f64 {
+    if value.is_nan() { f64::NAN } else { value }
 }
 
 /// Compares a position of `left` with one of `right`.

@@ -86,9 +86,11 @@ impl Members {
             if let Some(index) = index.filter(|&index| Some(index) != self.reserved) {
                 next = index + 1;
                 let column = &mut self.columns[index];
-                // Of a repeated name, the last value counts.
-                column.truncate(row);
-                column.push_or_null(value, reading);
+                // Of a repeated name, the last value that fits counts.
+                if column.len() == row || column.push(value, reading) {
+                    column.truncate(row);
+                    column.push_or_null(value, reading);
+                }
             }
         }
         self.columns.iter_mut().filter(|column| column.len() == row).for_each(Column::push_null);
@@ -334,6 +336,9 @@ fn push_fixed(data_type: &DataType, node: Node<'_>, options: &JsonOptions, out: 
         (DataType::Int8, Integer) => {
             out.push(text.parse::<i16>().ok().filter(|byte| (-128..256).contains(byte))? as u8)
         }
+        // As an integer, `-0` has no sign.
+        (DataType::Float64, Integer) if text == "-0" => out.extend(0_f64.to_ne_bytes()),
+        (DataType::Float32, Integer) if text == "-0" => out.extend(0_f32.to_ne_bytes()),
         (DataType::Float64, _) if is_number() => out.extend(node.double().to_ne_bytes()),
         (DataType::Float32, _) if is_number() => out.extend(text.parse::<f32>().ok()?.to_ne_bytes()),
         (DataType::Boolean, True | False) => out.push(u8::from(kind == True)),

@@ -1,6 +1,7 @@
 //! JSON to and from Arrow by Spark's rules, for the file reader and writer and for the SQL functions.
 //!
 //! A *record* is one JSON value: a line of a file, a whole `multiLine` file or a function's argument.
+//! One with a syntax error gives no field at all, where Spark's parser now and then stumbles on and keeps some.
 //!
 //!     use stepwell_spark_json::{Decoder, Encoder, Inference, JsonOptions};
 //!

@@ -90,6 +90,12 @@ fn rows_are_counted_when_no_column_is_read() {
 }
 
 #[test]
+fn only_a_fraction_makes_a_negative_zero() {
+    let rows = read("a double, b float, c double", &[br#"{"a": -0, "b": -0, "c": -0.0}"#], &options(&[])).unwrap();
+    assert_eq!(rows, [r#"{"a":0.0,"b":0.0,"c":-0.0}"#]);
+}
+
+#[test]
 fn nesting_is_bounded() {
     let nested = |depth| format!(r#"{{"a": {}{}}}"#, "[".repeat(depth), "]".repeat(depth));
     let strict = options(&[("mode", "FAILFAST")]);

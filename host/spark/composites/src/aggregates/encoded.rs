@@ -4,6 +4,7 @@ use arrow::array::{ArrayRef, new_null_array};
 use arrow::datatypes::DataType;
 use arrow::row::{RowConverter, Rows, SortField};
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 use stepwell_spark_core::{Result, invalid, types};
 
 use super::bytes;
@@ -93,24 +94,39 @@ pub enum Choice {
 #[derive(Debug)]
 pub struct Choose(pub Choice, pub Ranked);
 
+/// The best row so far. `dropDuplicates` has one for each column of each group, so a short one takes no allocation.
+#[derive(Clone, Debug, Default)]
+pub struct Best {
+    /// The rank and then the value, which is never empty. Empty before the first row.
+    bytes: SmallVec<[u8; 32]>,
+    rank_length: usize,
+}
+
+impl Best {
+    fn rank_and_value(&self) -> Option<(&[u8], &[u8])> {
+        (!self.bytes.is_empty()).then(|| self.bytes.split_at(self.rank_length))
+    }
+}
+
 impl Choose {
-    /// A state is one pair of a rank and a value, or empty.
-    fn offer(&self, state: &mut Vec<u8>, rank: &[u8], value: &[u8]) {
-        let wins = bytes::pairs(state).next().is_none_or(|(best, _)| match self.0 {
+    fn offer(&self, state: &mut Best, rank: &[u8], value: &[u8]) {
+        let wins = state.rank_and_value().is_none_or(|(best, _)| match self.0 {
             Choice::First { .. } => rank < best,
             Choice::MinBy => rank <= best,
             Choice::Last { .. } | Choice::MaxBy => rank >= best,
         });
         if wins {
-            state.clear();
-            state.reserve_exact(rank.len() + value.len() + 2 * size_of::<u32>());
-            bytes::write_pair(rank, value, state);
+            state.bytes.clear();
+            state.bytes.reserve_exact(rank.len() + value.len());
+            state.bytes.extend_from_slice(rank);
+            state.bytes.extend_from_slice(value);
+            state.rank_length = rank.len();
         }
     }
 }
 
 impl Reducer for Choose {
-    type State = Vec<u8>;
+    type State = Best;
 
     fn update(&self, targets: Targets<Self>, values: &[ArrayRef]) -> Result<()> {
         let targets = match self.0 {
@@ -121,8 +137,12 @@ impl Reducer for Choose {
         self.1.each(targets, values, |state, rank, value| self.offer(state, rank, value))
     }
 
-    fn save(&self, states: &[Vec<u8>]) -> Result<ArrayRef> {
-        bytes::save(states, |state, out| out.extend_from_slice(state))
+    fn save(&self, states: &[Best]) -> Result<ArrayRef> {
+        bytes::save(states, |state, out| {
+            if let Some((rank, value)) = state.rank_and_value() {
+                bytes::write_pair(rank, value, out);
+            }
+        })
     }
 
     fn merge(&self, targets: Targets<Self>, saved: &ArrayRef) -> Result<()> {
@@ -131,12 +151,12 @@ impl Reducer for Choose {
         })
     }
 
-    fn finish(&self, states: &[Vec<u8>]) -> Result<ArrayRef> {
-        self.1.values.decode_first(states.iter().map(|state| bytes::pairs(state).next().map(|(_, value)| value)))
+    fn finish(&self, states: &[Best]) -> Result<ArrayRef> {
+        self.1.values.decode_first(states.iter().map(|state| state.rank_and_value().map(|(_, value)| value)))
     }
 
-    fn heap_size(state: &Vec<u8>) -> usize {
-        state.capacity()
+    fn heap_size(state: &Best) -> usize {
+        if state.bytes.spilled() { state.bytes.capacity() } else { 0 }
     }
 }
 

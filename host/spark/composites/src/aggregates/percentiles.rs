@@ -10,7 +10,7 @@ use stepwell_spark_core::{Result, invalid, types};
 use super::bytes;
 use super::reducer::{Reducer, Targets, column};
 use crate::lists::Shape;
-use crate::ordering::comparable;
+use crate::ordering::one_nan;
 
 /// The percentiles that were asked for, each from 0 to 1.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -70,15 +70,14 @@ impl Reducer for Percentile {
     type State = Vec<[f64; 2]>;
 
     fn update(&self, targets: Targets<Self>, columns: &[ArrayRef]) -> Result<()> {
-        let values = comparable(column(columns, 0)?)?;
-        let values = values.as_primitive::<Float64Type>();
+        let values = column(columns, 0)?.as_primitive::<Float64Type>();
         let weights = columns.get(1).map(|weights| weights.as_primitive::<Float64Type>());
         let mut negative = None;
         let targets = columns.iter().fold(targets, |targets, column| targets.skipping_nulls(column));
         targets.each(|state, row| match weights.map_or(1.0, |weights| weights.value(row)) {
             0.0 => {}
             weight if weight < 0.0 => negative = Some(weight),
-            weight => state.push([values.value(row), weight]),
+            weight => state.push([one_nan(values.value(row)), weight]),
         });
         negative.map_or(Ok(()), |weight| Err(invalid!("a frequency of percentile cannot be {weight}")))
     }

@@ -9,6 +9,7 @@ use stepwell_spark_core::Result;
 use super::bytes;
 use super::percentiles::Fractions;
 use super::reducer::{Reducer, Targets, column};
+use crate::ordering::one_nan;
 
 const MAX_PENDING: usize = 50_000;
 const MAX_SAMPLES: usize = 10_000;
@@ -121,8 +122,7 @@ impl Reducer for Quantiles {
     fn update(&self, targets: Targets<Self>, values: &[ArrayRef]) -> Result<()> {
         let values = column(values, 0)?.as_primitive::<Float64Type>();
         targets.skipping_nulls(values).each(|summary, row| {
-            let value = values.value(row);
-            summary.pending.push(if value.is_nan() { f64::NAN } else { value });
+            summary.pending.push(one_nan(values.value(row)));
             if summary.pending.len() >= MAX_PENDING {
                 summary.absorb_pending(self.error);
                 if summary.samples.len() >= MAX_SAMPLES {

@@ -1,7 +1,7 @@
 //! Making arrays from values and from other arrays.
 
 use arrow::array::ArrayRef;
-use stepwell_spark_core::{Args, Call, Context, Function, MANY, Param, Result, Typed, types};
+use stepwell_spark_core::{Args, Call, Context, Function, MANY, Result, Typed, types};
 
 use crate::arguments::Arguments;
 use crate::lists::{Lists, Shape, Values, check_room, from, gather, returned_element, select, structs};
@@ -11,7 +11,8 @@ pub static FUNCTIONS: &[Function] = &[
     Function::scalar("array", 0..=MANY, |call| make_array(call, call.args.clone())),
     Function::routine("array", array),
     Function::scalar("array_repeat", 2..=2, |call| {
-        call.run(call.args_as(&[Param::Any, Param::Int])?, types::array(call.arg(0)?.data_type))
+        let count = if call.arg(1)?.data_type.is_null() { Typed::null(&types::INT)? } else { call.int(1)? };
+        call.run(vec![call.arg(0)?, count], types::array(call.arg(0)?.data_type))
     }),
     Function::routine("array_repeat", repeat),
     Function::scalar("array_concat", 1..=MANY, bind_concat),

@@ -3,7 +3,7 @@
 use std::iter::repeat_n;
 
 use arrow::array::ArrayRef;
-use stepwell_spark_core::{Args, Call, Function, Param, Result, Typed, coerce, invalid, types};
+use stepwell_spark_core::{Args, Call, Function, Param, Result, Typed, coerce, invalid};
 
 use super::same_type;
 use crate::arguments::Arguments;
@@ -13,10 +13,7 @@ use crate::ordering::comparator;
 pub static FUNCTIONS: &[Function] = &[
     Function::scalar("array_append", 2..=2, |call| bind_insert(call, Typed::literal(-1), 1)),
     Function::scalar("array_prepend", 2..=2, |call| bind_insert(call, Typed::literal(1), 1)),
-    Function::scalar("array_insert", 3..=3, |call| match call.arg(1)?.data_type {
-        types::BYTE | types::SHORT | types::INT => bind_insert(call, call.arg_as(1, Param::Int)?, 2),
-        _ => Err(call.wrong_type(1, "an int")),
-    }),
+    Function::scalar("array_insert", 3..=3, |call| bind_insert(call, call.int(1)?, 2)),
     Function::routine("array_insert", insert),
     Function::scalar("array_remove", 2..=2, |call| {
         let (array, value) = call.array_and_element(1, coerce::tightest)?;

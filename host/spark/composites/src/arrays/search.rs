@@ -1,7 +1,7 @@
 //! One value that sums an array up: its size, where an element is, its text.
 
 use arrow::array::{ArrayRef, AsArray};
-use stepwell_spark_core::{Args, Call, Function, Param, Result, Typed, coerce, types};
+use stepwell_spark_core::{Args, Call, Function, Result, Typed, coerce, types};
 
 use crate::arguments::Arguments;
 use crate::lists::{Lists, Values};
@@ -73,9 +73,8 @@ fn bind_join(call: &Call) -> Result<Typed> {
     if !coerce::is_implicit(&array.data_type, &strings) {
         return Err(call.wrong_type(0, "an array of strings"));
     }
-    let mut args = call.args_as(&[Param::Any, Param::String])?;
-    args[0] = call.cast(array, &strings)?;
-    call.run(args, types::STRING)
+    let texts = (1..call.args.len()).map(|index| call.text(index));
+    call.run([call.cast(array, &strings)].into_iter().chain(texts).collect::<Result<_>>()?, types::STRING)
 }
 
 fn join(args: &Args) -> Result<ArrayRef> {

@@ -23,7 +23,7 @@ pub static FUNCTIONS: &[Function] = &[
     Function::scalar("schema_of_csv", 1..=2, |call| {
         spell_briefly(call)?;
         let dialect = Dialect::new(Options::given(call, 1)?, &call.settings, false)?;
-        let fields = dialect.split(&constant_text(call, 0)?);
+        let fields = dialect.split(&constant_text(call, 0)?)?;
         let columns =
             fields.iter().enumerate().map(|(index, field)| (format!("_c{index}"), infer(&dialect, field.as_deref())));
         Ok(Typed::string(types::sql(&types::structure(columns))))
@@ -52,13 +52,14 @@ fn bind_from_csv(call: &Call) -> Result<Typed> {
     if Dialect::new(options, &call.settings, false)?.mode == ParseMode::DropMalformed {
         return Err(invalid!("the mode of from_csv must be PERMISSIVE or FAILFAST, not DROPMALFORMED"));
     }
-    call.run(vec![super::text_argument(call, 0)?, literal], returns)
+    call.run(vec![call.text(0)?, literal], returns)
 }
 
 fn from_csv(args: &Args) -> Result<ArrayRef> {
     let dialect = Dialect::new(Options::passed(args)?, args.settings, false)?;
     let (fields, texts) = (flat_fields(args.return_type)?, args.array(0)?);
-    let records: Vec<_> = texts.as_string_view().iter().map(|text| dialect.split(text.unwrap_or_default())).collect();
+    let records = texts.as_string_view().iter().map(|text| dialect.split(text.unwrap_or_default()));
+    let records = records.collect::<Result<Vec<_>>>()?;
     let corrupt_field =
         fields.find(dialect.option("columnNameOfCorruptRecord", "_corrupt_record")).map(|(index, _)| index);
     let wanted: Vec<_> = fields.iter().enumerate().filter(|(index, _)| Some(*index) != corrupt_field).collect();
@@ -81,7 +82,8 @@ fn from_csv(args: &Args) -> Result<ArrayRef> {
         return Err(invalid!("the CSV record '{text}' does not fit {}", types::name(args.return_type)));
     }
     if let Some(index) = corrupt_field {
-        columns.insert(index, Arc::new(bad_texts));
+        let bad_texts = bad_texts.iter().map(|text| text.filter(|text| !text.is_empty()));
+        columns.insert(index, Arc::new(bad_texts.collect::<StringViewArray>()));
     }
     Ok(Arc::new(StructArray::try_new_with_length(fields.clone(), columns, texts.nulls().cloned(), args.rows)?))
 }

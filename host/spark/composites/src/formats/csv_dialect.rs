@@ -67,7 +67,7 @@ impl Dialect {
     }
 
     /// The record's fields. A null is an empty field or one that spells `nullValue`.
-    pub fn split(&self, record: &str) -> Vec<Option<String>> {
+    pub fn split(&self, record: &str) -> Result<Vec<Option<String>>> {
         let mut fields = Vec::new();
         let mut rest = Some(record).filter(|record| !record.is_empty());
         while let Some(mut text) = rest {
@@ -76,40 +76,46 @@ impl Dialect {
                     text.trim_start_matches(|character| is_blank(character) && !self.delimiter.starts_with(character));
             }
             let mut value = String::new();
-            let quoted = self.quote.and_then(|quote| Some((quote, text.strip_prefix(quote)?)));
-            let bare = quoted.map_or(text, |(quote, inside)| self.unquote(quote, inside, &mut value));
+            let quoted = self
+                .quote
+                .and_then(|quote| Some((quote, text.strip_prefix(quote).filter(|inside| !inside.is_empty())?)));
+            let bare = quoted.map_or(Ok(text), |(quote, inside)| self.unquote(quote, inside, &mut value))?;
             let (bare, next) = bare.split_once(&self.delimiter).map_or((bare, None), |(bare, next)| (bare, Some(next)));
             value.push_str(if self.trim_end { bare.trim_end_matches(is_blank) } else { bare });
             let value = if value.is_empty() { quoted.map(|_| self.empty.clone()) } else { Some(value) };
             fields.push(value.filter(|value| *value != self.null));
             rest = next;
         }
-        fields
+        Ok(fields)
     }
 
     /// Reads from after an opening quote, and returns what follows the closing one. If more than
     /// spaces come between that and the delimiter, the quotes were just text.
-    fn unquote<'a>(&self, quote: char, text: &'a str, value: &mut String) -> &'a str {
+    fn unquote<'a>(&self, quote: char, text: &'a str, value: &mut String) -> Result<&'a str> {
         let mut characters = text.chars();
         while let Some(character) = characters.next() {
             let rest = characters.as_str();
             let next = rest.chars().next();
-            if Some(character) == self.escape && (next == Some(quote) || next == self.escape) {
+            if Some(character) == self.escape
+                && next.map_or(character != quote, |next| next == quote || next == character)
+            {
                 value.extend(characters.next());
+            } else if character == quote && next.is_some() && next == self.escape {
+                return Err(unsupported!("the CSV field {quote}{text}, with an escape after a quote,"));
             } else if character != quote || next == Some(quote) {
                 value.push(character);
             } else {
                 let after =
                     rest.trim_start_matches(|character| is_blank(character) && !self.delimiter.starts_with(character));
                 if after.is_empty() || after.starts_with(&self.delimiter) {
-                    return after;
+                    return Ok(after);
                 }
                 value.insert(0, quote);
                 value.push(quote);
-                return rest;
+                return Ok(rest);
             }
         }
-        ""
+        Ok("")
     }
 
     /// Appends a field, and before it the delimiter unless it is the first.

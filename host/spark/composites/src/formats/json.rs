@@ -7,7 +7,7 @@ use arrow::buffer::OffsetBuffer;
 use stepwell_spark_core::{Args, Call, Function, MANY, Result, Settings, Typed, types};
 use stepwell_spark_json::{Encoder, JsonOptions, JsonPath, Kind, Node, Parser, Syntax, ValueDecoder, infer_value};
 
-use super::{Options, constant_text, schema_argument, spell_briefly, text_argument};
+use super::{Options, constant_text, schema_argument, spell_briefly};
 use crate::arguments::Arguments;
 use crate::lists::{Shape, Values, returned_element, structs};
 
@@ -21,18 +21,14 @@ pub static FUNCTIONS: &[Function] = &[
         let options = json_options(&Options::given(call, 1)?, &call.settings)?;
         Ok(Typed::string(types::sql(&infer_value(&constant_text(call, 0)?, &options)?)))
     }),
-    Function::scalar("get_json_object", 2..=2, |call| {
-        call.run(vec![text_argument(call, 0)?, text_argument(call, 1)?], types::STRING)
-    }),
+    Function::scalar("get_json_object", 2..=2, |call| call.run(vec![call.text(0)?, call.text(1)?], types::STRING)),
     Function::routine("get_json_object", get_json_object),
-    Function::scalar("json_array_length", 1..=1, |call| call.run(vec![text_argument(call, 0)?], types::INT)),
+    Function::scalar("json_array_length", 1..=1, |call| call.run(vec![call.text(0)?], types::INT)),
     Function::routine("json_array_length", |args| {
         let mut parser = lenient_parser();
         args.map(|text: &str| Some(parse_as(&mut parser, text, Kind::Array)?.items().count() as i32))
     }),
-    Function::scalar("json_object_keys", 1..=1, |call| {
-        call.run(vec![text_argument(call, 0)?], types::array(types::STRING))
-    }),
+    Function::scalar("json_object_keys", 1..=1, |call| call.run(vec![call.text(0)?], types::array(types::STRING))),
     Function::routine("json_object_keys", object_keys),
     Function::generator("json_tuple", 2..=MANY, |call| {
         if let Some(index) = call.args.iter().position(|arg| arg.data_type != types::STRING) {
@@ -65,7 +61,7 @@ fn bind_from_json(call: &Call) -> Result<Typed> {
     }
     // Reports a bad schema or option before the query runs.
     ValueDecoder::new(&returns, &json_options(&options, &call.settings)?)?;
-    call.run(vec![text_argument(call, 0)?, options.literal()], returns)
+    call.run(vec![call.text(0)?, options.literal()], returns)
 }
 
 fn from_json(args: &Args) -> Result<ArrayRef> {

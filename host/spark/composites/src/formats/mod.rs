@@ -62,14 +62,6 @@ fn spell_briefly(call: &Call) -> Result<()> {
     Ok(())
 }
 
-/// An argument that must be a string already, or a bare `NULL`.
-fn text_argument(call: &Call, index: usize) -> Result<Typed> {
-    match call.arg(index)? {
-        text @ Typed { data_type: types::STRING | types::VOID, .. } => call.cast(text, &types::STRING),
-        _ => Err(call.wrong_type(index, "a string")),
-    }
-}
-
 fn constant_text(call: &Call, index: usize) -> Result<String> {
     call.arg(index)?.constant_string().ok_or_else(|| call.wrong_type(index, "a constant string"))
 }

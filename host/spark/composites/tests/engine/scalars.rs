@@ -62,7 +62,7 @@ fn calls(rows: &RecordBatch) -> Vec<Typed> {
             "a",
             "array_distinct sort_array array_sort array_max array_compact array_reverse size hash to_json posexplode",
         ),
-        ("a n", "array_append array_remove array_contains array_position element_at get array_repeat array_join"),
+        ("a n", "array_append array_remove array_contains array_position element_at get array_repeat"),
         ("a b", "array_union array_intersect array_except arrays_overlap arrays_zip array_concat array"),
         ("a n n", "slice array_insert"),
         ("m", "map_keys map_values map_entries map_concat explode size to_json"),
