@@ -1,0 +1,34 @@
+"""Replaces the template's plugin.py, to try the rest of the SDK."""
+
+from collections.abc import Iterator
+
+from stepwell import Frame, HostError, Package, Response, Row, from_rows, sql
+
+package = Package("more", namespace="com.example.more")
+
+
+@package.sql_function(["string"], "int")
+def vowels(text: str | None) -> int | None:
+    return None if text is None else sum(letter in "aeiou" for letter in text)
+
+
+@package.kernel
+def same(rows: list[Row]) -> Iterator[Row]:
+    yield from rows
+
+
+@package.step("MoreSteps.copy")
+def copy(data_frame: Frame) -> Frame:
+    return data_frame.map_rows(same)
+
+
+@package.step("MoreSteps.total")
+def total(numbers: list[int], at_least: int = 2) -> Response:
+    if not numbers:
+        raise ValueError("no numbers")
+    kept = from_rows("n bigint", ({"n": n} for n in numbers)).filter(f"n >= {at_least}")
+    try:
+        kept.select("nope")
+    except HostError as error:
+        is_named = "nope" in str(error)
+    return Response([*sql("SELECT sum(n) AS total FROM kept", kept=kept).rows(), kept.count(), is_named])
