@@ -29,7 +29,6 @@
     return [`get${capitalized}`, `is${capitalized}`].find(has);
   }
 
-  function JavaObject() {}
   // The end of every instance's prototype chain, where an unknown name is refused.
   const unknownMembers = new Proxy(Object.create(null), {
     get(_, name, self) {
@@ -39,31 +38,39 @@
       return refuseMember(self[CLASS], name, "apply" in self ? `; to look it up, call .apply('${name}')` : "");
     },
   });
-  JavaObject.prototype = Object.setPrototypeOf(
-    {
-      equals(other) {
-        return same(this, other);
-      },
-      getClass() {
-        const name = this[CLASS];
-        return { getName: () => name, getSimpleName: () => name.split(".").pop(), toString: () => `class ${name}` };
-      },
-      toString() {
-        return this[CLASS];
-      },
-      // As in Nashorn, JSON.stringify leaves Java objects out.
-      toJSON() {},
-      [Symbol.toPrimitive]() {
-        return this.toString();
-      },
-    },
-    unknownMembers,
-  );
+
+  class JavaObject {
+    equals(other) {
+      return same(this, other);
+    }
+    getClass() {
+      const name = this[CLASS];
+      return { getName: () => name, getSimpleName: () => name.split(".").pop(), toString: () => `class ${name}` };
+    }
+    toString() {
+      return this[CLASS];
+    }
+    // As in Nashorn, JSON.stringify leaves Java objects out.
+    toJSON() {}
+    [Symbol.toPrimitive]() {
+      return this.toString();
+    }
+  }
+  Object.setPrototypeOf(JavaObject.prototype, unknownMembers);
 
   /** Scala's operators, as the JVM spells them. */
   const OPERATORS = {
-    $eq: "=", $bang: "!", $less: "<", $greater: ">", $plus: "+", $minus: "-",
-    $times: "*", $div: "/", $percent: "%", $amp: "&", $bar: "|",
+    $eq: "=",
+    $bang: "!",
+    $less: "<",
+    $greater: ">",
+    $plus: "+",
+    $minus: "-",
+    $times: "*",
+    $div: "/",
+    $percent: "%",
+    $amp: "&",
+    $bar: "|",
   };
 
   function handleMember(self, name) {
@@ -73,7 +80,8 @@
     if (name === "transform" && host.has(self, name)) return (change) => change(self);
     const member = name.includes("$") ? name.replace(/\$[a-z]+/g, (word) => OPERATORS[word] ?? word) : name;
     if (host.has(self, member)) return (...given) => host.call(self, member, given);
-    if (PROBES.has(name) || name === "toJSON") return JavaObject.prototype[name];
+    if (name === "toJSON") return JavaObject.prototype.toJSON;
+    if (PROBES.has(name)) return undefined;
     const getter = getterOf(name, (method) => host.has(self, method));
     if (getter) return host.call(self, getter, []);
     // A schema is also a Seq of its fields.
@@ -131,7 +139,10 @@
     const name = given.replace(/\$$/, "");
     if (!classes.has(name)) {
       if (host.isClass(name)) classes.set(name, sparkClass(name));
-      else HOMES.filter(([pattern]) => pattern.test(name)).slice(0, 1).forEach(([, home]) => module(home));
+      else
+        HOMES.filter(([pattern]) => pattern.test(name))
+          .slice(0, 1)
+          .forEach(([, home]) => module(home));
     }
     return classes.get(name);
   }
@@ -187,7 +198,12 @@
   }
 
   const IMPORTERS = {
-    long: "math", decimal: "math", date: "time", timestamp: "time", localTimestamp: "time", list: "util",
+    long: "math",
+    decimal: "math",
+    date: "time",
+    timestamp: "time",
+    localTimestamp: "time",
+    list: "util",
   };
 
   function imported(kind, content) {
@@ -199,17 +215,36 @@
     if (value instanceof Error || value instanceof RegExp) return ["plain", String(value)];
     if (isJava(value)) return [value[CLASS]];
     if (value instanceof Promise) return ["a Promise"];
-    if (value instanceof String || value instanceof Number || value instanceof Boolean) return ["plain", value.valueOf()];
+    if (value instanceof String || value instanceof Number || value instanceof Boolean)
+      return ["plain", value.valueOf()];
     if (value instanceof Map) return ["map", ...[...value].flat()];
     if (Symbol.iterator in value) return [value instanceof Set ? "set" : "seq", ...value];
     return ["map", ...Object.entries(value).flat()];
   }
 
   const core = {
-    CLASS, EXPORT, JavaObject,
+    CLASS,
+    EXPORT,
+    JavaObject,
     handlePrototype: new Proxy(Object.create(null), { get: (_, name, self) => handleMember(self, name) }),
-    compare, define, exception, exported, fail, findClass, hashCode, imported, isJava, keyOf, module, pairs, same,
-    text, type,
+    /** The objects that `===` must know again, such as `StringType`, by name. */
+    singletons: Object.create(null),
+    rememberMatches: () => module("globals").rememberMatches(),
+    compare,
+    define,
+    exception,
+    exported,
+    fail,
+    findClass,
+    hashCode,
+    imported,
+    isJava,
+    keyOf,
+    module,
+    pairs,
+    same,
+    text,
+    type,
   };
   return core;
 };

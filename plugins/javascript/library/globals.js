@@ -29,7 +29,8 @@
   function JavaImporter(...imports) {
     const find = (name) => {
       if (typeof name === "symbol") return undefined;
-      const inImport = (it) => (it[PACKAGE] ? findClass(`${it[PACKAGE]}.${name}`) : it[CLASS].endsWith(`.${name}`) && it);
+      const inImport = (it) =>
+        it[PACKAGE] ? findClass(`${it[PACKAGE]}.${name}`) : it[CLASS].endsWith(`.${name}`) && it;
       return imports.map(inImport).find(Boolean);
     };
     return new Proxy({}, { has: (_, name) => find(name) !== undefined, get: (_, name) => find(name) });
@@ -57,7 +58,8 @@
       asJSONCompatible: (value) => module("util").jsonCompatible(value),
       isJavaObject: isJava,
       isScriptObject: (value) => Object(value) === value && value[CLASS] === undefined,
-      isType: (value) => Object(value) === value && typeof value[CLASS] === "string" && findClass(value[CLASS]) === value,
+      isType: (value) =>
+        Object(value) === value && typeof value[CLASS] === "string" && findClass(value[CLASS]) === value,
       extend: refused("Java.extend"),
     },
     JavaImporter,
@@ -83,7 +85,21 @@
   function compareText(left, right) {
     let at = 0;
     while (at < left.length && left[at] === right[at]) at++;
-    return at < left.length && at < right.length ? left.charCodeAt(at) - right.charCodeAt(at) : left.length - right.length;
+    return at < left.length && at < right.length
+      ? left.charCodeAt(at) - right.charCodeAt(at)
+      : left.length - right.length;
+  }
+
+  /** The order of Java's English collator, which at first overlooks spaces, hyphens, accents and case. */
+  function collate(left, right) {
+    const punctuation = "_,;:!?/.`^~'\"()[]{}@$*\\&#%+<=>|";
+    const rank = (mark) => (punctuation.includes(mark) ? String.fromCharCode(1 + punctuation.indexOf(mark)) : "");
+    const [first, second] = [left, right].map((text) => {
+      const lower = text.normalize("NFD").toLowerCase();
+      const letters = lower.replace(/[\s!-/:-@[-`{-~\u0300-\u036f]/g, rank);
+      return [letters, lower.replace(/[^\s\u0300-\u036f-]/g, "\0"), text.replace(/\p{Lu}/gu, "\uffff")];
+    });
+    return first.map((key, level) => compare(key, second[level])).find(Boolean) ?? 0;
   }
 
   const { replaceAll, includes, trim } = String.prototype;
@@ -108,6 +124,9 @@
     },
     isEmpty() {
       return this.length === 0;
+    },
+    localeCompare(other) {
+      return collate(this, String(other));
     },
     matches(pattern) {
       return host.regex("whole", pattern, this) !== null;
@@ -144,7 +163,11 @@
   const parseDate = (text) => (Number.isNaN(parse(text)) ? module("time").parseLoosely(String(text)) : parse(text));
   const LenientDate = new Proxy(Date, {
     construct(target, given, derived) {
-      return Reflect.construct(target, given.length === 1 && typeof given[0] === "string" ? [parseDate(given[0])] : given, derived);
+      return Reflect.construct(
+        target,
+        given.length === 1 && typeof given[0] === "string" ? [parseDate(given[0])] : given,
+        derived,
+      );
     },
   });
   const { toString } = dates;
@@ -165,4 +188,25 @@
       return this.toISOString().slice(11, 19);
     },
   });
+
+  /** Adds `RegExp.$1` and its kin, which slows every match. */
+  function rememberMatches() {
+    const { exec } = RegExp.prototype;
+    extend(RegExp.prototype, {
+      exec(text) {
+        const match = exec.call(this, text);
+        if (match === null) return null;
+        for (let group = 1; group <= 9; group++) RegExp[`$${group}`] = match[group] ?? "";
+        const [leftContext, rightContext] = [
+          match.input.slice(0, match.index),
+          match.input.slice(match.index + match[0].length),
+        ];
+        Object.assign(RegExp, { input: match.input, lastMatch: match[0], leftContext, rightContext });
+        return match;
+      },
+    });
+    /^/.exec("");
+  }
+
+  return { rememberMatches };
 };

@@ -11,13 +11,27 @@
       this.message = message instanceof Error ? String(message) : message;
       this.cause = message instanceof Error ? message : cause;
     }
-    get name() { return this[CLASS]; }
-    getMessage() { return this.message; }
-    getLocalizedMessage() { return this.message; }
-    getCause() { return this.cause; }
-    getClass() { return JavaObject.prototype.getClass.call(this); }
-    printStackTrace() { print(this); }
-    toString() { return this.message === null ? this.name : `${this.name}: ${this.message}`; }
+    get name() {
+      return this[CLASS];
+    }
+    getMessage() {
+      return this.message;
+    }
+    getLocalizedMessage() {
+      return this.message;
+    }
+    getCause() {
+      return this.cause;
+    }
+    getClass() {
+      return JavaObject.prototype.getClass.call(this);
+    }
+    printStackTrace() {
+      print(this);
+    }
+    toString() {
+      return this.message === null ? this.name : `${this.name}: ${this.message}`;
+    }
   }
 
   function defineExceptions(Parent, tree) {
@@ -52,7 +66,9 @@
   /** A class whose instances are JavaScript's own strings, numbers or booleans. */
   function primitive(name, convert, statics) {
     // `new` must give an object. This one turns back into the value wherever it is used.
-    const Box = function (...given) { return Object(convert(...given)); };
+    const Box = function (...given) {
+      return Object(convert(...given));
+    };
     const isInstance = (value) => Object(value) !== value && host.classOf(value) === `java.lang.${name}`;
     Object.defineProperty(Box, Symbol.hasInstance, { value: isInstance });
     lang(name, Object.assign(Box, { valueOf: convert, toString: (value) => text(convert(value)), compare }, statics));
@@ -64,7 +80,8 @@
   function parseWhole(given, radix, bits) {
     if (typeof given === "number") return BigInt(Math.trunc(given));
     const [, sign, digits] = /^([+-]?)([0-9a-z]+)$/i.exec(given ?? "") ?? badNumber(given, radix);
-    const digit = (letter) => (Number.isNaN(parseInt(letter, radix)) ? badNumber(given, radix) : parseInt(letter, radix));
+    const digit = (letter) =>
+      Number.isNaN(parseInt(letter, radix)) ? badNumber(given, radix) : parseInt(letter, radix);
     const size = [...digits].reduce((total, letter) => total * BigInt(radix) + BigInt(digit(letter)), 0n);
     const whole = sign === "-" ? -size : size;
     return BigInt.asIntN(bits, whole) === whole ? whole : badNumber(given, radix);
@@ -92,7 +109,12 @@
     toString: (whole, radix) => BigInt(String(whole)).toString(radix),
   });
 
-  primitive("Integer", toInt, { ...wholeStatics(32), parseInt: toInt, MAX_VALUE: 2147483647, MIN_VALUE: -2147483647 - 1 });
+  primitive("Integer", toInt, {
+    ...wholeStatics(32),
+    parseInt: toInt,
+    MAX_VALUE: 2147483647,
+    MIN_VALUE: -2147483647 - 1,
+  });
   primitive("Long", toLong, { ...wholeStatics(64), parseLong: toLong });
   // The limits are objects from math.js, which most scripts never need.
   Object.defineProperties(java.lang.Long, {
@@ -111,7 +133,8 @@
   });
   primitive("Boolean", toBoolean, { parseBoolean: toBoolean, TRUE: true, FALSE: false });
 
-  const spread = (given) => (given.length === 1 && typeof given[0] === "object" && given[0]?.[Symbol.iterator] ? [...given[0]] : given);
+  const spread = (given) =>
+    given.length === 1 && typeof given[0] === "object" && given[0]?.[Symbol.iterator] ? [...given[0]] : given;
   const LOCALES = ["ENGLISH", "ROOT", "US"];
   define("java.util.Locale", Object.fromEntries(LOCALES.map((name) => [name, Symbol.for("locale")])));
 
@@ -134,7 +157,8 @@
     isWhitespace: test(/^\s$/),
   });
 
-  const mathNames = "abs acos asin atan atan2 cbrt ceil cos exp floor hypot log log10 max min pow random sin sqrt tan E PI";
+  const mathNames =
+    "abs acos asin atan atan2 cbrt ceil cos exp floor hypot log log10 max min pow random sin sqrt tan E PI";
   lang("Math", {
     ...Object.fromEntries(mathNames.split(" ").map((name) => [name, Math[name]])),
     floorDiv: (left, right) => Math.floor(left / right),
@@ -157,7 +181,9 @@
       super();
       this[STATE] = typeof start === "number" ? "" : String(start);
     }
-    [EXPORT]() { return ["plain", this[STATE]]; }
+    [EXPORT]() {
+      return ["plain", this[STATE]];
+    }
     replace(from, to, part) {
       if (from < 0 || from > this.length() || to < from) fail("IndexOutOfBoundsException", `start ${from}, end ${to}`);
       this[STATE] = this[STATE].slice(0, from) + part + this[STATE].slice(to);
@@ -167,16 +193,36 @@
       this[STATE] += text(value);
       return this;
     }
-    insert(at, value) { return this.replace(at, at, text(value)); }
-    delete(from, to) { return this.replace(from, to, ""); }
-    deleteCharAt(at) { return this.delete(at, at + 1); }
-    setLength(length) { this.delete(length, this.length()); }
-    reverse() { return this.replace(0, this.length(), [...this[STATE]].reverse().join("")); }
-    length() { return this[STATE].length; }
-    charAt(at) { return this[STATE].charAt(at); }
-    indexOf(part) { return this[STATE].indexOf(part); }
-    substring(from, to) { return this[STATE].substring(from, to); }
-    toString() { return this[STATE]; }
+    insert(at, value) {
+      return this.replace(at, at, text(value));
+    }
+    delete(from, to) {
+      return this.replace(from, to, "");
+    }
+    deleteCharAt(at) {
+      return this.delete(at, at + 1);
+    }
+    setLength(length) {
+      this.delete(length, this.length());
+    }
+    reverse() {
+      return this.replace(0, this.length(), [...this[STATE]].reverse().join(""));
+    }
+    length() {
+      return this[STATE].length;
+    }
+    charAt(at) {
+      return this[STATE].charAt(at);
+    }
+    indexOf(part) {
+      return this[STATE].indexOf(part);
+    }
+    substring(from, to) {
+      return this[STATE].substring(from, to);
+    }
+    toString() {
+      return this[STATE];
+    }
   }
   lang("StringBuilder", StringBuilder);
   lang("StringBuffer", class extends StringBuilder {});
@@ -189,8 +235,12 @@
   });
 
   class UUID extends JavaObject {
-    [EXPORT]() { return ["plain", this[STATE]]; }
-    toString() { return this[STATE]; }
+    [EXPORT]() {
+      return ["plain", this[STATE]];
+    }
+    toString() {
+      return this[STATE];
+    }
     static randomUUID() {
       const digit = (kind) => Math.floor(kind === "x" ? Math.random() * 16 : 8 + Math.random() * 4).toString(16);
       return Object.assign(new UUID(), { [STATE]: "xxxxxxxx-xxxx-4xxx-yxxx-xxxxxxxxxxxx".replace(/[xy]/g, digit) });
@@ -203,17 +253,31 @@
     static MULTILINE = 8;
     static DOTALL = 32;
     static compile(source, flags = 0) {
-      const letters = Object.entries({ i: 2, m: 8, s: 32 }).filter(([, bit]) => flags & bit).map(([letter]) => letter);
+      const letters = Object.entries({ i: 2, m: 8, s: 32 })
+        .filter(([, bit]) => flags & bit)
+        .map(([letter]) => letter);
       if (flags & ~42) host.refuse(`the Pattern flags ${flags} are not covered`);
       const whole = flags ? `(?${letters.join("")})${source}` : source;
       return Object.assign(new Pattern(), { [STATE]: { source, whole, groups: host.regex("groupCount", whole) } });
     }
-    static matches(source, subject) { return subject.matches(source); }
-    static quote(literal) { return `\\Q${literal.split("\\E").join("\\E\\\\E\\Q")}\\E`; }
-    matcher(subject) { return new Matcher(this[STATE], String(subject)); }
-    split(subject, limit) { return host.regex("split", this[STATE].whole, subject, limit); }
-    pattern() { return this[STATE].source; }
-    toString() { return this.pattern(); }
+    static matches(source, subject) {
+      return subject.matches(source);
+    }
+    static quote(literal) {
+      return `\\Q${literal.split("\\E").join("\\E\\\\E\\Q")}\\E`;
+    }
+    matcher(subject) {
+      return new Matcher(this[STATE], String(subject));
+    }
+    split(subject, limit) {
+      return host.regex("split", this[STATE].whole, subject, limit);
+    }
+    pattern() {
+      return this[STATE].source;
+    }
+    toString() {
+      return this.pattern();
+    }
   }
 
   class Matcher extends JavaObject {
@@ -259,7 +323,11 @@
   const bits = (numbers, width) => numbers.map((number) => number.toString(2).padStart(width, "0")).join("");
 
   function toBase64(bytes) {
-    const groups = bits(bytes.map((byte) => byte & 255), 8).match(/.{1,6}/g) ?? [];
+    const groups =
+      bits(
+        bytes.map((byte) => byte & 255),
+        8,
+      ).match(/.{1,6}/g) ?? [];
     const letters = groups.map((group) => BASE64[parseInt(group.padEnd(6, "0"), 2)]).join("");
     return letters.padEnd(Math.ceil(letters.length / 4) * 4, "=");
   }
@@ -271,12 +339,17 @@
   }
 
   define("java.nio.charset.StandardCharsets", { UTF_8: "UTF-8" });
-  define("java.util.Base64", { getEncoder: () => ({ encodeToString: toBase64 }), getDecoder: () => ({ decode: fromBase64 }) });
+  define("java.util.Base64", {
+    getEncoder: () => ({ encodeToString: toBase64 }),
+    getDecoder: () => ({ decode: fromBase64 }),
+  });
   define("java.net.URLEncoder", {
     encode(string, charset) {
       requireUtf8(charset);
       const escaped = (letter) => `%${letter.charCodeAt(0).toString(16).toUpperCase()}`;
-      return encodeURIComponent(string).replace(/[!'()~]/g, escaped).replace(/%20/g, "+");
+      return encodeURIComponent(string)
+        .replace(/[!'()~]/g, escaped)
+        .replace(/%20/g, "+");
     },
   });
   define("java.net.URLDecoder", {
@@ -288,7 +361,9 @@
 
   function arrayClass(element) {
     const blank = { boolean: false, byte: 0, double: 0, float: 0, int: 0, long: 0, short: 0 }[element] ?? null;
-    return function (length) { return Array(length).fill(blank); };
+    return function (length) {
+      return Array(length).fill(blank);
+    };
   }
 
   return { arrayClass, encode };

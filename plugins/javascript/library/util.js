@@ -28,21 +28,39 @@
   }
 
   class Collection extends JavaObject {
-    isEmpty() { return this.size() === 0; }
-    iterator() { return new Iterator(this); }
-    toArray() { return [...this]; }
-    forEach(action) { for (const item of this) action(item); }
-    addAll(items) { return [...items].filter((item) => this.add(item)).length > 0; }
-    containsAll(items) { return [...items].every((item) => this.contains(item)); }
-    removeAll(items) { return this.removeIf((item) => [...items].some((other) => same(item, other))); }
-    retainAll(items) { return this.removeIf((item) => ![...items].some((other) => same(item, other))); }
+    isEmpty() {
+      return this.size() === 0;
+    }
+    iterator() {
+      return new Iterator(this);
+    }
+    toArray() {
+      return [...this];
+    }
+    forEach(action) {
+      for (const item of this) action(item);
+    }
+    addAll(items) {
+      return [...items].filter((item) => this.add(item)).length > 0;
+    }
+    containsAll(items) {
+      return [...items].every((item) => this.contains(item));
+    }
+    removeAll(items) {
+      return this.removeIf((item) => [...items].some((other) => same(item, other)));
+    }
+    retainAll(items) {
+      return this.removeIf((item) => ![...items].some((other) => same(item, other)));
+    }
     removeIf(test) {
       const [before, kept] = [this.size(), [...this].filter((item) => !test(item))];
       this.clear();
       this.addAll(kept);
       return kept.length < before;
     }
-    toString() { return `[${[...this].map(text).join(", ")}]`; }
+    toString() {
+      return `[${[...this].map(text).join(", ")}]`;
+    }
   }
 
   /** Nashorn lets a script use a list as an array. */
@@ -72,11 +90,21 @@
       this[ITEMS] = typeof items === "number" ? [] : [...items];
       return new Proxy(this, asArray);
     }
-    [Symbol.iterator]() { return this[ITEMS].values(); }
-    [EXPORT]() { return ["list", ...this]; }
-    size() { return this[ITEMS].length; }
-    get(index) { return this[ITEMS][checked(index, this[ITEMS].length)]; }
-    set(index, item) { return this[ITEMS].splice(checked(index, this.size()), 1, item)[0]; }
+    [Symbol.iterator]() {
+      return this[ITEMS].values();
+    }
+    [EXPORT]() {
+      return ["list", ...this];
+    }
+    size() {
+      return this[ITEMS].length;
+    }
+    get(index) {
+      return this[ITEMS][checked(index, this[ITEMS].length)];
+    }
+    set(index, item) {
+      return this[ITEMS].splice(checked(index, this.size()), 1, item)[0];
+    }
     add(...given) {
       if (given.length === 1) this[ITEMS].push(given[0]);
       else this[ITEMS].splice(checked(given[0], this.size() + 1), 0, given[1]);
@@ -86,27 +114,59 @@
       if (typeof target === "number") return this[ITEMS].splice(checked(target, this.size()), 1)[0];
       return this.contains(target) && this[ITEMS].splice(this.indexOf(target), 1).length > 0;
     }
-    clear() { this[ITEMS].length = 0; }
-    contains(wanted) { return this.indexOf(wanted) >= 0; }
-    indexOf(wanted) { return this[ITEMS].findIndex((item) => same(item, wanted)); }
-    lastIndexOf(wanted) { return this[ITEMS].findLastIndex((item) => same(item, wanted)); }
-    subList(from, to) { return new ArrayList(this[ITEMS].slice(checked(from, to + 1), checked(to, this.size() + 1))); }
-    sort(comparator) { this[ITEMS].sort(comparator ?? compare); }
-    replaceAll(change) { this[ITEMS] = this[ITEMS].map((item) => change(item)); }
-    static of(...items) { return new ArrayList(items); }
+    clear() {
+      this[ITEMS].length = 0;
+    }
+    contains(wanted) {
+      return this.indexOf(wanted) >= 0;
+    }
+    indexOf(wanted) {
+      return this[ITEMS].findIndex((item) => same(item, wanted));
+    }
+    lastIndexOf(wanted) {
+      return this[ITEMS].findLastIndex((item) => same(item, wanted));
+    }
+    subList(from, to) {
+      return new ArrayList(this[ITEMS].slice(checked(from, to + 1), checked(to, this.size() + 1)));
+    }
+    sort(comparator) {
+      this[ITEMS].sort(comparator ?? compare);
+    }
+    replaceAll(change) {
+      this[ITEMS] = this[ITEMS].map((item) => change(item));
+    }
+    static of(...items) {
+      return new ArrayList(items);
+    }
   }
 
   class ArrayList extends List {}
 
   class LinkedList extends List {
-    addFirst(item) { this.add(0, item); }
-    addLast(item) { this.add(item); }
-    getFirst() { return this.isEmpty() ? missing() : this.get(0); }
-    getLast() { return this.isEmpty() ? missing() : this.get(this.size() - 1); }
-    removeFirst() { return this.isEmpty() ? missing() : this.remove(0); }
-    removeLast() { return this.isEmpty() ? missing() : this.remove(this.size() - 1); }
-    peek() { return this.isEmpty() ? null : this.get(0); }
-    poll() { return this.isEmpty() ? null : this.remove(0); }
+    addFirst(item) {
+      this.add(0, item);
+    }
+    addLast(item) {
+      this.add(item);
+    }
+    getFirst() {
+      return this.isEmpty() ? missing() : this.get(0);
+    }
+    getLast() {
+      return this.isEmpty() ? missing() : this.get(this.size() - 1);
+    }
+    removeFirst() {
+      return this.isEmpty() ? missing() : this.remove(0);
+    }
+    removeLast() {
+      return this.isEmpty() ? missing() : this.remove(this.size() - 1);
+    }
+    peek() {
+      return this.isEmpty() ? null : this.get(0);
+    }
+    poll() {
+      return this.isEmpty() ? null : this.remove(0);
+    }
   }
 
   class Entry extends JavaObject {
@@ -114,11 +174,21 @@
       super();
       this[ITEMS] = [key, value];
     }
-    [EXPORT]() { return ["tuple", ...this[ITEMS]]; }
-    getKey() { return this[ITEMS][0]; }
-    getValue() { return this[ITEMS][1]; }
-    setValue(value) { return this[ITEMS].splice(1, 1, value)[0]; }
-    toString() { return this[ITEMS].map(text).join("="); }
+    [EXPORT]() {
+      return ["tuple", ...this[ITEMS]];
+    }
+    getKey() {
+      return this[ITEMS][0];
+    }
+    getValue() {
+      return this[ITEMS][1];
+    }
+    setValue(value) {
+      return this[ITEMS].splice(1, 1, value)[0];
+    }
+    toString() {
+      return this[ITEMS].map(text).join("=");
+    }
   }
 
   /** Nashorn lets a script use a map as an object. */
@@ -154,15 +224,33 @@
       }
       return new Proxy(this, asObject);
     }
-    [ORDERED]() { return [...this[ENTRIES].values()]; }
-    [EXPORT]() { return ["map", ...this[ORDERED]().flatMap((entry) => entry[ITEMS])]; }
-    size() { return this[ENTRIES].size; }
-    isEmpty() { return this.size() === 0; }
-    clear() { this[ENTRIES].clear(); }
-    containsKey(key) { return this[ENTRIES].has(keyOf(key)); }
-    containsValue(value) { return this.values().contains(value); }
-    get(key) { return this.getOrDefault(key, null); }
-    getOrDefault(key, otherwise) { return this.containsKey(key) ? this[ENTRIES].get(keyOf(key)).getValue() : otherwise; }
+    [ORDERED]() {
+      return [...this[ENTRIES].values()];
+    }
+    [EXPORT]() {
+      return ["map", ...this[ORDERED]().flatMap((entry) => entry[ITEMS])];
+    }
+    size() {
+      return this[ENTRIES].size;
+    }
+    isEmpty() {
+      return this.size() === 0;
+    }
+    clear() {
+      this[ENTRIES].clear();
+    }
+    containsKey(key) {
+      return this[ENTRIES].has(keyOf(key));
+    }
+    containsValue(value) {
+      return this.values().contains(value);
+    }
+    get(key) {
+      return this.getOrDefault(key, null);
+    }
+    getOrDefault(key, otherwise) {
+      return this.containsKey(key) ? this[ENTRIES].get(keyOf(key)).getValue() : otherwise;
+    }
     put(key, value) {
       if (this.containsKey(key)) return this[ENTRIES].get(keyOf(key)).setValue(value);
       this[ENTRIES].set(keyOf(key), new Entry(key, value));
@@ -174,7 +262,9 @@
       else if (isJava(source)) host.refuse("putAll takes a java.util.Map: see JavaConverters.mapAsJavaMap");
       else Object.entries(source).forEach(([key, value]) => this.put(key, value));
     }
-    putIfAbsent(key, value) { return this.get(key) ?? this.put(key, value); }
+    putIfAbsent(key, value) {
+      return this.get(key) ?? this.put(key, value);
+    }
     remove(key) {
       const old = this.get(key);
       this[ENTRIES].delete(keyOf(key));
@@ -186,17 +276,32 @@
       else this.put(key, value);
       return value;
     }
-    computeIfAbsent(key, make) { return this.compute(key, (_, old) => old ?? make(key)); }
-    merge(key, value, combine) { return this.compute(key, (_, old) => (old === null ? value : combine(old, value))); }
-    forEach(action) { this[ORDERED]().forEach((entry) => action(...entry[ITEMS])); }
-    keySet() { return new Keys(this); }
-    values() { return new ArrayList(this[ORDERED]().map((entry) => entry.getValue())); }
-    entrySet() { return new Entries(this); }
+    computeIfAbsent(key, make) {
+      return this.compute(key, (_, old) => old ?? make(key));
+    }
+    merge(key, value, combine) {
+      return this.compute(key, (_, old) => (old === null ? value : combine(old, value)));
+    }
+    forEach(action) {
+      this[ORDERED]().forEach((entry) => action(...entry[ITEMS]));
+    }
+    keySet() {
+      return new Keys(this);
+    }
+    values() {
+      return new ArrayList(this[ORDERED]().map((entry) => entry.getValue()));
+    }
+    entrySet() {
+      return new Entries(this);
+    }
     equals(other) {
       if (!(other instanceof JavaMap) || other.size() !== this.size()) return false;
-      return this[ORDERED]().every(({ [ITEMS]: [key, value] }) => other.containsKey(key) && same(other.get(key), value));
+      const entries = this[ORDERED]().map((entry) => entry[ITEMS]);
+      return entries.every(([key, value]) => other.containsKey(key) && same(other.get(key), value));
     }
-    toString() { return `{${this[ORDERED]().join(", ")}}`; }
+    toString() {
+      return `{${this[ORDERED]().join(", ")}}`;
+    }
     static of(...flat) {
       const map = new LinkedHashMap();
       pairs(flat).forEach(([key, value]) => map.put(key, value));
@@ -214,13 +319,21 @@
   }
 
   class LinkedHashMap extends HashMap {
-    [ORDERED]() { return [...this[ENTRIES].values()]; }
+    [ORDERED]() {
+      return [...this[ENTRIES].values()];
+    }
   }
 
   class TreeMap extends JavaMap {
-    [ORDERED]() { return super[ORDERED]().sort((left, right) => this[COMPARATOR](left.getKey(), right.getKey())); }
-    firstKey() { return this.isEmpty() ? missing() : this[ORDERED]()[0].getKey(); }
-    lastKey() { return this.isEmpty() ? missing() : this[ORDERED]().at(-1).getKey(); }
+    [ORDERED]() {
+      return super[ORDERED]().sort((left, right) => this[COMPARATOR](left.getKey(), right.getKey()));
+    }
+    firstKey() {
+      return this.isEmpty() ? missing() : this[ORDERED]()[0].getKey();
+    }
+    lastKey() {
+      return this.isEmpty() ? missing() : this[ORDERED]().at(-1).getKey();
+    }
   }
 
   /** The keys of a map. A set has a map of its own. */
@@ -229,20 +342,44 @@
       super();
       this[MAP] = map;
     }
-    get length() { return this.size(); }
-    [Symbol.iterator]() { return this[MAP][ORDERED]().map((entry) => entry.getKey()).values(); }
-    [EXPORT]() { return ["list", ...this]; }
-    size() { return this[MAP].size(); }
-    clear() { this[MAP].clear(); }
-    contains(item) { return this[MAP].containsKey(item); }
-    remove(item) { return this[MAP][ENTRIES].delete(keyOf(item)); }
-    removeIf(test) { return [...this].filter((item) => test(item) && this.remove(item)).length > 0; }
-    equals(other) { return other instanceof Keys && other.size() === this.size() && this.containsAll(other); }
+    get length() {
+      return this.size();
+    }
+    [Symbol.iterator]() {
+      return this[MAP][ORDERED]()
+        .map((entry) => entry.getKey())
+        .values();
+    }
+    [EXPORT]() {
+      return ["list", ...this];
+    }
+    size() {
+      return this[MAP].size();
+    }
+    clear() {
+      this[MAP].clear();
+    }
+    contains(item) {
+      return this[MAP].containsKey(item);
+    }
+    remove(item) {
+      return this[MAP][ENTRIES].delete(keyOf(item));
+    }
+    removeIf(test) {
+      return [...this].filter((item) => test(item) && this.remove(item)).length > 0;
+    }
+    equals(other) {
+      return other instanceof Keys && other.size() === this.size() && this.containsAll(other);
+    }
   }
 
   class Entries extends Keys {
-    [Symbol.iterator]() { return this[MAP][ORDERED]().values(); }
-    remove(entry) { return super.remove(entry.getKey()); }
+    [Symbol.iterator]() {
+      return this[MAP][ORDERED]().values();
+    }
+    remove(entry) {
+      return super.remove(entry.getKey());
+    }
   }
 
   const setOver = (Backing) =>
@@ -252,20 +389,38 @@
         super(new Backing(items ? Math.max(Math.floor(items.length / 0.75) + 1, 16) : source));
         this.addAll(items ?? []);
       }
-      add(item) { return this[MAP].put(item, true) === null; }
+      add(item) {
+        return this[MAP].put(item, true) === null;
+      }
     };
 
   class TreeSet extends setOver(TreeMap) {
-    first() { return this[MAP].firstKey(); }
-    last() { return this[MAP].lastKey(); }
+    first() {
+      return this[MAP].firstKey();
+    }
+    last() {
+      return this[MAP].lastKey();
+    }
   }
 
   const spread = (given) => (given.length === 1 && Array.isArray(given[0]) ? given[0] : given);
-  const extreme = (sign) => (items, comparator = compare) =>
-    items.isEmpty() ? missing() : [...items].reduce((best, item) => (sign * comparator(item, best) > 0 ? item : best));
+  const extreme =
+    (sign) =>
+    (items, comparator = compare) =>
+      items.isEmpty()
+        ? missing()
+        : [...items].reduce((best, item) => (sign * comparator(item, best) > 0 ? item : best));
 
   const classes = {
-    ArrayList, Collection, HashMap, Iterator, LinkedHashMap, LinkedList, List, TreeMap, TreeSet,
+    ArrayList,
+    Collection,
+    HashMap,
+    Iterator,
+    LinkedHashMap,
+    LinkedList,
+    List,
+    TreeMap,
+    TreeSet,
     HashSet: setOver(HashMap),
     LinkedHashSet: setOver(LinkedHashMap),
     Map: JavaMap,

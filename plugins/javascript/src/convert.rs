@@ -54,6 +54,24 @@ fn all_to_js<'a>(items: impl IntoIterator<Item = &'a Value>, context: &mut Conte
     Ok(array(items, context))
 }
 
+fn handle(value: &Value, context: &mut Context) -> JsResult<JsValue> {
+    let prototype = host::core(js_string!("handlePrototype"), context)?.as_object();
+    Ok(JsObject::from_proto_and_data(prototype, Handle(value.clone())).into())
+}
+
+/// Scripts compare types with `==`, which on the JVM holds for those without parameters.
+fn singleton(value: &Value, context: &mut Context) -> JsResult<JsValue> {
+    let name = value.to_string();
+    if name.contains('(') {
+        return handle(value, context);
+    }
+    let (name, known) = (JsString::from(name), host::core(js_string!("singletons"), context)?.to_object(context)?);
+    if !known.has_own_property(name.clone(), context)? {
+        known.create_data_property(name.clone(), handle(value, context)?, context)?;
+    }
+    known.get(name, context)
+}
+
 pub fn to_js(value: &Value, context: &mut Context) -> JsResult<JsValue> {
     let big = |number: i64| JsValue::from(JsBigInt::from(number));
     let (kind, content) = match value {
@@ -71,10 +89,8 @@ pub fn to_js(value: &Value, context: &mut Context) -> JsResult<JsValue> {
         Value::Str(text) => return Ok(JsString::from(&**text).into()),
         Value::Array(items) => return all_to_js(items.iter(), context),
         Value::Binary(bytes) => return Ok(array(bytes.iter().map(|byte| byte.cast_signed().into()), context)),
-        Value::Row(_) | Value::Object(_) | Value::Function(_) | Value::Named(_) => {
-            let prototype = host::core(js_string!("handlePrototype"), context)?.as_object();
-            return Ok(JsObject::from_proto_and_data(prototype, Handle(value.clone())).into());
-        }
+        Value::Object(Object::Type(_) | Object::SaveMode(_)) => return singleton(value, context),
+        Value::Row(_) | Value::Object(_) | Value::Function(_) | Value::Named(_) => return handle(value, context),
         Value::Long(number) => ("long", big(*number)),
         Value::Decimal(number) => ("decimal", JsString::from(number.to_plain_string()).into()),
         Value::Date(days) => ("date", (*days).into()),
@@ -170,7 +186,7 @@ impl Reader<'_> {
         }
         let exported = host::call_core(js_string!("exported"), &[object.clone().into()], self.context)?;
         let exported = exported.to_object(self.context)?;
-let parts = self.all(&exported)?;
+        let parts = self.all(&exported)?;
         let pairs = |flat: &[Value]| flat.as_chunks().0.iter().cloned().map(<(Value, Value)>::from).collect::<Vec<_>>();
         let Some((Value::Str(kind), content)) = parts.split_first() else { return Err(refusal("a value has no kind")) };
         let integer = content.first().and_then(|first| first.as_integer().or(first.as_double().map(|n| n as i64)));

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use boa_engine::optimizer::OptimizerOptions;
 use boa_engine::property::Attribute;
-use boa_engine::{Context, EngineError, JsError, JsResult, JsString, JsValue, Script, Source};
+use boa_engine::{Context, EngineError, JsError, JsResult, JsString, JsValue, Script, Source, js_string};
 use stepwell_sdk::{Error, Result};
 use stepwell_spark_api::{Object, Value};
 
@@ -43,6 +43,20 @@ fn located(cause: &str, line: Option<usize>, script: &str) -> Error {
     Error::new(format!("line {line}: {cause}\n    {}", text.chars().take(200).collect::<String>()).trim_end())
 }
 
+/// Boa places a name that is not defined only at the call or function around it, if at all.
+fn line_of_unknown_name(cause: &str, from: Option<usize>, script: &str) -> Option<usize> {
+    let name = cause.strip_prefix("ReferenceError: ")?.strip_suffix(" is not defined")?;
+    let uses_name = |line: &str| {
+        let code = line.split("//").next().unwrap_or(line);
+        code.match_indices(name).any(|(at, _)| {
+            !code[..at].ends_with(|letter| dialect::is_word(letter) || ".'\"".contains(letter))
+                && !code[at + name.len()..].starts_with(dialect::is_word)
+        })
+    };
+    let mut lines = (1..).zip(script.lines()).skip(from.unwrap_or(1).saturating_sub(1));
+    lines.find(|(_, line)| uses_name(line)).map(|(number, _)| number)
+}
+
 /// Keeps the script's text, for messages.
 struct ScriptText(String);
 
@@ -68,6 +82,9 @@ impl Engine {
     pub fn evaluate(&mut self, script: &str) -> Result<JsValue> {
         self.0.insert_data(ScriptText(script.into()));
         let parsed = parse(script, &mut self.0)?;
+        if script.contains("RegExp.") || script.contains("RegExp[") {
+            self.attempt(|context| host::call_core(js_string!("rememberMatches"), &[], context))?;
+        }
         self.attempt(|context| parsed.evaluate(context))
     }
 
@@ -90,6 +107,7 @@ impl Engine {
         let trace = error.to_string();
         let frames = trace.lines().filter(|line| line.starts_with("    at "));
         let line = frames.filter_map(|frame| leading_number(frame.split_once(&format!("({SCRIPT_PATH}:"))?.1)).next();
-        located(&cause, line, self.0.get_data::<ScriptText>().map_or("", |text| &text.0))
+        let script = self.0.get_data::<ScriptText>().map_or("", |text| &text.0);
+        located(&cause, line_of_unknown_name(&cause, line, script).or(line), script)
     }
 }

@@ -94,7 +94,8 @@ fn returned(result: api::Result<Value>, context: &mut Context) -> JsResult<JsVal
 
 fn load(name: &str, context: &mut Context) -> JsResult<JsValue> {
     let found = LIBRARY.iter().find(|(file, _)| *file == name);
-    context.eval(Source::from_bytes(found.ok_or_else(|| refusal(format!("the library has no {name}")))?.1))
+    let (_, source) = found.ok_or_else(|| refusal(format!("the library has no {name}")))?;
+    context.eval(Source::from_bytes(source)).map_err(|error| refusal(format!("cannot load {name}.js: {error}")))
 }
 
 fn string(text: &str) -> JsValue {

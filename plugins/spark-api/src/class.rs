@@ -142,3 +142,22 @@ impl fmt::Debug for Class {
         out.write_str(self.name)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_manual_lists_every_member() {
+        let manual = include_str!("../../../docs/spark-api.md").replace("\\|", "|");
+        let instances = crate::object::INSTANCE_MEMBERS.map(|(class, names)| (class, names.to_vec()));
+        for (class, names) in Class::all().map(|class| (class.simple_name(), class.members())).chain(instances) {
+            let is_its_row =
+                |line: &&str| class == "functions" || line.split('|').nth(1).is_some_and(|cell| cell.contains(class));
+            let listed: String = manual.lines().filter(is_its_row).collect();
+            for name in names {
+                assert!(listed.contains(&format!("`{name}`")), "docs/spark-api.md lacks {class}.{name}");
+            }
+        }
+    }
+}
