@@ -3,7 +3,7 @@
 use std::fmt;
 
 /// A place in one of a program's sources. Lines and columns count from 1.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Position {
     pub line: u32,
     pub column: u16,

@@ -127,6 +127,11 @@ impl Type {
         self.is("Boolean") || self.numeric().is_some_and(|numeric| numeric <= Numeric::Double)
     }
 
+    /// What null unboxes to.
+    pub fn zero(&self) -> crate::Value {
+        crate::library::numbers::zero(self)
+    }
+
     /// `Int` for `java.lang.Integer` and so on, and any other type as it is.
     pub fn unboxed(&self) -> Type {
         classes::unboxed(&self.name).map_or_else(|| self.clone(), Self::named)

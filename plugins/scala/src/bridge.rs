@@ -7,7 +7,7 @@ use stepwell_scala_lang::{Moment, Outcome, SeqKind, Signal, Table, TableKind, Te
 use stepwell_spark_api as api;
 
 use crate::cdap::Record;
-use crate::dataset::Dataset;
+use crate::dataset::{Dataset, TypedColumn};
 use crate::spark::Spark;
 
 const NANOS_PER_DAY: i128 = 86_400_000_000_000;
@@ -27,6 +27,10 @@ impl<T, E: Into<api::Error>> Lift<T> for Result<T, E> {
         self.map_err(|error| {
             let api::Error { exception, message } = error.into();
             INTERRUPTED.take().unwrap_or_else(|| match exception {
+                // Its simple name is that of `java.text`'s.
+                Some("org.apache.spark.sql.catalyst.parser.ParseException") => {
+                    Signal::throw("AnalysisException", message)
+                }
                 Some(class) => Signal::throw(simple_name(class), message),
                 None => Signal::refuse(message),
             })
@@ -119,6 +123,9 @@ pub fn to_api(vm: &mut Vm, value: &Value) -> Outcome<api::Value> {
         Value::Range(_) | Value::Iterator(_) => {
             api::Value::Seq(vm.items(value).and_then(|items| all_to_api(vm, &items))?)
         }
+        _ if value.parts("Stream").is_some() => {
+            api::Value::Seq(vm.items(value).and_then(|items| all_to_api(vm, &items))?)
+        }
         Value::Table(table) if table.is_set => api::Value::Set(all_to_api(vm, &table.items())?),
         Value::Table(table) => api::Value::Map(
             table
@@ -138,6 +145,7 @@ pub fn to_api(vm: &mut Vm, value: &Value) -> Outcome<api::Value> {
         _ if value.is_instance("Function") => function(vm, value, 1),
         _ if let Some(Spark(object)) = value.downcast() => object.clone(),
         _ if let Some(dataset) = value.downcast::<Dataset>() => dataset.frame.clone().into(),
+        _ if let Some(TypedColumn(column, _)) = value.downcast() => column.clone().into(),
         _ if let Some(record) = value.downcast::<Record>() => record.to_row(vm)?.into(),
         _ if let Some([name]) = value.parts("Symbol") => api::Column::named(name.str()?).lift()?.into(),
         _ => match Moment::of(value).map(|moment| (moment.kind, moment)) {

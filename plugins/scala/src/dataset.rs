@@ -58,6 +58,34 @@ impl Native for Encoder {
     }
 }
 
+/// `column.as[T]`.
+pub struct TypedColumn(pub api::Column, pub Type);
+
+impl Native for TypedColumn {
+    fn class(&self) -> &str {
+        "Column"
+    }
+
+    fn call(&self, vm: &mut Vm, _: &Value, call: Call<'_>) -> Outcome {
+        let result = vm.invoke(&from_api(self.0.clone().into()), call)?;
+        Ok(match (call.name, result.downcast()) {
+            ("name", Some(Spark(api::Value::Object(Object::Column(named))))) => {
+                Value::native(Self(named.clone(), self.1.clone()))
+            }
+            _ => result,
+        })
+    }
+}
+
+/// The type of the elements that selecting these columns gives, if all are typed.
+fn selected_type(columns: &[Value]) -> Option<Type> {
+    let mut types = columns
+        .iter()
+        .map(|column| column.downcast().map(|TypedColumn(_, ty)| ty.clone()))
+        .collect::<Option<Vec<_>>>()?;
+    if types.len() > 1 { Some(Type::of("Tuple", types)) } else { types.pop() }
+}
+
 /// A Dataset of the elements of a collection or an RDD.
 pub fn create(vm: &mut Vm, data: &Value, element: &Type, is_typed: bool) -> Outcome {
     let (frame, element) = match data.downcast::<Rdd>() {
@@ -76,10 +104,10 @@ pub fn create(vm: &mut Vm, data: &Value, element: &Type, is_typed: bool) -> Outc
     Ok(if is_typed { Value::native(Dataset { frame, element }) } else { Dataset::of_rows(frame) })
 }
 
-/// Calls a member of the API that gives a Dataset of one plain column.
-pub fn typed_result(vm: &mut Vm, object: &Object, call: Call<'_>, element: &str) -> Outcome {
+/// Calls a member of the API that gives a typed Dataset.
+pub fn typed_result(vm: &mut Vm, object: &Object, call: Call<'_>, element: Type) -> Outcome {
     Ok(match object.call(call.name, &all_to_api(vm, call.arguments)?).lift()? {
-        api::Value::Object(Object::Frame(frame)) => Value::native(Dataset { frame, element: Type::named(element) }),
+        api::Value::Object(Object::Frame(frame)) => Value::native(Dataset { frame, element }),
         other => from_api(other),
     })
 }
@@ -234,9 +262,12 @@ impl Native for Dataset {
         match (call.name, call.arguments) {
             ("as", []) => self.typed_as(vm, &call.site.type_arguments.first().cloned().unwrap_or_default()),
             ("as", [encoder]) if let Some(Encoder(element)) = encoder.downcast() => self.typed_as(vm, element),
+            ("select", columns) if let Some(element) = selected_type(columns) => {
+                typed_result(vm, &object, call, element)
+            }
             ("rdd", []) => Ok(Value::native(self.rdd(vm)?)),
             ("transform", [function]) => vm.call1(function, this),
-            ("toJSON", []) => typed_result(vm, &object, call, "String"),
+            ("toJSON", []) => typed_result(vm, &object, call, Type::named("String")),
             ("toLocalIterator", []) => {
                 vm.send(this, "collect", &[]).and_then(|all| vm.items(&all)).map(|all| Value::Iterator(Iter::over(all)))
             }

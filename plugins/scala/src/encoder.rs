@@ -174,7 +174,10 @@ pub fn decode(vm: &mut Vm, cell: api::Value, ty: &Type) -> Outcome {
         }
         api::Value::Map(entries) => {
             let entry = |(key, value): &(api::Value, api::Value)| {
-                Ok((decode(vm, key.clone(), &ty.argument(0))?, decode(vm, value.clone(), &ty.argument(1))?))
+                // Spark does not check a map's values for nulls, which then unbox to zero.
+                let is_zero = matches!(value, api::Value::Null) && ty.argument(1).is_primitive();
+                let value = if is_zero { ty.argument(1).zero() } else { decode(vm, value.clone(), &ty.argument(1))? };
+                Ok((decode(vm, key.clone(), &ty.argument(0))?, value))
             };
             Table::map(TableKind::Immutable, entries.iter().map(entry).collect::<Outcome<Vec<_>>>()?).into()
         }

@@ -3,11 +3,11 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use stepwell_scala_lang::{Call, Native, Outcome, Signal, Value, Vm};
+use stepwell_scala_lang::{Call, Native, Outcome, Signal, Type, Value, Vm};
 use stepwell_spark_api::{self as api, DataType, Object, StructType};
 
 use crate::bridge::{Lift, all_to_api, from_api, from_cell, simple_name, to_api};
-use crate::dataset::{self, Encoder};
+use crate::dataset::{self, Encoder, TypedColumn};
 use crate::host::class_named;
 use crate::rdd::Rdd;
 use crate::udf::Registry;
@@ -162,10 +162,10 @@ fn added(vm: &mut Vm, object: &Object, call: Call<'_>) -> Outcome {
         (Object::Session, "emptyDataset", []) => {
             dataset::create(vm, &from_api(api::Value::Seq([].into())), &call.site.result.element(), true)
         }
-        (Object::Session, "range", _) => dataset::typed_result(vm, object, call, "Long"),
-        (Object::Reader(_), "textFile", _) => dataset::typed_result(vm, object, call, "String"),
+        (Object::Session, "range", _) => dataset::typed_result(vm, object, call, Type::named("Long")),
+        (Object::Reader(_), "textFile", _) => dataset::typed_result(vm, object, call, Type::named("String")),
         (Object::Reader(_), "json", [lines]) if lines.downcast::<Rdd>().is_some() => {
-            let lines = dataset::create(vm, lines, &stepwell_scala_lang::Type::named("String"), true)?;
+            let lines = dataset::create(vm, lines, &Type::named("String"), true)?;
             object.call(call.name, &[to_api(vm, &lines)?]).lift().map(from_api)
         }
         (Object::SparkContext, "sc", []) => Ok(from_api(object.clone().into())),
@@ -176,11 +176,13 @@ fn added(vm: &mut Vm, object: &Object, call: Call<'_>) -> Outcome {
         (Object::SparkContext, "textFile", [path, ..]) => {
             let lines =
                 stepwell_sdk::session::read("text", &path.str()?.split(',').collect::<Vec<_>>(), None, &[]).lift()?;
-            Ok(Rdd::of_frame(lines, &stepwell_scala_lang::Type::named("String")))
+            Ok(Rdd::of_frame(lines, &Type::named("String")))
         }
         (Object::SparkContext, "broadcast", [value]) => Ok(Value::native(Broadcast(value.clone()))),
-        // A typed column differs only in its static type.
-        (Object::Column(_), "as", []) => Ok(from_api(object.clone().into())),
+        (Object::Column(column), "as", []) => Ok(Value::native(TypedColumn(
+            column.clone(),
+            call.site.type_arguments.first().cloned().unwrap_or_default(),
+        ))),
         _ => Err(Signal::Absent),
     }
 }

@@ -160,6 +160,9 @@ impl Compiler<'_> {
                     None => self.construct(class, application),
                 }
             }
+            (Kind::Def(_), Place::Local { .. }) if !self.symbols[first].is_ready => {
+                Err(Error::at(at, format!("the recursive method {} needs a result type", self.symbols[first].name)))
+            }
             (Kind::Def(signature), Place::Local { depth, slot }) => {
                 if let Some(function) = self.eta_expansion(&signature, application, false)? {
                     return Ok(function);

@@ -35,7 +35,7 @@ impl Inference {
         let mut hints = Bindings::default();
         let (expected, result) = (application.expected, &signature.result);
         let is_last = application.lists.len() <= 1 && signature.explicit_lists().len() <= 1;
-        if is_last && !expected.is("Unit") && !(expected.is("Any") && !result.is_variable()) {
+        if is_last && !expected.is("Unit") && (!expected.is("Any") || result.is_variable()) {
             let is_static = fixed.get("This").is_some_and(|this| this.name.ends_with(".type"));
             let plain = if result.is("Same") && is_static {
                 Type::of("Any", result.arguments.iter().cloned())

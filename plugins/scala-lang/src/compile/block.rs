@@ -72,7 +72,11 @@ impl Compiler<'_> {
     /// The value of a `val`, which also settles its type.
     pub fn initializer(&mut self, val: &Val, symbol: SymbolId) -> Checked<Typed> {
         let value = val.value.as_ref().ok_or_else(|| Error::at(val.at, format!("{} needs a value", val.name)))?;
-        let value = self.declared(value, &self.symbols[symbol].ty.clone())?;
+        let value = self.declared(value, &self.resolve_optional(val.declared.as_ref(), val.at)?)?;
+        let can_be_used_early = self.symbols[symbol].is_ready || self.symbols[symbol].is_captured;
+        if val.declared.is_none() && can_be_used_early {
+            self.inferred.insert((val.at, val.name.clone()), value.ty.clone());
+        }
         self.symbols[symbol].is_ready = true;
         self.symbols[symbol].ty = value.ty.clone();
         Ok(value)

@@ -79,7 +79,7 @@ fn is_mismatch(found: &Type, declared: &Type) -> bool {
     match (is_simple(found), is_simple(declared)) {
         (true, true) => found != declared,
         (true, false) => is_container(declared),
-        (false, true) => is_container(found),
+        (false, true) => is_container(found) || found.is("Any"),
         (false, false) => false,
     }
 }

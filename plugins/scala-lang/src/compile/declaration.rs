@@ -109,7 +109,7 @@ impl Compiler<'_> {
                     let id = self.declare_one(
                         &val.name,
                         kind,
-                        self.resolve_optional(val.declared.as_ref(), val.at)?,
+                        self.stated_or_inferred(val.declared.as_ref(), &val.name, val.at)?,
                         val.at,
                     )?;
                     self.symbols[id].is_ready = val.lazy || self.scope().class.is_some();
@@ -133,6 +133,11 @@ impl Compiler<'_> {
         Ok(())
     }
 
+    fn stated_or_inferred(&self, stated: Option<&Type>, name: &Name, at: Position) -> Checked<Type> {
+        let inferred = self.inferred.get(&(at, name.clone())).filter(|_| stated.is_none());
+        inferred.cloned().map_or_else(|| self.resolve_optional(stated, at), Ok)
+    }
+
     pub fn class_of(&self, symbol: SymbolId) -> Option<ClassId> {
         if let Kind::Class(id) | Kind::Object(id) = self.symbols[symbol].kind { Some(id) } else { None }
     }
@@ -143,7 +148,7 @@ impl Compiler<'_> {
         }
         self.scoped(|compiler| {
             let type_parameters = compiler.define_type_parameters(&def.type_parameters);
-            let result = compiler.resolve_optional(def.result.as_ref(), def.at)?;
+            let result = compiler.stated_or_inferred(def.result.as_ref(), &def.name, def.at)?;
             Ok(Signature { type_parameters, lists: compiler.formals(&def.lists, def.at)?, result })
         })
     }

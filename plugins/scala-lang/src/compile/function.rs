@@ -174,6 +174,7 @@ impl Compiler<'_> {
 
     /// Compiles a `def` with all its parameter lists as one, and records its result type if it declares none.
     pub fn def(&mut self, class: Option<ClassId>, def: &Def, body: &Expr, symbol: SymbolId) -> Checked<Lambda> {
+        self.symbols[symbol].is_ready = def.result.is_some();
         let (lambda, ty) = self.scoped(|compiler| {
             compiler.define_type_parameters(&def.type_parameters);
             let result = compiler.resolve_optional(def.result.as_ref(), def.at)?;
@@ -184,8 +185,10 @@ impl Compiler<'_> {
                 Ok((Body::Node(body.node), body.ty))
             })
         })?;
+        self.symbols[symbol].is_ready = true;
         if let (Kind::Def(signature), None) = (&mut self.symbols[symbol].kind, &def.result) {
             Rc::make_mut(signature).result = ty.arguments.last().cloned().unwrap_or_default();
+            self.inferred.insert((def.at, def.name.clone()), signature.result.clone());
         }
         Ok(lambda)
     }

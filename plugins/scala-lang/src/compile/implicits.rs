@@ -104,7 +104,7 @@ impl Compiler<'_> {
         match (self.find_implicit(wanted, at)?, &*wanted.name) {
             (Some(found), _) => Ok(found),
             (None, "Ordering") => Ok(Node::Const(ordering::by_nature())),
-            (None, "Encoder" | "ClassTag") => Ok(Node::Const(Value::Null)),
+            (None, "Encoder" | "ClassTag" | "Numeric") => Ok(Node::Const(Value::term(&wanted.name, []))),
             _ => Err(Error::at(at, format!("could not find an implicit value of type {wanted}"))),
         }
     }

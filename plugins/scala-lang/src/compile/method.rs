@@ -217,6 +217,9 @@ impl Compiler<'_> {
         let mut candidates = self.library_signatures(&receiver.ty, name);
         // Without the receiver's type, the name still tells the shape of the call.
         let is_guess = candidates.is_empty();
+        if is_guess && is_fully_listed(&receiver.ty) {
+            return Err(Error::at(at, format!("{name} is not a supported member of {}", receiver.ty)));
+        }
         if is_guess {
             candidates = self.signatures.named(name);
         }
@@ -254,6 +257,12 @@ fn concatenation(left: Typed, right: Typed, at: crate::Position) -> Typed {
 /// Whether the call may be arithmetic, which has a node of its own. On a collection, `+` needs its signature.
 fn is_operator(name: &str, receiver: &Type) -> bool {
     matches!(name, "&&" | "||" | "==" | "!=") || Operator::named(name).is_some() && receiver.arguments.is_empty()
+}
+
+/// Whether a method without a signature is surely not a member of the type.
+fn is_fully_listed(ty: &Type) -> bool {
+    ty.is_primitive()
+        || ["Any", "String", "Option", "Try", "Either", "List", "Array", "Map", "Set"].contains(&&*ty.name)
 }
 
 fn part_index(name: &str) -> Option<usize> {

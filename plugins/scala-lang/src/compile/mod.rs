@@ -1,4 +1,4 @@
-//! From a syntax tree to a [`Program`], in one pass that resolves every name and infers what types it can.
+//! From a syntax tree to a [`Program`], resolving every name and inferring what types it can on the way.
 //!
 //! Inference is deliberately partial. A type is either the one that Scala would infer or unknown, and the few
 //! operations that need one refuse to run without it.
@@ -33,6 +33,11 @@ use names::{Scope, Symbol};
 use signature::Signatures;
 pub(crate) use signature::substitute;
 
+const PASSES: usize = 3;
+
+/// The types of the definitions that declare none, by place and name.
+type Inferred = HashMap<(Position, Name), Type>;
+
 /// What to compile.
 #[derive(Clone, Debug, Default)]
 pub struct Script {
@@ -63,7 +68,24 @@ pub fn compile(script: &Script, host: &dyn Host) -> Result<Program, Error> {
         statements
             .push(Statement::Expr(Expr::new(ExprKind::Eta(Box::new(Expr::ident(&entry.as_str().into(), at))), at)));
     }
-    let mut compiler = Compiler::new(host);
+    // Code may use a definition whose type is inferred only further down. Another pass then starts from those types.
+    let mut inferred = Inferred::default();
+    for _ in 1..PASSES {
+        let (program, found) = pass(script, &statements, at, Compiler::new(host, inferred.clone()))?;
+        if found == inferred {
+            return Ok(program);
+        }
+        inferred = found;
+    }
+    pass(script, &statements, at, Compiler::new(host, inferred)).map(|(program, _)| program)
+}
+
+fn pass(
+    script: &Script,
+    statements: &[Statement],
+    at: Position,
+    mut compiler: Compiler<'_>,
+) -> Checked<(Program, Inferred)> {
     let mut bindings = Vec::new();
     for (name, written) in &script.bindings {
         let declared = parse_type(written).and_then(|parsed| compiler.resolve_type(&parsed, at).map(|_| parsed));
@@ -74,14 +96,14 @@ pub fn compile(script: &Script, host: &dyn Host) -> Result<Program, Error> {
     let any = Type::named("Any");
     let (main, ty) = compiler.function(None, &bindings, &[], at, |compiler| {
         compiler.accept_return(Some(any.clone()));
-        let body = compiler.block(&statements, &any)?;
+        let body = compiler.block(statements, &any)?;
         Ok((Body::Node(body.node), body.ty))
     })?;
     compiler.check_members()?;
     let classes = (0..compiler.classes.len()).map(|id| compiler.layout(id).map(Rc::new)).collect::<Checked<_>>()?;
     let functions = compiler.finished.into_iter().flatten().collect();
     let result = ty.arguments.last().cloned().unwrap_or_default();
-    Ok(Program { main: main.function, functions, classes, result })
+    Ok((Program { main: main.function, functions, classes, result }, compiler.inferred))
 }
 
 /// A compiled expression and its static type.
@@ -121,13 +143,14 @@ struct Compiler<'a> {
     packages: Vec<Name>,
     /// The first use of each member name that no known type accounts for.
     unplaced: HashMap<Name, Position>,
+    inferred: Inferred,
     has_implicits: bool,
     /// Whether a binding may hold objects whose classes the compiler does not know.
     has_foreign_values: bool,
 }
 
 impl<'a> Compiler<'a> {
-    fn new(host: &'a dyn Host) -> Self {
+    fn new(host: &'a dyn Host, inferred: Inferred) -> Self {
         Self {
             host,
             signatures: Signatures::shared(host.signatures()),
@@ -139,6 +162,7 @@ impl<'a> Compiler<'a> {
             classes: Vec::new(),
             packages: Vec::new(),
             unplaced: HashMap::default(),
+            inferred,
             has_implicits: false,
             has_foreign_values: false,
         }

@@ -218,6 +218,9 @@ impl Compiler<'_> {
     pub fn path(&self, expr: &Expr) -> Checked<Option<Target>> {
         let (prefix, name) = match &expr.kind {
             ExprKind::Ident(name) => return Ok(self.term(name)),
+            ExprKind::Select(root, name) if matches!(&root.kind, ExprKind::Ident(root) if &**root == "_root_") => {
+                return Ok(Some(Target::Package(name.to_string())));
+            }
             ExprKind::Select(prefix, name) => (prefix, name),
             _ => return Ok(None),
         };

@@ -259,6 +259,10 @@ pub(super) fn call_static(class: &str, call: Call<'_>) -> Outcome {
                 .map(Value::from)
                 .ok_or_else(|| Signal::throw("NumberFormatException", format!("For input string: \"{text}\"")));
         }
+        ("apply", [sign, Value::Seq(bytes)]) if class == "BigInt" => {
+            let bytes = bytes.items().iter().map(|byte| Ok(byte.int()? as u8)).collect::<Outcome<Vec<_>>>()?;
+            return Ok((BigInt::from_bytes_be(num_bigint::Sign::Plus, &bytes) * sign.int()?.signum()).into());
+        }
         ("apply", [value]) if class == "BigInt" => return numbers::convert(value, Numeric::BigInt),
         ("ZERO", []) => 0.into(),
         ("ONE", []) => 1.into(),

@@ -1,8 +1,9 @@
-//! Text as bytes and back: charsets, Base64, URL encoding and UUIDs.
+//! Text as bytes and back: charsets, Base64, digests, URL encoding and UUIDs.
 
 use base64::Engine;
 use base64::engine::DecodePaddingMode;
 use base64::engine::general_purpose::{GeneralPurpose, GeneralPurposeConfig};
+use sha2::Digest;
 
 use crate::runtime::throw;
 use crate::{Call, Outcome, SeqKind, Signal, Value, Vm};
@@ -66,6 +67,32 @@ pub(super) fn base64(vm: &mut Vm, parts: &[Value], call: Call<'_>) -> Outcome {
     }
 }
 
+fn hash(algorithm: &str, bytes: &[u8]) -> Outcome<Vec<u8>> {
+    Ok(match &*algorithm.to_ascii_uppercase() {
+        "MD5" => md5::Md5::digest(bytes).to_vec(),
+        "SHA-1" | "SHA1" => sha1::Sha1::digest(bytes).to_vec(),
+        "SHA-256" => sha2::Sha256::digest(bytes).to_vec(),
+        "SHA-512" => sha2::Sha512::digest(bytes).to_vec(),
+        _ => return Err(Signal::refuse(format!("the digest {algorithm} is not supported"))),
+    })
+}
+
+/// A `MessageDigest`, which is the term `[algorithm, buffer of the input so far]`.
+pub(super) fn digest(vm: &mut Vm, parts: &[Value], call: Call<'_>) -> Outcome {
+    let ([algorithm, input], "update" | "digest" | "reset", [] | [_]) = (parts, call.name, call.arguments) else {
+        return Err(Signal::Absent);
+    };
+    if !call.arguments.is_empty() {
+        vm.send(input, "++=", call.arguments)?;
+    }
+    let result = match call.name {
+        "update" => return Ok(Value::Unit),
+        "digest" => byte_array(hash(algorithm.str()?, &bytes_of(&vm.items(input)?)?)?),
+        _ => Value::Unit,
+    };
+    vm.send(input, "clear", &[]).map(|_| result)
+}
+
 fn url_encode(text: &str) -> String {
     let escape = |byte: u8| match byte {
         b' ' => "+".into(),
@@ -94,6 +121,10 @@ pub(super) fn call_static(class: &str, call: Call<'_>) -> Outcome {
             let uuid =
                 text.parse::<uuid::fmt::Hyphenated>().map_err(|_| invalid(format!("Invalid UUID string: {text}")))?;
             Value::term(class, [uuid.to_string().into()])
+        }
+        ("MessageDigest", "getInstance", [algorithm]) => {
+            hash(algorithm.str()?, &[])?;
+            Value::term(class, [algorithm.clone(), SeqKind::ArrayBuffer.of(Vec::new())])
         }
         ("Base64", name, []) => Value::term(class, [name.contains("Url").into(), true.into()]),
         ("Locale", name, []) => Value::term(

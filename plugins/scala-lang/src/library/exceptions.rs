@@ -32,7 +32,7 @@ pub(crate) fn call(vm: &mut Vm, this: &Value, call: Call<'_>) -> Outcome {
     match (call.name, call.arguments, this) {
         ("getMessage" | "getLocalizedMessage", [], _) => part(0),
         ("getCause", [], _) => part(1),
-        ("printStackTrace", [], _) => show(vm, this).map(|text| vm.host().print(&text).into()),
+        ("printStackTrace", [], _) => show(vm, this).map(|text| vm.host().print(&text)).map(Value::from),
         ("`throwable", arguments, Value::Object(object)) => {
             let parts = message_and_cause(vm, arguments)?;
             object.fields.borrow_mut().iter_mut().zip(parts).for_each(|(field, part)| *field = part);

@@ -64,6 +64,23 @@ pub(super) fn range(vm: &mut Vm, this: &Value, range: &Range, call: Call<'_>) ->
         }
         ("take", [count]) => part(0, count.size()? as u64)?,
         ("drop", [count]) => part(count.size()? as u64, length)?,
+        ("tail", []) if length > 0 => part(1, length)?,
+        ("init", []) if length > 0 => part(0, length - 1)?,
+        ("takeRight", [count]) => part(length.saturating_sub(count.size()? as u64), length)?,
+        ("dropRight", [count]) => part(0, length.saturating_sub(count.size()? as u64))?,
+        ("slice", [start, end]) => part(start.size()? as u64, end.size()? as u64)?,
+        ("splitAt", [at]) => Value::pair(part(0, at.size()? as u64)?, part(at.size()? as u64, length)?),
+        ("takeWhile" | "dropWhile" | "span", [predicate]) => {
+            let mut at = 0;
+            while at < length && vm.test(predicate, &range.get(at))? {
+                at += 1;
+            }
+            match call.name {
+                "takeWhile" => part(0, at)?,
+                "dropWhile" => part(at, length)?,
+                _ => Value::pair(part(0, at)?, part(at, length)?),
+            }
+        }
         ("iterator" | "toIterator", []) => Value::Iterator(vm.iterate(this)?),
         _ => streamed(vm, this, call)?,
     })

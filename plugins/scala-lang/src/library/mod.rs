@@ -12,6 +12,7 @@ mod factories;
 pub(crate) mod functions;
 mod iterators;
 mod math;
+mod number_format;
 pub(crate) mod numbers;
 mod options;
 pub(crate) mod ordering;
@@ -20,6 +21,7 @@ pub(crate) mod products;
 mod random;
 pub(crate) mod regex;
 pub(crate) mod sequences;
+pub(crate) mod streams;
 pub(crate) mod strings;
 mod tables;
 mod text_builder;
@@ -146,6 +148,10 @@ fn call_term(vm: &mut Vm, this: &Value, term: &Term, call: Call<'_>) -> Outcome 
         "Function" | "PartialFunction" => functions::call(vm, this, call),
         "Ordering" => ordering::call(vm, this, call),
         "WithFilter" => sequences::with_filter(vm, &term.parts, call),
+        "Stream" => streams::call(vm, this, call),
+        "DecimalFormat" => number_format::call(&term.parts, call),
+        "Zipped" => sequences::zipped(vm, &term.parts, call),
+        "MessageDigest" => encodings::digest(vm, &term.parts, call),
         "Projection" => options::projection(vm, &term.parts, call),
         "Builder" => factories::builder(vm, this, &term.parts, call),
         "Random" => random::call(vm, &term.parts, call),
@@ -174,10 +180,11 @@ fn call_static(vm: &mut Vm, class: &str, call: Call<'_>) -> Outcome {
         "Regex" | "Pattern" | "Matcher" => regex::call_static(vm, class, call),
         "Ordering" => ordering::call_static(call),
         "Function" => functions::call_static(call),
+        "DecimalFormat" => number_format::call(&[], call),
+        "Stream" => streams::call_static(vm, call),
         "Random" => random::call_static(vm, call),
-        "UUID" | "Base64" | "Locale" | "Charset" | "StandardCharsets" | "URLEncoder" | "URLDecoder" => {
-            encodings::call_static(class, call)
-        }
+        "UUID" | "Base64" | "MessageDigest" | "Locale" | "Charset" | "StandardCharsets" | "URLEncoder"
+        | "URLDecoder" => encodings::call_static(class, call),
         _ if call.name == "new" && classes::extends(class, "Throwable") => {
             exceptions::create(vm, class, call.arguments)
         }

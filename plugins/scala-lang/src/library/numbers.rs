@@ -232,7 +232,7 @@ pub(super) fn range(start: &Value, end: &Value, step: i64, inclusive: bool) -> O
 }
 
 fn conversion(name: &str) -> Option<Numeric> {
-    let java = name.strip_suffix("Value").map(|name| super::strings::capitalize(name));
+    let java = name.strip_suffix("Value").map(super::strings::capitalize);
     Numeric::named(java.as_deref().or(name.strip_prefix("to"))?).filter(|numeric| *numeric <= Numeric::Double)
 }
 

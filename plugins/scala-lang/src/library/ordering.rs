@@ -27,6 +27,10 @@ pub(crate) fn natural(a: &Value, b: &Value) -> Option<Ordering> {
         (Value::Wrapped(Wrapper::Some, _), Value::None) => Some(Ordering::Greater),
         (Value::Wrapped(Wrapper::Some, a), Value::Wrapped(Wrapper::Some, b)) => natural(a, b),
         (Value::Tuple(a), Value::Tuple(b)) => lexicographic(a, b),
+        (Value::Seq(a), Value::Seq(b)) => {
+            let (a, b) = (a.items(), b.items());
+            Some(lexicographic(&a, &b)?.then(a.len().cmp(&b.len())))
+        }
         (Value::Term(a), Value::Term(b)) if is_ordered_term(&a.class) => lexicographic(&a.parts, &b.parts),
         _ => numbers::compare(a, b),
     }

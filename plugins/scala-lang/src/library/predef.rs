@@ -46,7 +46,10 @@ pub(super) fn call(vm: &mut Vm, class: &str, call: Call<'_>) -> Outcome {
         ("currentTimeMillis", []) => Value::Long(now().as_millis() as i64),
         ("nanoTime", []) => Value::Long(now().as_nanos() as i64),
         ("lineSeparator", []) => "\n".into(),
-        ("sleep", [millis]) => std::thread::sleep(Duration::from_millis(millis.long()?.max(0) as u64)).into(),
+        ("sleep", [millis]) => {
+            std::thread::sleep(Duration::from_millis(millis.long()?.max(0) as u64));
+            Value::Unit
+        }
         ("isNull", [value]) => value.is_null().into(),
         ("nonNull", [value]) => (!value.is_null()).into(),
         ("break", []) => return Err(Signal::Break),

@@ -47,11 +47,13 @@ pub(super) fn create(vm: &Vm, class: &str, pattern: &str, names: &[Value]) -> Ou
 
 pub(super) fn split<'t>(vm: &Vm, pattern: &str, text: &'t str, limit: i32) -> Outcome<Vec<&'t str>> {
     // Splitting into words is common enough, and simple enough, to do without the regex engine.
-    if pattern == "\\s+" && limit == 0 {
-        let is_space = |c: char| matches!(c, ' ' | '\t'..='\r');
-        let words = text.split(is_space).filter(|word| !word.is_empty());
-        let starts_empty = text.is_empty() || text.starts_with(is_space) && !text.chars().all(is_space);
-        return Ok(starts_empty.then_some("").into_iter().chain(words).collect());
+    // Java also counts a vertical tab as space.
+    if pattern == "\\s+" && limit == 0 && !text.as_bytes().contains(&0x0b) {
+        let mut words = Vec::with_capacity(text.len() / 4);
+        let start = text.trim_ascii_start();
+        words.extend((text.is_empty() || !start.is_empty() && start.len() < text.len()).then_some(""));
+        words.extend(start.split_ascii_whitespace());
+        return Ok(words);
     }
     checked(compiled(vm, pattern)?.split(text, limit))
 }

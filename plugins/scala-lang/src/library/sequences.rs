@@ -12,7 +12,7 @@ use crate::{Call, Items, Iter, Outcome, SeqKind, Signal, Table, TableKind, Value
 fn sequence_kind(source: &Value) -> SeqKind {
     match source {
         Value::Seq(seq) => match seq.kind {
-            SeqKind::Values => SeqKind::List,
+            SeqKind::Values | SeqKind::MutableValues | SeqKind::CompactBuffer => SeqKind::List,
             SeqKind::JavaList | SeqKind::WrappedArray => SeqKind::ArrayBuffer,
             kind => kind,
         },
@@ -117,7 +117,23 @@ pub(super) fn with_filter(vm: &mut Vm, parts: &[Value], call: Call<'_>) -> Outco
     if call.name == "foreach" { Ok(Value::Unit) } else { mapped(source, results, call) }
 }
 
+/// `(xs, ys).zipped`, whose functions take an element of each.
+pub(super) fn zipped(vm: &mut Vm, parts: &[Value], call: Call<'_>) -> Outcome {
+    let [first, second] = parts else { return Err(Signal::Absent) };
+    let pairs = vm.send(first, "zip", std::slice::from_ref(second))?;
+    match (call.name, call.arguments) {
+        ("map" | "flatMap" | "foreach" | "exists" | "forall", [_]) => {
+            vm.invoke(&pairs, Call { arguments: &[derived("Function", "tupled", call.arguments)], ..call })
+        }
+        ("toList" | "toMap" | "toVector" | "size", []) => vm.invoke(&pairs, call),
+        _ => Err(Signal::Absent),
+    }
+}
+
 pub(super) fn call(vm: &mut Vm, this: &Value, call: Call<'_>) -> Outcome {
+    if let ("view" | "toStream", []) = (call.name, call.arguments) {
+        return vm.iterate(this).map(super::streams::of);
+    }
     if let ("withFilter", [predicate]) = (call.name, call.arguments) {
         return Ok(Value::term("WithFilter", [this.clone(), predicate.clone()]));
     }
@@ -142,6 +158,9 @@ fn transform(vm: &mut Vm, this: &Value, items: &Items, call: Call<'_>) -> Outcom
     let results = match (call.name, call.arguments) {
         ("map", [function]) => items.iter().map(|item| vm.call1(function, item)).collect::<Outcome<_>>()?,
         ("flatMap", [function]) => flat_map(vm, items, |vm, item| vm.call1(function, item))?,
+        ("reverseMap", [function]) => {
+            items.iter().rev().map(|item| vm.call1(function, item)).collect::<Outcome<_>>()?
+        }
         ("flatten", []) => flat_map(vm, items, |_, item| Ok(item.clone()))?,
         ("collect", [function]) => {
             items.iter().filter_map(|item| vm.lift(function, item).transpose()).collect::<Outcome<_>>()?
@@ -216,8 +235,7 @@ fn multiset(items: &[Value], other: &[Value], keep_matched: bool) -> Items {
 /// The methods that keep the type of the elements.
 fn select(vm: &mut Vm, this: &Value, items: &Items, call: Call<'_>) -> Outcome {
     let (length, all) = (items.len(), usize::MAX);
-    let halves = |[first, second]: [Items; 2]| Ok(Value::pair(slice_of(this, first)?, slice_of(this, second)?));
-    let split = |at| halves([items.slice(0, at), items.slice(at, all)]);
+    let split = |at| Ok(Value::pair(slice_of(this, items.slice(0, at))?, slice_of(this, items.slice(at, all))?));
     let sorted = |vm: &mut Vm, key: Option<&Value>, ordering: Option<&Value>| -> Outcome<Items> {
         let keyed =
             items.iter().map(|item| Ok((key.map_or(Ok(item.clone()), |key| vm.call1(key, item))?, item.clone())));
@@ -229,9 +247,12 @@ fn select(vm: &mut Vm, this: &Value, items: &Items, call: Call<'_>) -> Outcome {
             let keep = |item: &Value| {
                 vm.test(predicate, item).map(|holds| (holds == (call.name == "filter")).then(|| item.clone()))
             };
-            items.iter().map(keep).filter_map(Result::transpose).collect::<Outcome<_>>()?
+            return filtered(this, items.iter().map(keep).filter_map(Result::transpose).collect::<Outcome<_>>()?);
         }
-        ("partition", [predicate]) => return halves(partition(vm, items, predicate)?),
+        ("partition", [predicate]) => {
+            let [kept, dropped] = partition(vm, items, predicate)?;
+            return Ok(Value::pair(filtered(this, kept)?, filtered(this, dropped)?));
+        }
         ("tail" | "init", []) if length == 0 => {
             let is_list = matches!(this, Value::Seq(seq) if seq.kind == SeqKind::List) && call.name == "tail";
             return throw(
@@ -264,6 +285,17 @@ fn select(vm: &mut Vm, this: &Value, items: &Items, call: Call<'_>) -> Outcome {
     slice_of(this, selected)
 }
 
+/// A filtered hash trie is still one, however few keys it has left.
+fn filtered(source: &Value, items: Items) -> Outcome {
+    let kept = slice_of(source, items)?;
+    if let (Value::Table(source), Value::Table(kept)) = (source, &kept)
+        && source.kind == TableKind::Immutable
+    {
+        kept.peak.set(source.peak.get());
+    }
+    Ok(kept)
+}
+
 /// The methods that give several collections.
 fn regroup(vm: &mut Vm, this: &Value, items: &Items, call: Call<'_>) -> Outcome {
     let length = items.len();
@@ -276,9 +308,7 @@ fn regroup(vm: &mut Vm, this: &Value, items: &Items, call: Call<'_>) -> Outcome 
                 groups.entry(vm.call1(key, item)?).or_default().push(item.clone());
             }
             let groups = groups.into_iter().map(|(key, group)| Ok((key, slice_of(this, group.into())?)));
-            // Scala gathers the groups in a mutable map, whose order a small result keeps.
-            let gathered = Table::map(TableKind::Mutable, groups.collect::<Outcome<Vec<_>>>()?);
-            return Ok(Table::map(TableKind::Immutable, gathered.entries()).into());
+            return Ok(Table::map(TableKind::Immutable, groups.collect::<Outcome<Vec<_>>>()?).into());
         }
         ("unzip" | "unzip3", []) => {
             let row = |item: &Value| {
@@ -309,6 +339,8 @@ fn regroup(vm: &mut Vm, this: &Value, items: &Items, call: Call<'_>) -> Outcome 
         ("tails", []) => (0..=length).map(|start| items.slice(start, length)).collect(),
         ("inits", []) => (0..=length).rev().map(|end| items.slice(0, end)).collect(),
         ("combinations", [size]) => arrangements(items, size.size()?, false),
+        ("subsets", [size]) => arrangements(items, size.size()?, false),
+        ("subsets", []) => (0..=length).flat_map(|size| arrangements(items, size, false)).collect(),
         ("permutations", []) => arrangements(items, length, true),
         _ => return Err(Signal::Absent),
     };

@@ -143,6 +143,11 @@ pub(super) fn call(vm: &mut Vm, this: &Value, text: &str, call: Call<'_>) -> Out
             (!other.is_null() && text.to_lowercase() == other.str()?.to_lowercase()).into()
         }
         ("compareTo" | "compare", [other]) => difference(text, other.str()?).into(),
+        ("contentEquals", [other]) => (text == needle(other)?).into(),
+        ("codePointAt", [index]) => {
+            char_at(text, index.int()?)?;
+            Value::Int(slice(text, index.size()?, index.size()? + 2).chars().next().map_or(0, |c| c as i32))
+        }
         ("compareToIgnoreCase", [other]) => difference(&text.to_lowercase(), &other.str()?.to_lowercase()).into(),
         ("replace" | "replaceAllLiterally", [old, new]) => text.replace(&*needle(old)?, &needle(new)?).into(),
         ("split", [Value::Str(pattern)]) => SeqKind::Array.of(strings(regex::split(vm, pattern, text, 0)?)),

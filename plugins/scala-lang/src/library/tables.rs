@@ -93,12 +93,21 @@ fn map(vm: &mut Vm, table: &Table, call: Call<'_>) -> Outcome {
         ("get" | "lift", [key]) => table.get(key).into(),
         ("getOrElse" | "getOrDefault", [key, default]) => table.get(key).map_or_else(|| vm.force(default), Ok)?,
         ("applyOrElse", [key, default]) => table.get(key).map_or_else(|| vm.call1(default, key), Ok)?,
+        ("mkString", marks) => {
+            let entries = table
+                .entries()
+                .into_iter()
+                .map(|(key, value)| Ok(format!("{} -> {}", vm.show(&key)?, vm.show(&value)?).into()));
+            let entries = SeqKind::List.of(entries.collect::<Outcome<Vec<Value>>>()?);
+            vm.send(&entries, "mkString", marks)?
+        }
         ("containsValue", [wanted]) => values().any(|value| value == *wanted).into(),
         ("keys" | "keySet", []) => {
             Table::set(if table.kind.is_java() { TableKind::JavaLinked } else { view_kind }, keys()).into()
         }
         ("values", []) => {
-            if table.kind.is_java() { SeqKind::JavaList } else { SeqKind::Values }.of(values().collect::<Vec<_>>())
+            let kind = if table.kind.is_mutable() { SeqKind::MutableValues } else { SeqKind::Values };
+            if table.kind.is_java() { SeqKind::JavaList } else { kind }.of(values().collect::<Vec<_>>())
         }
         ("entrySet", []) => SeqKind::Other.of(table.items()),
         ("keysIterator", []) => Value::Iterator(Iter::over(keys().collect())),
@@ -155,7 +164,10 @@ fn change(vm: &mut Vm, this: &Value, table: &Table, call: Call<'_>) -> Outcome {
         ("remove", [key]) => {
             return Ok(if table.is_set { table.remove(key).is_some().into() } else { previous(table.remove(key)) });
         }
-        ("clear", []) => return Ok(table.entries.borrow_mut().clear().into()),
+        ("clear", []) => {
+            table.entries.take();
+            return Ok(Value::Unit);
+        }
         ("+=", elements) => table.extend(elements)?,
         ("++=" | "putAll" | "addAll", [elements]) => table.extend(&vm.items(elements)?)?,
         ("-=", keys) => remove_all(table, keys),

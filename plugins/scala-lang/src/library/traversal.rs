@@ -80,6 +80,10 @@ pub(super) fn call(vm: &mut Vm, this: &Value, items: &Items, call: Call<'_>) -> 
             Value::index(position(vm, &reversed, predicate, true)?.map(|at| items.len() - 1 - at))
         }
         ("prefixLength", [predicate]) => Value::count(position(vm, items, predicate, false)?.unwrap_or(items.len())),
+        ("segmentLength", [predicate, start]) => {
+            let rest = items.slice(start.size()?, usize::MAX);
+            Value::count(position(vm, &rest, predicate, false)?.unwrap_or(rest.len()))
+        }
         ("startsWith", [prefix]) => items.starts_with(&vm.items(prefix)?).into(),
         ("endsWith", [suffix]) => items.ends_with(&vm.items(suffix)?).into(),
         ("sameElements", [other]) => (**items == *vm.items(other)?).into(),
@@ -193,9 +197,8 @@ fn convert(this: &Value, items: &Items, call: Call<'_>) -> Outcome {
     }
     let kind = match (call.name, this, kind_of(this)) {
         ("toSeq" | "toIterable" | "toTraversable", _, Some(SeqKind::Array)) => SeqKind::WrappedArray,
-        ("toSeq", _, Some(SeqKind::Values)) | ("toSeq" | "toIterable", Value::Iterator(_) | Value::Str(_), _) => {
-            SeqKind::Other
-        }
+        ("toSeq", _, Some(SeqKind::Values | SeqKind::MutableValues))
+        | ("toSeq" | "toIterable", Value::Iterator(_) | Value::Str(_), _) => SeqKind::Other,
         ("toSeq", Value::Table(table), _) => {
             if table.kind.is_mutable() {
                 SeqKind::ArrayBuffer
@@ -211,7 +214,7 @@ fn convert(this: &Value, items: &Items, call: Call<'_>) -> Outcome {
         ("toArray", ..) => SeqKind::Array,
         ("toBuffer" | "asScala", ..) => SeqKind::ArrayBuffer,
         ("asJava", ..) => SeqKind::JavaList,
-        ("view" | "force" | "toStream", ..) => SeqKind::Other,
+        ("force", ..) => SeqKind::Other,
         ("iterator" | "toIterator", ..) => return Ok(Value::Iterator(Iter::over(items.clone()))),
         ("reverseIterator", ..) => return Ok(Value::Iterator(Iter::over(items.iter().rev().cloned().collect()))),
         ("toSet" | "toMap", ..) => {

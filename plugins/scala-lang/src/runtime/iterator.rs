@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
+use crate::library::streams;
 use crate::{Items, Outcome, Signal, Value, Vm, Wrapper};
 
 /// No sequence or string is built beyond this length, which no guest's memory would hold.
@@ -66,6 +67,7 @@ impl Vm {
             Value::Native(native) => {
                 native.elements().ok_or_else(|| Signal::mismatch("a collection", collection))?.into()
             }
+            _ if let Some(iterator) = streams::iterate(collection) => self.items(&Value::Iterator(iterator))?,
             _ => return Err(Signal::mismatch("a collection", collection)),
         })
     }
@@ -77,6 +79,7 @@ impl Vm {
                 let (mut indexes, range) = (0..range.len(), range.clone());
                 Iter::new(move |_| Ok(indexes.next().map(|index| range.get(index))))
             }
+            _ if let Some(iterator) = streams::iterate(collection) => iterator,
             _ => Iter::over(self.items(collection)?),
         })
     }

@@ -35,7 +35,9 @@ impl Vm {
             Value::Seq(seq) => match seq.kind {
                 SeqKind::Array => _ = write!(out, "[Ljava.lang.Object;{IDENTITY}"),
                 SeqKind::JavaList => self.join(out, &seq.items(), ["[", ", ", "]"])?,
-                SeqKind::Values | SeqKind::Other => {
+                SeqKind::Values => self.join(out, &seq.items(), ["MapLike.DefaultValuesIterable(", ", ", ")"])?,
+                SeqKind::CompactBuffer => self.join(out, &seq.items(), ["CompactBuffer(", ", ", ")"])?,
+                SeqKind::MutableValues | SeqKind::Other => {
                     return Err(Signal::refuse("toString of this collection is not supported; add .toList"));
                 }
                 kind => self.join(out, &seq.items(), [&format!("{}(", kind.name()), ", ", ")"])?,

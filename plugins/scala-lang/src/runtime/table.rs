@@ -120,6 +120,10 @@ impl Table {
             if self.kind.is_sorted() && ordering::natural(key, first.as_ref().unwrap_or(key)).is_none() {
                 return Err(Signal::refuse(format!("a sorted collection of {} is not supported", key.class_name())));
             }
+            if self.kind == TableKind::Listed && !self.is_set {
+                // A `ListMap` moves a key that it is given again to its end.
+                self.remove(key);
+            }
             self.insert(key.clone(), value.clone());
         }
         Ok(())

@@ -89,14 +89,17 @@ pub enum SeqKind {
     Queue,
     Stack,
     JavaList,
-    /// A map's values.
+    /// An immutable map's values.
     Values,
-    /// A view, a stream and the like: they behave as sequences but print in ways of their own.
+    MutableValues,
+    /// The values of one key of an RDD.
+    CompactBuffer,
+    /// What behaves as a sequence but prints in a way of its own.
     Other,
 }
 
 impl SeqKind {
-    pub(crate) const ALL: [Self; 11] = [
+    pub(crate) const ALL: [Self; 13] = [
         Self::List,
         Self::Vector,
         Self::Array,
@@ -107,6 +110,8 @@ impl SeqKind {
         Self::Stack,
         Self::JavaList,
         Self::Values,
+        Self::MutableValues,
+        Self::CompactBuffer,
         Self::Other,
     ];
 
@@ -122,6 +127,8 @@ impl SeqKind {
             "Stack",
             "java.util.List",
             "Iterable",
+            "Iterable",
+            "Seq",
             "Seq",
         ][self as usize]
     }

@@ -183,7 +183,12 @@ impl Parser {
             let start = self.index;
             let after_parentheses = self.is("(").then(|| start + self.matching_parenthesis() + 1);
             let right = self.nested(|parser| parser.infix(level + u8::from(!binds_right)))?;
-            left = if binds_right {
+            left = if &*operator == "#::" {
+                let stream = Expr::ident(&"_root_".into(), at).select("scala", at).select("Stream", at);
+                stream.select("cons", at).apply(vec![left, right])
+            } else if &*operator == "/:" {
+                right.select(&operator, at).apply(vec![left])
+            } else if binds_right {
                 // The left operand is still evaluated first.
                 let name = self.fresh();
                 let call = right.select(&operator, at).apply(vec![Expr::ident(&name, at)]);

@@ -122,7 +122,7 @@ impl Group {
     fn into_pair(mut self, is_merged: bool) -> Value {
         Value::pair(
             self.key,
-            if is_merged { self.values.pop().unwrap_or_default() } else { SeqKind::Values.of(self.values) },
+            if is_merged { self.values.pop().unwrap_or_default() } else { SeqKind::CompactBuffer.of(self.values) },
         )
     }
 }

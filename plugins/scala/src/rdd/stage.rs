@@ -124,7 +124,9 @@ fn push_pair(
     let result = match stage {
         Stage::MapValues => keyed(vm.call1(operand, value)?),
         Stage::FlatMapValues => {
-            return vm.call1(operand, value).and_then(|values| vm.for_each(&values, |vm, value| next(vm, keyed(value))));
+            return vm
+                .call1(operand, value)
+                .and_then(|values| vm.for_each(&values, |vm, value| next(vm, keyed(value))));
         }
         Stage::Part => if operand.int()? == 0 { key } else { value }.clone(),
         Stage::Tag => keyed(Value::pair(operand.clone(), value.clone())),
@@ -137,7 +139,7 @@ fn push_pair(
                 let (side, value) = tagged.as_pair()?;
                 sides.get_mut(side.size()?).ok_or(Signal::Absent)?.push(value.clone());
             }
-            keyed(Value::Tuple(sides.into_iter().map(|side| SeqKind::Values.of(side)).collect()))
+            keyed(Value::Tuple(sides.into_iter().map(|side| SeqKind::CompactBuffer.of(side)).collect()))
         }
         _ => {
             let (left, right) = value.as_pair()?;

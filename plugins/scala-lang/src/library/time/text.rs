@@ -152,7 +152,10 @@ pub(super) fn parse(kind: Temporal, text: &str, formatter: Option<&Value>) -> Ou
             _ if kind.is_legacy() => {
                 throw("IllegalArgumentException", format!("not a valid date or timestamp: {text}"))
             }
-            _ => throw("DateTimeParseException", format!("Text '{text}' could not be parsed")),
+            _ => throw(
+                "DateTimeParseException",
+                format!("Text '{text}' could not be parsed{}", mismatch(compiled.as_str(), text).unwrap_or_default()),
+            ),
         };
     };
     let zone = if text.ends_with('Z') { Zone::Offset(0) } else { zone };
@@ -161,6 +164,26 @@ pub(super) fn parse(kind: Temporal, text: &str, formatter: Option<&Value>) -> Ou
         Temporal::Instant => local.local_as(Temporal::ZonedDateTime, zone).instant_as(kind, Zone::UTC),
         _ => local.local_as(kind, if kind.has_zone() { zone } else { Zone::UTC }),
     })
+}
+
+/// Where the text leaves a pattern of fixed-width numbers, in the words of the JVM's message.
+fn mismatch(pattern: &str, text: &str) -> Option<String> {
+    let (pattern, mut at) = (pattern.replace("'T'", "T"), 0);
+    for run in pattern.as_bytes().chunk_by(|a, b| a == b && a.is_ascii_alphabetic()) {
+        let found = text.as_bytes().get(at..at + run.len());
+        let fits = match run {
+            b"yyyy" | b"uuuu" | b"MM" | b"dd" | b"HH" | b"mm" | b"ss" => {
+                found.is_some_and(|found| found.iter().all(u8::is_ascii_digit))
+            }
+            b"-" | b"/" | b":" | b" " | b"." | b"T" => found == Some(run),
+            _ => return None,
+        };
+        if !fits {
+            return Some(format!(" at index {at}"));
+        }
+        at += run.len();
+    }
+    (at < text.len()).then(|| format!(", unparsed text found at index {at}"))
 }
 
 /// With a pattern of its own, `java.time` reads a day that the month lacks as the month's last.
@@ -187,8 +210,10 @@ pub(super) fn call(term: &Term, call: Call<'_>) -> Outcome {
         ("format", [at]) => format(moment(at)?, &this)?,
         ("withLocale", [_]) => this,
         ("withZone", [zone]) => formatter(&term.class, pattern, zone),
-        ("setTimeZone", [new]) => drop(zone.replace(new.clone())).into(),
-        ("setLenient", [new]) => drop(is_lenient.replace(new.clone())).into(),
+        ("setTimeZone" | "setLenient", [new]) => {
+            if call.name == "setLenient" { is_lenient } else { zone }.replace(new.clone());
+            Value::Unit
+        }
         ("parse", [Value::Str(text)]) if &*term.class == "SimpleDateFormat" => {
             let compiled = compile(pattern.str()?)?;
             let Some(parsed) = compiled.parse_legacy(text) else {
