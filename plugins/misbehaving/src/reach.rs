@@ -38,7 +38,7 @@ fn try_reach(way: &str, target: &str) -> Result<Json> {
         }
         "global" => found(context::global(target)?)?,
         "global-names" => json!(context::global_names()),
-        "parameters" => found(Some(context::pipeline_parameters()?))?,
+        "parameters" => json!(context::pipeline_parameters()?.get("P").is_some()),
         "credential" => found(context::credential(target)?)?,
         "setting" => json!(context::setting(target)),
         _ => json!(way),

@@ -1,0 +1,29 @@
+"""Runs Stepwell beside its peers and prints median ratios: run.py TARGET_FOLDER [BENCHMARK]...
+
+It fails when outputs differ, never for a time. RUNS and SLOW_RUNS set how many runs a median has.
+"""
+
+import sys
+from pathlib import Path
+
+from guests import chain, kernel, rows, words
+from harness import Bench
+from orders import mongo, parquet, small, spill
+from tpch import tpch
+
+BENCHMARKS = {
+    function.__name__: function for function in (parquet, small, spill, mongo, tpch, kernel, words, chain, rows)
+}
+
+
+def main(target: str, *names: str) -> None:
+    if unknown := set(names) - BENCHMARKS.keys():
+        sys.exit(f"no benchmark {', '.join(unknown)}; there are {', '.join(BENCHMARKS)}")
+    bench = Bench(Path(target).resolve())
+    for name in names or BENCHMARKS:
+        print(f"{name}: {BENCHMARKS[name].__doc__}", flush=True)
+        BENCHMARKS[name](bench)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
