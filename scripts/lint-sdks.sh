@@ -8,8 +8,8 @@ trap 'rm -rf "$work"' EXIT
 ruff=$(bash scripts/tool.sh ruff)
 python=(sdk/python tests/tests/languages)
 
-"$ruff" check --no-cache --config sdk/python/ruff.toml "${python[@]}"
-"$ruff" format --no-cache --config sdk/python/ruff.toml --check "${python[@]}"
+"$ruff" check --no-cache "${python[@]}"
+"$ruff" format --no-cache --check "${python[@]}"
 source sdk/python/tools.sh
 componentize_py --wit-path wit --world plugin bindings "$work/bindings"
 MYPYPATH=$work/bindings "$(bash scripts/tool.sh mypy)" --strict --follow-imports silent \

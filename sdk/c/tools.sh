@@ -58,5 +58,5 @@ compile() {
 link_component() {
   local libc=$sysroot/lib/wasm32-wasi
   LD_LIBRARY_PATH=${libraries:-} "$linker" --wasm-ld-path "$llvm_bin/wasm-ld" --no-entry -z stack-size=1048576 \
-    --stack-first "$libc/crt1-reactor.o" "$@" "$libc/libc.a" "$(compile --print-libgcc-file-name)"
+    --stack-first --strip-debug "$libc/crt1-reactor.o" "$@" "$libc/libc.a" "$(compile --print-libgcc-file-name)"
 }

@@ -28,16 +28,17 @@ fn query(text: &str) -> Value {
     step("IN", "QuerySteps.queryToDataFrame", json!({ "query": text }))
 }
 
-fn template_greets(scratch: &Scratch) {
+fn template_works(scratch: &Scratch) {
+    build(scratch);
     let example = scratch.stepwell(&["run", "say-hello/application.json", "--print", RESULT, "--json"]);
     assert_eq!(example.sorted_rows(), json!([["Ada", "Hello, Ada!"], ["Zoë", "Hello, Zoë!"]]));
 
     let greet = |column| {
-        let parameters = json!({ "dataFrame": "@IN", "column": column, "salutation": "\"Hi\"\n" });
+        let parameters = json!({ "dataFrame": "@IN", "column": column, "salutation": "\"Hi\"\nyou" });
         let people = query(r"SELECT 'a\\b ]\t😀' AS `odd ``name`");
         run_with_plugin(scratch, [people, step("GREET", "SayHelloSteps.greet", parameters)])
     };
-    assert_eq!(greet("odd `name").rows(), json!([["a\\b ]\t😀", "\"Hi\"\n, a\\b ]\t😀!"]]));
+    assert_eq!(greet("odd `name").rows(), json!([["a\\b ]\t😀", "\"Hi\"\nyou, a\\b ]\t😀!"]]));
     greet("absent").fails(1, &["GREET", "absent"]);
 }
 
@@ -63,33 +64,33 @@ fn sdk_does_the_rest(scratch: &Scratch) {
     total(json!([])).fails(1, &["no numbers"]);
 }
 
-fn works(language: &str, more: Option<(&str, &str)>) {
-    let scratch = create(language);
-    build(&scratch);
-    template_greets(&scratch);
-    if let Some((file, source)) = more {
-        scratch.write(&format!("say-hello/{file}"), source);
-        build(&scratch);
-        sdk_does_the_rest(&scratch);
-    }
+/// Python's and JavaScript's components take long to compile, so one holds both the template and `more`.
+fn works_with_more(language: &str, extension: &str, more: &str, hook_in: fn(String) -> String) {
+    let (scratch, source) = (create(language), format!("say-hello/plugin.{extension}"));
+    scratch.write(&format!("say-hello/more.{extension}"), more);
+    scratch.write(&source, hook_in(scratch.read(&source)));
+    template_works(&scratch);
+    sdk_does_the_rest(&scratch);
 }
 
 #[test]
 fn in_rust() {
-    works("rust", None);
+    template_works(&create("rust"));
 }
 
 #[test]
 fn in_python() {
-    works("python", Some(("plugin.py", include_str!("languages/more.py"))));
+    works_with_more("python", "py", include_str!("languages/more.py"), |template| template + "import more\n");
 }
 
 #[test]
 fn in_javascript() {
-    works("js", Some(("plugin.js", include_str!("languages/more.js"))));
+    works_with_more("js", "js", include_str!("languages/more.js"), |template| {
+        template.replace("= definePackage(", "= withMore(") + "import { withMore } from './more.js';\n"
+    });
 }
 
 #[test]
 fn in_c() {
-    works("c", None);
+    template_works(&create("c"));
 }

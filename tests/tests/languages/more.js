@@ -1,4 +1,4 @@
-// Replaces the template's plugin.js, to try the rest of the SDK.
+// Adds to the template's package, to try the rest of the SDK.
 
 import { Response, definePackage, fromRows, sql, step } from "./sdk/stepwell.js";
 
@@ -22,18 +22,19 @@ const total = step({
   },
 });
 
-export const steps = definePackage({
-  name: "more",
-  namespace: "com.example.more",
-  steps: {
-    "MoreSteps.copy": step({
-      parameters: { dataFrame: { type: "DataFrame" } },
-      run: ({ dataFrame }) => dataFrame.mapRows(same),
-    }),
-    "MoreSteps.total": total,
-  },
-  kernels: [same],
-  functions: {
-    vowels: { parameters: ["string"], returns: "int", run: (text) => text?.replace(/[^aeiou]/g, "").length },
-  },
-});
+export const withMore = (template) =>
+  definePackage({
+    ...template,
+    steps: {
+      ...template.steps,
+      "MoreSteps.copy": step({
+        parameters: { dataFrame: { type: "DataFrame" } },
+        run: ({ dataFrame }) => dataFrame.mapRows(same),
+      }),
+      "MoreSteps.total": total,
+    },
+    kernels: [...template.kernels, same],
+    functions: {
+      vowels: { parameters: ["string"], returns: "int", run: (text) => text?.replace(/[^aeiou]/g, "").length },
+    },
+  });

@@ -1,10 +1,9 @@
-"""Replaces the template's plugin.py, to try the rest of the SDK."""
+"""Adds to the template's package, to try the rest of the SDK."""
 
 from collections.abc import Iterator
 
-from stepwell import Frame, HostError, Package, Response, Row, from_rows, sql
-
-package = Package("more", namespace="com.example.more")
+from plugin import package
+from stepwell import Frame, HostError, Response, Row, from_rows, sql
 
 
 @package.sql_function(["string"], "int")
