@@ -195,6 +195,7 @@ impl Job<'_> {
         self.attempts += 1;
         // An executor's error arrives as text.
         let message = error.to_string();
+        tracing::debug!("a job failed: {message}");
         let config = self.state.config_mut();
         if config.options().optimizer.prefer_hash_join && message.contains("HashJoinInput") {
             tracing::info!("a join does not fit in memory, so the job starts again with a join that spills");

@@ -1,5 +1,6 @@
 //! The memory pool that all jobs of a process share.
 
+use std::collections::HashMap;
 use std::fmt;
 
 use datafusion::common::{Result, resources_err};
@@ -8,6 +9,10 @@ use parking_lot::Mutex;
 
 /// Part of every refusal.
 pub(super) const REFUSAL: &str = "from a memory pool of";
+/// A few batches, without which no operator can work.
+const WORKING_ROOM: usize = 8 << 20;
+/// For an operator that can spill no more.
+const FINISHING_ROOM: usize = 64 << 20;
 
 /// First come, first served, so that nothing spills while memory is free. When it is full the large operators
 /// spill and the small ones carry on: refusing those would free nothing, and several of them fail when refused.
@@ -22,7 +27,8 @@ struct Usage {
     reserved: usize,
     /// The part that cannot be spilled, such as the tables of hash joins.
     pinned: usize,
-    consumers: usize,
+    /// What each operator holds, over all its reservations.
+    consumers: HashMap<usize, usize>,
 }
 
 impl Pool {
@@ -31,9 +37,11 @@ impl Pool {
     }
 
     fn admits(&self, usage: &Usage, reservation: &MemoryReservation, additional: usize) -> bool {
-        /// A few batches, which an operator needs even to merge what it has spilled.
-        const WORKING_ROOM: usize = 8 << 20;
-        let is_small = reservation.size() + additional <= WORKING_ROOM.max(self.limit / 2 / usage.consumers.max(1));
+        // An operator that reads its spills back merges them under a second reservation, which takes all it can get.
+        let is_finishing = usage.consumers.get(&reservation.consumer().id()) > Some(&reservation.size());
+        let fair_share = self.limit / 2 / usage.consumers.len().max(1);
+        let room = fair_share.max(if is_finishing { FINISHING_ROOM } else { WORKING_ROOM });
+        let is_small = reservation.size() + additional <= room;
         if is_small || reservation.size() == 0 && additional <= self.limit / 2 {
             true
         } else if reservation.consumer().can_spill() {
@@ -49,6 +57,7 @@ impl Pool {
 impl Usage {
     fn add(&mut self, reservation: &MemoryReservation, bytes: usize) {
         self.reserved += bytes;
+        *self.consumers.entry(reservation.consumer().id()).or_default() += bytes;
         if !reservation.consumer().can_spill() {
             self.pinned += bytes;
         }
@@ -66,12 +75,12 @@ impl MemoryPool for Pool {
         "stepwell"
     }
 
-    fn register(&self, _: &MemoryConsumer) {
-        self.usage.lock().consumers += 1;
+    fn register(&self, consumer: &MemoryConsumer) {
+        self.usage.lock().consumers.insert(consumer.id(), 0);
     }
 
-    fn unregister(&self, _: &MemoryConsumer) {
-        self.usage.lock().consumers -= 1;
+    fn unregister(&self, consumer: &MemoryConsumer) {
+        self.usage.lock().consumers.remove(&consumer.id());
     }
 
     fn grow(&self, reservation: &MemoryReservation, additional: usize) {
@@ -81,6 +90,7 @@ impl MemoryPool for Pool {
     fn shrink(&self, reservation: &MemoryReservation, bytes: usize) {
         let mut usage = self.usage.lock();
         usage.reserved -= bytes;
+        usage.consumers.entry(reservation.consumer().id()).and_modify(|held| *held -= bytes);
         if !reservation.consumer().can_spill() {
             usage.pinned -= bytes;
         }
