@@ -95,9 +95,15 @@ fn rescale(number: &BigDecimal, scale: i64, mode: &str) -> Outcome<BigDecimal> {
 }
 
 fn to_precision(number: BigDecimal) -> Outcome<BigDecimal> {
-    match number.digits().saturating_sub(PRECISION) {
-        0 => Ok(number),
-        excess => rescale(&number, number.fractional_digit_count() - excess as i64, "HALF_EVEN"),
+    round(number, PRECISION, "HALF_EVEN")
+}
+
+/// Keeps so many significant digits, or with 0 all.
+fn round(number: BigDecimal, digits: u64, mode: &str) -> Outcome<BigDecimal> {
+    match number.digits().saturating_sub(digits) {
+        excess if excess == 0 || digits == 0 => Ok(number),
+        // Rounding up can add a digit, as from 9.99 to 10.0.
+        excess => round(rescale(&number, number.fractional_digit_count() - excess as i64, mode)?, digits, mode),
     }
 }
 
@@ -206,6 +212,9 @@ pub(super) fn call(this: &Value, call: Call<'_>) -> Outcome {
         ("divide", [other, scale, rounding]) => quotient(&number, &decimal(other)?, scale.long()?, mode(rounding)?)?,
         ("setScale", [scale]) => rescale(&number, scale.long()?, "UNNECESSARY")?,
         ("setScale", [scale, rounding]) => rescale(&number, scale.long()?, mode(rounding)?)?,
+        ("round", [context]) if let Some([digits, rounding]) = context.parts("MathContext") => {
+            round(number, digits.size()? as u64, mode(rounding)?)?
+        }
         ("stripTrailingZeros", []) => number.normalized(),
         ("movePointLeft" | "movePointRight", [places]) => {
             let moved = scale + places.long()? * if call.name == "movePointLeft" { 1 } else { -1 };
@@ -264,6 +273,10 @@ pub(super) fn call_static(class: &str, call: Call<'_>) -> Outcome {
             return Ok((BigInt::from_bytes_be(num_bigint::Sign::Plus, &bytes) * sign.int()?.signum()).into());
         }
         ("apply", [value]) if class == "BigInt" => return numbers::convert(value, Numeric::BigInt),
+        ("new", [digits, rounding @ ..]) if class == "MathContext" => {
+            let half_up = Value::term("RoundingMode", ["HALF_UP".into()]);
+            return Ok(Value::term(class, [digits.clone(), rounding.first().cloned().unwrap_or(half_up)]));
+        }
         ("ZERO", []) => 0.into(),
         ("ONE", []) => 1.into(),
         ("TEN", []) => 10.into(),

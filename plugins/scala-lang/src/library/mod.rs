@@ -176,7 +176,9 @@ fn call_static(vm: &mut Vm, class: &str, call: Call<'_>) -> Outcome {
         "math" | "Math" => math::call(call),
         "String" | "StringBuilder" => strings::call_static(vm, class, call),
         "Character" => characters::call_static(call).or_try(|| numbers::call_static("Char", call)),
-        "BigDecimal" | "BigInt" | "java.math.BigDecimal" | "RoundingMode" => decimals::call_static(class, call),
+        "BigDecimal" | "BigInt" | "java.math.BigDecimal" | "RoundingMode" | "MathContext" => {
+            decimals::call_static(class, call)
+        }
         "Regex" | "Pattern" | "Matcher" => regex::call_static(vm, class, call),
         "Ordering" => ordering::call_static(call),
         "Function" => functions::call_static(call),
@@ -188,8 +190,9 @@ fn call_static(vm: &mut Vm, class: &str, call: Call<'_>) -> Outcome {
         _ if call.name == "new" && classes::extends(class, "Throwable") => {
             exceptions::create(vm, class, call.arguments)
         }
-        _ => factories::call(vm, class, call)
-            .or_try(|| numbers::call_static(classes::unboxed(class).unwrap_or(class), call))
+        "Array" | "Arrays" | "Tuple" => factories::call(vm, class, call),
+        _ if classes::extends(class, "TraversableOnce") => factories::call(vm, class, call),
+        _ => numbers::call_static(classes::unboxed(class).unwrap_or(class), call)
             .or_try(|| time::call_static(class, call)),
     }
 }

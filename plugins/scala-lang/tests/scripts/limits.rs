@@ -109,7 +109,7 @@ fn refusals_name_the_construct_and_its_place() {
         ("val total = 10\ntotl + 1", "line 2, column 1: not found: value totl; did you mean total?"),
         ("val xs = List(1, 2\nval n = 1", "line 2, column 1: expected ')' but found 'val'"),
         ("val n = 1\nn = 2", "line 2, column 1: reassignment to val n"),
-        ("if (false) \"a\".nosuch", "line 1, column 16: nosuch is not a member of any class that Stepwell supports"),
+        ("if (false) \"a\".nosuch", "line 1, column 16: nosuch is not a supported member of String"),
         ("new java.io.File(\"x\")", "line 1, column 5: not found: type java.io.File"),
         (
             "scala.io.Source.fromFile(\"x\")",

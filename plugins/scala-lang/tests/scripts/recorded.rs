@@ -53,6 +53,11 @@ fn numbers() {
 }
 
 #[test]
+fn pipelines() {
+    compare(include_str!("../recorded/pipelines.scala"));
+}
+
+#[test]
 fn strings() {
     compare(include_str!("../recorded/strings.scala"));
 }
