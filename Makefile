@@ -15,7 +15,7 @@ demo: build
 
 test: build guests
 	cargo test --locked --workspace --no-fail-fast
-	$(GUEST_CARGO) test --locked --workspace --exclude stepwell-javascript --exclude misbehaving
+	$(GUEST_CARGO) test --locked --workspace
 
 lint: setup
 	cargo fmt --all --check

@@ -57,7 +57,9 @@ impl Scratch {
         let mut command = Command::new(binary());
         command.current_dir(self.0.path()).env("AWS_EC2_METADATA_DISABLED", "true");
         for (name, _) in std::env::vars() {
-            if name.starts_with("AWS_") && name != "AWS_EC2_METADATA_DISABLED" || name.to_lowercase().ends_with("_proxy") {
+            if name.starts_with("AWS_") && name != "AWS_EC2_METADATA_DISABLED"
+                || name.to_lowercase().ends_with("_proxy")
+            {
                 command.env_remove(name);
             }
         }

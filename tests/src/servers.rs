@@ -96,7 +96,9 @@ impl Mongod {
     pub fn start() -> Self {
         let (port, data) = (free_port(), Scratch::new());
         let mut command = Command::new(tool("mongod"));
-        command.args(["--bind_ip", "127.0.0.1", "--port", &port.to_string(), "--nounixsocket", "--dbpath"]).arg(data.path(""));
+        command
+            .args(["--bind_ip", "127.0.0.1", "--port", &port.to_string(), "--nounixsocket", "--dbpath"])
+            .arg(data.path(""));
         command.args(["--wiredTigerCacheSizeGB", "0.5", "--setParameter", "enableTestCommands=1"]);
         command.args(["--setParameter", "diagnosticDataCollectionEnabled=false", "--enableFreeMonitoring", "off"]);
         Self { port, process: Process::serve(&mut command, port), _data: data }
@@ -138,7 +140,8 @@ impl Moto {
     /// Sends one request, such as `PUT /bucket`, and returns the body of its 2xx response.
     pub fn request(&self, method_and_path: &str, body: &[u8]) -> String {
         let mut stream = TcpStream::connect(("127.0.0.1", self.port)).unwrap();
-        let authorization = "AWS4-HMAC-SHA256 Credential=dummy-key/20240101/us-east-1/s3/aws4_request, SignedHeaders=host, Signature=0";
+        let authorization =
+            "AWS4-HMAC-SHA256 Credential=dummy-key/20240101/us-east-1/s3/aws4_request, SignedHeaders=host, Signature=0";
         let (port, length) = (self.port, body.len());
         let head = format!(
             "{method_and_path} HTTP/1.0\r\nHost: 127.0.0.1:{port}\r\nAuthorization: {authorization}\r\n\

@@ -21,7 +21,24 @@ fn unknown_flags_are_globals() {
     let flags = ["--limit", "-5", "--dry=true", "--set-global", "report=a=b"];
     let scratch = Scratch::new();
     assert_eq!(scratch.run_steps([text("T", "!{limit} !{report}")], &flags).json(), json!("-5 a=b"));
-    assert_eq!(scratch.stepwell(&["run", "--dry", "true", "application.json", "--print", "!dry", "--json", "--limit", "1", "--set-global", "report=r"]).json(), json!(true));
+    assert_eq!(
+        scratch
+            .stepwell(&[
+                "run",
+                "--dry",
+                "true",
+                "application.json",
+                "--print",
+                "!dry",
+                "--json",
+                "--limit",
+                "1",
+                "--set-global",
+                "report=r"
+            ])
+            .json(),
+        json!(true)
+    );
     scratch.stepwell(&["run", "application.json", "--dry", "--json"]).fails(2, &["--dry", "needs a value"]);
 }
 
@@ -46,11 +63,16 @@ fn each_kind_of_fault_has_its_status_and_its_place() {
     scratch.write("broken.json", "{\n  \"executions\": [}\n");
     scratch.stepwell(&["run", "broken.json"]).fails(2, &["broken.json:2:"]);
     let place = "execution `MAIN`, pipeline `P`, step `S`";
-    scratch.run_steps([step("S", "QuerySteps.queryToDataFram", json!({}))], &[]).fails(2, &[place, "QuerySteps.queryToDataFrame"]);
+    scratch
+        .run_steps([step("S", "QuerySteps.queryToDataFram", json!({}))], &[])
+        .fails(2, &[place, "QuerySteps.queryToDataFrame"]);
     let missing = step("S", "InputOutputSteps.loadFile", json!({ "url": "absent.csv", "format": "csv" }));
     assert_eq!(scratch.run_steps([missing], &[]).fails(1, &[place, "absent.csv"]).stdout, "");
-    let execution = |id, parent| json!({ "id": id, "parents": [parent], "pipelines": [{ "id": id, "steps": [text("T", "x")] }] });
-    scratch.run(&json!({ "executions": [execution("A", "B"), execution("B", "A")] }), &[]).fails(2, &["cycle", "A", "B"]);
+    let execution =
+        |id, parent| json!({ "id": id, "parents": [parent], "pipelines": [{ "id": id, "steps": [text("T", "x")] }] });
+    scratch
+        .run(&json!({ "executions": [execution("A", "B"), execution("B", "A")] }), &[])
+        .fails(2, &["cycle", "A", "B"]);
 }
 
 #[test]
@@ -75,7 +97,8 @@ fn json_logs_are_one_object_a_line() {
     let scratch = Scratch::new();
     let steps = [query("Q", "select 1 as n"), write("W", "@Q", "out"), query("BAD", "select nope")];
     let finished = scratch.run_steps(steps, &["--log-format", "json"]);
-    let lines: Vec<Value> = finished.fails(1, &[]).stderr.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    let lines: Vec<Value> =
+        finished.fails(1, &[]).stderr.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
     assert!(lines.iter().any(|line| line["rows"] == 1 && line["format"] == "parquet"), "{lines:?}");
     assert_eq!(lines.last().unwrap()["level"], "error");
 }
@@ -83,16 +106,24 @@ fn json_logs_are_one_object_a_line() {
 #[test]
 fn reports_record_each_step_and_keep_text_as_text() {
     let (scratch, hostile) = (Scratch::new(), "<script>alert('x')</script>");
-    let metric = step("M", "ScalaSteps.processScript", json!({ "script": r#"com.acxiom.pipeline.PipelineStepResponse(None, Some(Map("$metrics.seen" -> 3)))"# }));
+    let metric = step(
+        "M",
+        "ScalaSteps.processScript",
+        json!({ "script": r#"com.acxiom.pipeline.PipelineStepResponse(None, Some(Map("$metrics.seen" -> 3)))"# }),
+    );
     let failing = step("F", "ExceptionSteps.throwPipelineException", json!({ "message": hostile }));
-    let mut application = application([query("Q", "select id from range(7)"), write("W", "@Q", "out"), metric, failing]);
+    let mut application =
+        application([query("Q", "select id from range(7)"), write("W", "@Q", "out"), metric, failing]);
     let child = json!({ "id": hostile, "parents": ["MAIN"], "pipelines": [{ "id": "C", "steps": [text("T", "x")] }] });
     application["executions"].as_array_mut().unwrap().push(child);
     scratch.run(&application, &["--report", "r.json", "--report", "r.html"]).fails(1, &["wrote 7 rows"]);
 
     let report: Value = serde_json::from_str(&scratch.read("r.json")).unwrap();
     let (main, steps) = (&report["executions"][0], &report["executions"][0]["steps"]);
-    assert_eq!([&report["status"], &main["status"], &report["executions"][1]["status"]], ["failed", "failed", "not run"]);
+    assert_eq!(
+        [&report["status"], &main["status"], &report["executions"][1]["status"]],
+        ["failed", "failed", "not run"]
+    );
     assert_eq!([&steps[1]["rows"], &main["rows"], &report["outputs"][0]["rows"]], [7, 7, 7]);
     assert!(steps[1]["durationMs"].as_f64().unwrap() > 0.0);
     assert_eq!((&steps[2]["metrics"], &steps[3]["errors"]), (&json!({ "seen": 3 }), &json!([hostile])));
@@ -106,10 +137,16 @@ fn secrets_stay_out_of_logs_errors_and_reports() {
     let scratch = Scratch::new();
     let uri = format!("mongodb://etl:hunter-2@127.0.0.1:{}/shop?serverSelectionTimeoutMS=200", free_port());
     let log = |id, message: &str| step(id, "LoggingSteps.logMessage", json!({ "message": message, "level": "WARN" }));
-    let save = step("SAVE", "MongoSteps.writeDataFrameToMongo", json!({ "dataFrame": "@Q", "uri": uri, "collectionName": "c" }));
+    let save = step(
+        "SAVE",
+        "MongoSteps.writeDataFrameToMongo",
+        json!({ "dataFrame": "@Q", "uri": uri, "collectionName": "c" }),
+    );
     let application = application([log("A", "%db.value"), log("B", &uri), query("Q", "select 1 as n"), save]);
     let mut command = scratch.run_command(&application);
-    command.args(["--logLevel", "trace", "--report", "r.json", "--report", "r.html"]).env("STEPWELL_CREDENTIAL_DB", "open-sesame");
+    command
+        .args(["--logLevel", "trace", "--report", "r.json", "--report", "r.html"])
+        .env("STEPWELL_CREDENTIAL_DB", "open-sesame");
     let run = Finished::of(&mut command);
     run.fails(1, &["step `SAVE`", "A: ***", "etl:***@"]);
 
@@ -124,11 +161,16 @@ fn secrets_stay_out_of_logs_errors_and_reports() {
 #[test]
 fn explain_shows_a_plan_and_writes_nothing() {
     let scratch = Scratch::new();
-    let steps = [query("Q", "select id % 2 as parity, count(*) as n from range(9) group by 1"), write("W", "@Q", "out")];
+    let steps =
+        [query("Q", "select id % 2 as parity, count(*) as n from range(9) group by 1"), write("W", "@Q", "out")];
     scratch.write("app.json", application(steps).to_string());
     for (arguments, step) in [(&["explain", "app.json"][..], "`W`"), (&["explain", "app.json", "MAIN.P.Q"], "`Q`")] {
         let finished = scratch.stepwell(arguments);
-        assert!(finished.succeeds().stdout.contains("Aggregate") && finished.stdout.contains(step), "{}", finished.stdout);
+        assert!(
+            finished.succeeds().stdout.contains("Aggregate") && finished.stdout.contains(step),
+            "{}",
+            finished.stdout
+        );
     }
     scratch.stepwell(&["explain", "app.json", "NOPE"]).fails(2, &["MAIN.P.Q, MAIN.P.W"]);
     assert_eq!(scratch.list(""), ["app.json"]);
@@ -138,7 +180,10 @@ fn explain_shows_a_plan_and_writes_nothing() {
 fn steps_describes_from_the_packages_own_metadata() {
     let scratch = Scratch::new().with_plugin("card_mask");
     let template = &scratch.stepwell(&["steps", "cardsteps", "--json"]).json()[0];
-    assert_eq!((&template["engineMeta"]["spark"], &template["engineMeta"]["pkg"]), (&json!("CardSteps.mask"), &json!("com.example.cards")));
+    assert_eq!(
+        (&template["engineMeta"]["spark"], &template["engineMeta"]["pkg"]),
+        (&json!("CardSteps.mask"), &json!("com.example.cards"))
+    );
     let visible = json!({
         "type": "integer", "name": "visible", "required": false, "parameterType": "Int",
         "description": "How many digits stay readable.", "defaultValue": 4,
@@ -164,7 +209,12 @@ fn ctrl_c_stops_a_guest_and_a_write_cleanly() {
     for steps in [endless_guest, endless_write] {
         let scratch = Scratch::new().with_plugin("misbehaving");
         scratch.write("data/out/old", "whole");
-        let mut run = Process::start(scratch.run_command(&application(steps)).args(["--logLevel", "debug", "--report", "r.json"]));
+        let mut run = Process::start(scratch.run_command(&application(steps)).args([
+            "--logLevel",
+            "debug",
+            "--report",
+            "r.json",
+        ]));
         run.wait_for("the step starts", |run| run.stderr().contains("step `W`"));
         run.signal(libc::SIGINT);
         run.finish().fails(130, &["cancelled"]);

@@ -41,6 +41,7 @@ fn all_are_right(file: &str) {
     // A case has a time limit, which compiling the packages must not eat into.
     Finished::of(Command::new(binary()).arg("steps")).succeeds();
     let folder = repository().join("tests/conformance");
-    let finished = Finished::of(Command::new("python3").arg(folder.join("run.py")).arg(binary()).arg(folder.join(file)));
+    let finished =
+        Finished::of(Command::new("python3").arg(folder.join("run.py")).arg(binary()).arg(folder.join(file)));
     assert_eq!(finished.status, Some(0), "{}{}", finished.stdout, finished.stderr);
 }

@@ -34,7 +34,10 @@ async fn orders_into_a_real_mongodb() {
     }
     let cards = shop.collection::<Document>("creditCards");
     let card = cards.find_one(doc! { "customer_id": "34" }).projection(doc! { "_id": 0 });
-    assert_eq!(card.await.unwrap(), Some(doc! { "customer_id": "34", "cc_num": "2470394096334269", "cc_type": "maestro" }));
+    assert_eq!(
+        card.await.unwrap(),
+        Some(doc! { "customer_id": "34", "cc_num": "2470394096334269", "cc_type": "maestro" })
+    );
 }
 
 #[test]
@@ -52,7 +55,8 @@ fn sql() {
 
 #[test]
 fn javascript() {
-    let totals = [("Pizza 12\" base 7", 7339.0), ("Sauce, hot 3", 7436.0), ("Sauce, hot 5", 7802.0), ("Sauce, hot 5", 8778.0)];
+    let totals =
+        [("Pizza 12\" base 7", 7339.0), ("Sauce, hot 3", 7436.0), ("Sauce, hot 5", 7802.0), ("Sauce, hot 5", 8778.0)];
     assert_eq!(result("javascript", "orders.csv", &[]), json!(totals.map(|row| [row, row]).concat()));
 }
 

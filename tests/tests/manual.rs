@@ -28,7 +28,8 @@ fn every_command_runs() {
         symlink(binary(), scratch.path("bin/stepwell")).unwrap();
         let search = format!("{}:{}", scratch.path("bin").display(), std::env::var("PATH").unwrap());
         let mut shell = Command::new("bash");
-        let finished = Finished::of(shell.args(["-euxc", &blocks.concat()]).current_dir(scratch.path("")).env("PATH", search));
+        let finished =
+            Finished::of(shell.args(["-euxc", &blocks.concat()]).current_dir(scratch.path("")).env("PATH", search));
         assert_eq!(finished.status, Some(0), "{}:\n{}", path.display(), finished.stderr);
         blocks_run += blocks.len();
     }

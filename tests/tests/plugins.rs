@@ -8,7 +8,8 @@ use std::process::Command;
 
 use stepwell_tests::{Finished, Process, Scratch, Value, application, json, plugin, repository, step};
 
-const CARDS: &str = "select * from values (1, '4111 1111 1111 1234'), (2, '5500 0000 0000 1234'), (3, null) as t(id, cc_num)";
+const CARDS: &str =
+    "select * from values (1, '4111 1111 1111 1234'), (2, '5500 0000 0000 1234'), (3, null) as t(id, cc_num)";
 
 fn query(id: &str, query: &str) -> Value {
     step(id, "QuerySteps.queryToDataFrame", json!({ "query": query }))
@@ -36,7 +37,10 @@ fn a_plugin_is_found_beside_the_application_or_by_flag() {
     scratch.run_steps(masking(), &[]).fails(2, &["CardSteps.mask"]);
     scratch.write("elsewhere/cards.wasm", fs::read(plugin("card_mask")).unwrap());
     assert_eq!(scratch.run_steps(masking(), &["--plugins", "elsewhere"]).sorted_rows(), masked());
-    assert_eq!(Scratch::new().with_plugin("card_mask").run_steps(masking(), &["--plugins", "plugins"]).sorted_rows(), masked());
+    assert_eq!(
+        Scratch::new().with_plugin("card_mask").run_steps(masking(), &["--plugins", "plugins"]).sorted_rows(),
+        masked()
+    );
 }
 
 #[test]
@@ -120,7 +124,9 @@ mod compile_cache {
     /// Uses only the smallest package, since each test compiles it from nothing.
     fn command(scratch: &Scratch) -> Command {
         let mut command = scratch.command();
-        command.args(["run", "application.json", "--logLevel", "debug"]).env("STEPWELL_CACHE_DIR", scratch.path("cache"));
+        command
+            .args(["run", "application.json", "--logLevel", "debug"])
+            .env("STEPWELL_CACHE_DIR", scratch.path("cache"));
         command
     }
 

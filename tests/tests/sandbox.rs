@@ -78,7 +78,9 @@ mod in_a_step {
     #[test]
     fn stale_handle() {
         for way in ["use-kept-frame", "return-kept-frame"] {
-            scratch().run_steps([bad("KEEP", "keep-frame", ""), bad("USE", way, "")], &[]).fails(1, &["step `USE`", "stale frame"]);
+            scratch()
+                .run_steps([bad("KEEP", "keep-frame", ""), bad("USE", way, "")], &[])
+                .fails(1, &["step `USE`", "stale frame"]);
         }
     }
 
@@ -102,7 +104,8 @@ mod in_a_step {
         failing["retryLimit"] = json!(1);
         failing["nextStepOnError"] = json!("HANDLER");
         failing["nextStepId"] = Value::Null;
-        let finished = scratch().run_steps([bad("FIRST", "count-calls", ""), failing, bad("HANDLER", "count-calls", "")], &[]);
+        let finished =
+            scratch().run_steps([bad("FIRST", "count-calls", ""), failing, bad("HANDLER", "count-calls", "")], &[]);
         assert_eq!(finished.json(), json!(1));
         finished.says(&["call number 2", "trying again (1 of 1)", "call number 1"]);
     }
@@ -110,14 +113,19 @@ mod in_a_step {
     #[test]
     fn time_in_the_host_is_not_counted() {
         let query = "select 1 from range(600000) where length(sha2(cast(id as string), 256)) > 0";
-        assert_eq!(scratch().run_steps([bad("BAD", "sql", query)], &["--guest-limit", "cpu-time=100ms"]).json(), json!(600_000));
+        assert_eq!(
+            scratch().run_steps([bad("BAD", "sql", query)], &["--guest-limit", "cpu-time=100ms"]).json(),
+            json!(600_000)
+        );
     }
 
     #[test]
     fn a_trap_leaves_no_half_written_file() {
         let scratch = scratch();
         scratch.write("out/file", "whole");
-        scratch.run_steps([bad("BAD", "abandon-file", "out/file")], &["--grant", "misbehaving:write=out"]).fails(1, &["before the commit"]);
+        scratch
+            .run_steps([bad("BAD", "abandon-file", "out/file")], &["--grant", "misbehaving:write=out"])
+            .fails(1, &["before the commit"]);
         assert_eq!((scratch.list("out"), scratch.read("out/file")), (vec!["file".to_owned()], "whole".to_owned()));
     }
 }
@@ -156,7 +164,9 @@ mod in_a_kernel {
         scratch.write("data/out/part-0.json", "{\"id\":1}\n");
         let kernel = step("BAD", "BadSteps.inKernel", json!({ "way": way, "dataFrame": "@NUMBERS" }));
         let write = step("WRITE", "HDFSSteps.writeToPath", json!({ "dataFrame": "@BAD", "path": "data/out" }));
-        scratch.run_steps([numbers(), kernel, write], &SHORT_TIME).fails(1, &["step `WRITE`", "package misbehaving", expected]);
+        scratch
+            .run_steps([numbers(), kernel, write], &SHORT_TIME)
+            .fails(1, &["step `WRITE`", "package misbehaving", expected]);
         assert_eq!(scratch.list("data"), ["out"]);
         assert_eq!(scratch.list("data/out"), ["part-0.json"]);
     }
@@ -196,7 +206,8 @@ mod in_a_kernel {
 
     #[test]
     fn wrong_row_count_from_a_function() {
-        let query = step("QUERY", "QuerySteps.queryToDataFrame", json!({ "query": "select drop_a_row(id) from range(100)" }));
+        let query =
+            step("QUERY", "QuerySteps.queryToDataFrame", json!({ "query": "select drop_a_row(id) from range(100)" }));
         assert_eq!(scratch().run_steps([query], &[]).fails(1, &["drop-a-row", "1 row"]).stdout, "");
     }
 }
@@ -216,7 +227,8 @@ mod grants {
     fn needs_a_grant(way: &str, target: &str) -> Value {
         let scratch = with_files();
         scratch.write("credentials.json", r#"{"db": "sesame-1"}"#);
-        let view = step("VIEW", "QuerySteps.dataFrameToTempView", json!({ "dataFrame": "@NUMBERS", "viewName": "numbers" }));
+        let view =
+            step("VIEW", "QuerySteps.dataFrameToTempView", json!({ "dataFrame": "@NUMBERS", "viewName": "numbers" }));
         let steps = [numbers(), view, bad("BAD", way, target)];
         let flags = ["--region", "emea", "--credentials-file", "credentials.json"];
         let refused = scratch.run_steps(steps.clone(), &flags);
@@ -265,7 +277,8 @@ mod grants {
     fn files_and_the_environment_through_wasi() {
         let scratch = with_files();
         let path = scratch.path("private/b.csv");
-        let finished = scratch.run_steps([bad("BAD", "wasi-file", path.to_str().unwrap())], &["--grant", "misbehaving:read=private"]);
+        let finished = scratch
+            .run_steps([bad("BAD", "wasi-file", path.to_str().unwrap())], &["--grant", "misbehaving:read=private"]);
         assert_eq!(finished.fails(1, &["step `BAD`"]).stdout, "");
         assert_eq!(run("environment", &[]).json(), json!([0, 0]));
     }
@@ -276,7 +289,9 @@ mod grants {
         let port = listener.local_addr().unwrap().port();
         scratch().run_steps([bad("BAD", "socket", &port.to_string())], &[]).fails(1, &["access-denied"]);
         let uri = format!("mongodb://127.0.0.1:{port}/db");
-        scratch().run_steps([bad("BAD", "write-mongo", &uri)], &[]).fails(1, &[&format!("misbehaving:host=127.0.0.1:{port}")]);
+        scratch()
+            .run_steps([bad("BAD", "write-mongo", &uri)], &[])
+            .fails(1, &[&format!("misbehaving:host=127.0.0.1:{port}")]);
         listener.set_nonblocking(true).unwrap();
         assert!(listener.accept().is_err(), "something connected");
     }
@@ -304,7 +319,10 @@ mod grants {
     fn credentials_and_secret_options() {
         assert_eq!(needs_a_grant("credential", "db")["value"], json!("sesame-1"));
         let key = "spark.hadoop.fs.s3a.secret.key";
-        assert_eq!(scratch().run_steps([bad("BAD", "setting", key)], &["--conf", &format!("{key}=sesame-2")]).json(), Value::Null);
+        assert_eq!(
+            scratch().run_steps([bad("BAD", "setting", key)], &["--conf", &format!("{key}=sesame-2")]).json(),
+            Value::Null
+        );
     }
 
     #[test]

@@ -20,7 +20,15 @@ pub struct Call {
     #[command(subcommand)]
     pub command: Command,
     /// How much to log
-    #[arg(long = "logLevel", alias = "log-level", global = true, ignore_case = true, default_value = "info", value_name = "LEVEL", display_order = 900)]
+    #[arg(
+        long = "logLevel",
+        alias = "log-level",
+        global = true,
+        ignore_case = true,
+        default_value = "info",
+        value_name = "LEVEL",
+        display_order = 900
+    )]
     pub log_level: LogLevel,
     /// The form of the log on standard error
     #[arg(long, global = true, default_value = "text", value_name = "FORM", display_order = 901)]
@@ -263,7 +271,9 @@ fn take_globals(arguments: Vec<OsString>) -> Result<(Vec<OsString>, Globals), Ex
     };
     let is_own = |name: &str| {
         let mut flags = subcommand.get_arguments();
-        flags.any(|flag| flag.get_long() == Some(name) || flag.get_all_aliases().is_some_and(|aliases| aliases.contains(&name)))
+        flags.any(|flag| {
+            flag.get_long() == Some(name) || flag.get_all_aliases().is_some_and(|aliases| aliases.contains(&name))
+        })
     };
     let (mut own, mut globals) = (Vec::new(), Vec::new());
     let mut arguments = arguments.into_iter();
@@ -274,9 +284,12 @@ fn take_globals(arguments: Vec<OsString>) -> Result<(Vec<OsString>, Globals), Ex
             own.push(argument);
             continue;
         }
-        let following = || arguments.next()?.into_string().ok().filter(|value| !value.strip_prefix("--").is_some_and(is_own));
+        let following =
+            || arguments.next()?.into_string().ok().filter(|value| !value.strip_prefix("--").is_some_and(is_own));
         let value = joined.or_else(following).ok_or_else(|| {
-            Exit::invalid(format!("--{name} is not one of Stepwell's flags, so it is a global and needs a value: --{name} VALUE"))
+            Exit::invalid(format!(
+                "--{name} is not one of Stepwell's flags, so it is a global and needs a value: --{name} VALUE"
+            ))
         })?;
         globals.push((name.into(), value));
     }

@@ -35,8 +35,9 @@ pub fn packages(runtime: &Arc<Runtime>, options: &arguments::Sandbox, home: &Pat
         apply_file(&path, &mut policy, &mut limits)?;
     }
     for text in &options.grant {
-        let (package, grant) = (text.split_once(':'))
-            .ok_or_else(|| Exit::invalid(format!("--grant {text}: write it as PLUGIN:GRANT, such as card_mask:read=data")))?;
+        let (package, grant) = (text.split_once(':')).ok_or_else(|| {
+            Exit::invalid(format!("--grant {text}: write it as PLUGIN:GRANT, such as card_mask:read=data"))
+        })?;
         policy.grant(package, grant, Path::new("")).map_err(|why| Exit::invalid(format!("--grant {text}: {why}")))?;
     }
     for (name, value) in &options.guest_limit {
@@ -53,7 +54,8 @@ fn apply_file(path: &Path, policy: &mut Policy, limits: &mut Limits) -> Result<(
         location: Some(Location { source: source.clone(), span }),
         ..Diagnostic::error(message)
     };
-    let file: File = toml::from_str(&source.text).map_err(|error| at(error.span().unwrap_or(0..0), error.message().into()))?;
+    let file: File =
+        toml::from_str(&source.text).map_err(|error| at(error.span().unwrap_or(0..0), error.message().into()))?;
     let base = path.parent().unwrap_or(Path::new(""));
     for (package, grants) in &file.grants {
         for grant in grants {

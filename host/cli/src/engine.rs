@@ -32,9 +32,10 @@ impl Master {
         match (url, bracketed.map(str::trim)) {
             ("local", _) => Ok(Self::Local(Some(NonZeroUsize::MIN))),
             (_, Some("*")) => Ok(Self::Local(None)),
-            (_, Some(threads)) => threads.parse().map(|threads| Self::Local(Some(threads))).map_err(|_| {
-                format!("the master {url} needs a number of threads, as in local[4] or local[*]")
-            }),
+            (_, Some(threads)) => threads
+                .parse()
+                .map(|threads| Self::Local(Some(threads)))
+                .map_err(|_| format!("the master {url} needs a number of threads, as in local[4] or local[*]")),
             _ => Err(format!(
                 "Stepwell cannot use the master {url}. Leave --master out to run on this machine, or start \
                  `stepwell scheduler` and `stepwell executor` and pass --master df://HOST:PORT"

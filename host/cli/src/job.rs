@@ -34,14 +34,19 @@ pub struct Loaded {
 
 pub fn load(documents: &Documents) -> Result<Loaded, Exit> {
     // A spark-submit line has its jar where the application goes.
-    let positional = documents.application.as_ref().filter(|path| path.extension().is_none_or(|extension| extension != "jar"));
+    let positional =
+        documents.application.as_ref().filter(|path| path.extension().is_none_or(|extension| extension != "jar"));
     let (source, home) = match (positional, &documents.application_config_path, &documents.application_json) {
         (Some(path), None, None) | (None, Some(path), None) => {
             let path = path.to_str().and_then(|path| path.strip_prefix("file://")).map_or(path.as_path(), Path::new);
             (Source::read(path)?, path.parent().unwrap_or(Path::new("")).to_owned())
         }
         (None, None, Some(json)) => (Source::from_text("--applicationJson", json), PathBuf::new()),
-        _ => return Err(Exit::invalid("give one application: APP.json, --applicationConfigPath FILE or --applicationJson JSON")),
+        _ => {
+            return Err(Exit::invalid(
+                "give one application: APP.json, --applicationConfigPath FILE or --applicationJson JSON",
+            ));
+        }
     };
     let name = source.name.to_string();
     let mut sources = Sources::new(source);
@@ -90,8 +95,11 @@ impl Job {
         let (engine, guests) = (Engine::start(threads)?, config::runtime()?);
         let packages = config::packages(&guests, &options.sandbox, &home)?;
         let (kernels, files) = (Kernels::new(guests.clone()), Files::new(spark_conf.clone()));
-        let session_settings =
-            stepwell_frames::Settings { threads: threads.map(Into::into), memory_limit: options.memory_limit, spark_conf };
+        let session_settings = stepwell_frames::Settings {
+            threads: threads.map(Into::into),
+            memory_limit: options.memory_limit,
+            spark_conf,
+        };
         let session = Session::new(session_settings, engine.handle.clone(), engine.cancel.clone(), kernels.clone());
         let session = session.map_err(Exit::invalid)?;
         let closing = session.clone();

@@ -23,6 +23,8 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 static FIRST_PANIC: OnceLock<String> = OnceLock::new();
 
 fn main() {
+    // SAFETY: ignoring a signal installs no handler. A write past `ulimit -f` then fails, and is cleaned up.
+    unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
     // The engine and the IPC reader turn their panics into errors, which are reported where they belong.
     std::panic::set_hook(Box::new(|panic| {
         let place = panic.location().map(ToString::to_string).unwrap_or_default();

@@ -14,7 +14,9 @@ pub fn text(text: &str) -> Result<(), Exit> {
     let mut out = io::stdout().lock();
     match writeln!(out, "{}", text.strip_suffix('\n').unwrap_or(text)).and_then(|()| out.flush()) {
         // A reader such as `head` has all that it wants.
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(Exit::failed(format!("cannot write the output: {error}"))),
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(Exit::failed(format!("cannot write the output: {error}")))
+        }
         _ => Ok(()),
     }
 }
@@ -33,7 +35,8 @@ pub fn for_people(value: &Value, most_rows: u64) -> Result<String, String> {
 }
 
 fn frame_json(frame: &Frame) -> Result<String, String> {
-    let columns = frame.columns().into_iter().map(|column| serde_json::json!({ "name": column.name, "type": column.type_name }));
+    let columns =
+        frame.columns().into_iter().map(|column| serde_json::json!({ "name": column.name, "type": column.type_name }));
     let mut json = format!(r#"{{"columns":{},"rows":["#, columns.collect::<serde_json::Value>()).into_bytes();
     let start = json.len();
     for batch in frame.rows()? {
@@ -57,8 +60,14 @@ fn table(frame: &Frame, most_rows: u64) -> Result<String, String> {
 
     let mut table = Table::new();
     table.load_preset(presets::ASCII_FULL_CONDENSED);
-    table.set_header(frame.columns().iter().map(|column| format!("{}\n{}", printable(&column.name), printable(&column.type_name))));
+    table.set_header(
+        frame.columns().iter().map(|column| format!("{}\n{}", printable(&column.name), printable(&column.type_name))),
+    );
     table.add_rows(rows.iter().map(|row| row.iter().map(|cell| printable(cell))));
     let count = crate::console::counted(rows.len() as u64, "row");
-    Ok(if is_cut { format!("{table}\nthe first {count}; --print-rows or --json shows more") } else { format!("{table}\n{count}") })
+    Ok(if is_cut {
+        format!("{table}\nthe first {count}; --print-rows or --json shows more")
+    } else {
+        format!("{table}\n{count}")
+    })
 }

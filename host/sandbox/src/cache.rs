@@ -24,7 +24,9 @@ impl Cache {
     pub fn open(directory: Option<PathBuf>) -> Self {
         let usable = |directory: &PathBuf| {
             let refusal = make_private(directory).err();
-            refusal.inspect(|why| tracing::warn!("compiling without the cache {}: {why}", directory.display())).is_none()
+            refusal
+                .inspect(|why| tracing::warn!("compiling without the cache {}: {why}", directory.display()))
+                .is_none()
         };
         Self { directory: directory.filter(usable) }
     }

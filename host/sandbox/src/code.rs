@@ -28,7 +28,10 @@ impl Code {
     }
 
     pub fn linked(&self) -> Result<&PluginPre<State>, String> {
-        self.linked.get_or_init(|| self.runtime.link(&self.name, self.hash(), &self.wasm)).as_ref().map_err(Clone::clone)
+        self.linked
+            .get_or_init(|| self.runtime.link(&self.name, self.hash(), &self.wasm))
+            .as_ref()
+            .map_err(Clone::clone)
     }
 
     /// What plans call this code. It covers the limits, since one executor serves many drivers.
@@ -44,7 +47,9 @@ impl Code {
     pub fn import(runtime: Arc<Runtime>, id: &str, exported: &[u8]) -> Result<Self, String> {
         let mut parts = exported.splitn(2, |byte| *byte == b'\n');
         let header = parts.next().and_then(|header| serde_json::from_slice(header).ok());
-        let code = header.zip(parts.next()).map(|((name, limits), wasm)| Self::new(runtime, name, wasm.to_vec().into(), limits));
+        let code = header
+            .zip(parts.next())
+            .map(|((name, limits), wasm)| Self::new(runtime, name, wasm.to_vec().into(), limits));
         code.filter(|code| code.id() == id).ok_or_else(|| format!("the component sent as {id} does not have that hash"))
     }
 

@@ -77,12 +77,24 @@ impl From<steps::Description> for Stored {
 
 impl Stored {
     pub fn into_description(self, package: &str) -> Description {
-        let parameter = |(name, type_name, required, default_json, doc)| ParameterInfo { name, type_name, required, default_json, doc };
+        let parameter = |(name, type_name, required, default_json, doc)| ParameterInfo {
+            name,
+            type_name,
+            required,
+            default_json,
+            doc,
+        };
         let step = |StoredStep { name, namespace, doc, parameters, returns, is_branch }| {
             let parameters = parameters.into_iter().map(parameter).collect();
             Arc::new(StepInfo { package: package.into(), name, namespace, doc, parameters, returns, is_branch })
         };
         let steps = self.steps.into_iter().map(step).collect();
-        Description { package: package.into(), version: self.version, steps, functions: self.functions, wants: self.wants }
+        Description {
+            package: package.into(),
+            version: self.version,
+            steps,
+            functions: self.functions,
+            wants: self.wants,
+        }
     }
 }

@@ -69,12 +69,20 @@ impl Grants {
     }
 
     pub fn check_global(&self, name: &str) -> Result<(), String> {
-        self.require(self.may_read_global(name), format_args!("read the global `{name}`"), format_args!("globals={name}"))
+        self.require(
+            self.may_read_global(name),
+            format_args!("read the global `{name}`"),
+            format_args!("globals={name}"),
+        )
     }
 
     /// Setting a global changes what later steps are given, paths and queries included.
     pub fn check_setting_global(&self, name: &str) -> Result<(), String> {
-        self.require(self.may_read_global(name), format_args!("set the global `{name}`"), format_args!("globals={name}"))
+        self.require(
+            self.may_read_global(name),
+            format_args!("set the global `{name}`"),
+            format_args!("globals={name}"),
+        )
     }
 
     pub fn check_all_globals(&self, action: &str) -> Result<(), String> {

@@ -49,8 +49,15 @@ impl Host {
                 }
                 let (kernel, config) = (function.kernel.clone(), function.config.clone());
                 let kernel = providers.kernels.reference(&plugin.code, kernel, config, function.encoding);
-                let scalar = ScalarFunction { kernel, parameters: function.parameters.clone(), returns: function.returns.clone() };
-                providers.session.register_function(name, scalar).map_err(|why| format!("cannot load {origin}: {why}"))?;
+                let scalar = ScalarFunction {
+                    kernel,
+                    parameters: function.parameters.clone(),
+                    returns: function.returns.clone(),
+                };
+                providers
+                    .session
+                    .register_function(name, scalar)
+                    .map_err(|why| format!("cannot load {origin}: {why}"))?;
             }
         }
         Ok(Self { packages, providers: providers.into() })
@@ -74,7 +81,11 @@ impl Steps for Host {
     fn check(&self, step: &StepInfo, arguments: &Value) -> Vec<Problem> {
         let problems = self.package_of(step).and_then(|package| package.check(&step.name, arguments));
         problems.unwrap_or_else(|why| {
-            vec![Problem { parameter: None, message: format!("{} cannot be checked: {why}", step.name), is_error: true }]
+            vec![Problem {
+                parameter: None,
+                message: format!("{} cannot be checked: {why}", step.name),
+                is_error: true,
+            }]
         })
     }
 

@@ -34,9 +34,11 @@ fn exported_contract(bytes: &[u8]) -> Result<Option<String>, String> {
     for payload in Parser::new(0).parse_all(bytes) {
         match payload.map_err(damaged)? {
             Payload::Version { encoding: Encoding::Module, .. } if depth == 0 => {
-                return Err("it is a core WebAssembly module, not a component; build it for wasm32-wasip2, or wrap it \
+                return Err(
+                    "it is a core WebAssembly module, not a component; build it for wasm32-wasip2, or wrap it \
                             with `wasm-tools component new`"
-                    .into());
+                        .into(),
+                );
             }
             Payload::Version { .. } => depth += 1,
             Payload::End(_) => depth = depth.saturating_sub(1),

@@ -60,7 +60,10 @@ impl Instance {
     }
 }
 
-fn enter<T>(store: &mut Store<State>, call: impl FnOnce(&mut Store<State>) -> wasmtime::Result<T>) -> Result<T, String> {
+fn enter<T>(
+    store: &mut Store<State>,
+    call: impl FnOnce(&mut Store<State>) -> wasmtime::Result<T>,
+) -> Result<T, String> {
     store.data_mut().meter.begin_call();
     store.set_epoch_deadline(1);
     // Kernels are called on the engine's threads, which may not block and whose stacks we do not choose.

@@ -41,7 +41,10 @@ const PLAIN_TYPES: [Type; 17] = [
 ];
 
 pub(crate) fn encode(batch: &RecordBatch) -> Result<Vec<u8>, ArrowError> {
-    let mut writer = StreamWriter::try_new(Vec::with_capacity(batch.get_array_memory_size().min(16 << 20) + 4096), batch.schema_ref())?;
+    let mut writer = StreamWriter::try_new(
+        Vec::with_capacity(batch.get_array_memory_size().min(16 << 20) + 4096),
+        batch.schema_ref(),
+    )?;
     writer.write(batch)?;
     writer.into_inner()
 }
@@ -104,7 +107,8 @@ fn check_fields(
             return Err(exceeded(format!("its schema nests more than {} deep", limits.value_depth), "value-depth"));
         }
         if field.dictionary().is_some() || !PLAIN_TYPES.contains(&field.type_type()) {
-            let kind = if field.dictionary().is_some() { "Dictionary".into() } else { format!("{:?}", field.type_type()) };
+            let kind =
+                if field.dictionary().is_some() { "Dictionary".into() } else { format!("{:?}", field.type_type()) };
             let name = field.name().unwrap_or_default();
             return Err(format!("field `{name}` has the type {kind}; send plain types, such as Utf8 and List"));
         }
@@ -148,7 +152,9 @@ fn check_batch(message: &Message<'_>, unbacked_rows: &mut i64) -> Result<(), Str
 mod tests {
     use std::sync::Arc;
 
-    use arrow::array::{Array, ArrayRef, Decimal128Array, ListArray, NullArray, StringArray, StringViewArray, StructArray};
+    use arrow::array::{
+        Array, ArrayRef, Decimal128Array, ListArray, NullArray, StringArray, StringViewArray, StructArray,
+    };
     use arrow::datatypes::Int32Type;
     use proptest::collection::vec;
     use proptest::prelude::*;

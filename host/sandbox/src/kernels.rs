@@ -38,12 +38,19 @@ impl Kernels {
 }
 
 impl KernelProvider for Kernels {
-    fn open(&self, kernel: &KernelRef, input: SchemaRef, output: SchemaRef, zone: &Zone) -> Result<Box<dyn Kernel>, String> {
+    fn open(
+        &self,
+        kernel: &KernelRef,
+        input: SchemaRef,
+        output: SchemaRef,
+        zone: &Zone,
+    ) -> Result<Box<dyn Kernel>, String> {
         let columns = |schema: &Schema| convert::columns(schema).into_iter().map(Into::into).collect::<Vec<_>>();
         let (given, returned) = (columns(&input), columns(&output));
         let mut instance = Instance::new(&self.code(&kernel.component)?)?;
-        let resource = instance
-            .call(|exports, store| exports.call_open_kernel(store, &kernel.name, &kernel.config, &given, &returned))??;
+        let resource = instance.call(|exports, store| {
+            exports.call_open_kernel(store, &kernel.name, &kernel.config, &given, &returned)
+        })??;
         Ok(Box::new(GuestKernel { encoding: kernel.encoding, instance, resource, output, zone: *zone }))
     }
 
@@ -59,7 +66,6 @@ impl KernelProvider for Kernels {
         Ok(())
     }
 }
-
 
 /// Has an instance to itself, so dropping it frees everything.
 struct GuestKernel {

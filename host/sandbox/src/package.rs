@@ -30,7 +30,9 @@ impl Package {
 
     /// Where the package came from, for a message.
     pub fn origin(&self) -> String {
-        self.path.as_ref().map_or_else(|| format!("the bundled package {}", self.code.name), |path| path.display().to_string())
+        self.path
+            .as_ref()
+            .map_or_else(|| format!("the bundled package {}", self.code.name), |path| path.display().to_string())
     }
 
     /// Comes from the cache when it can, so a package that no step uses is never loaded.
@@ -39,7 +41,8 @@ impl Package {
             let entry = format!("{}.{}.json", self.code.hash(), description::FORMAT);
             let json = self.code.runtime.cache.get_or_make(&entry, || {
                 self.code.linked()?;
-                let described = self.with_instance(None, |instance| instance.call(|exports, store| exports.call_describe(store)))?;
+                let described =
+                    self.with_instance(None, |instance| instance.call(|exports, store| exports.call_describe(store)))?;
                 serde_json::to_vec(&Stored::from(described)).map_err(|error| error.to_string())
             })?;
             let stored: Stored = serde_json::from_slice(&json).map_err(|error| error.to_string())?;
@@ -54,10 +57,19 @@ impl Package {
             let arguments = values::lower(instance.state(), arguments)?;
             instance.call(|exports, store| exports.call_check(store, step, &arguments))
         })?;
-        Ok(problems.into_iter().map(|p| Problem { parameter: p.parameter, message: p.message, is_error: p.is_error }).collect())
+        Ok(problems
+            .into_iter()
+            .map(|p| Problem { parameter: p.parameter, message: p.message, is_error: p.is_error })
+            .collect())
     }
 
-    pub fn run(&self, step: &str, arguments: &Value, context: Context, providers: &Arc<Providers>) -> Result<Response, Stop> {
+    pub fn run(
+        &self,
+        step: &str,
+        arguments: &Value,
+        context: Context,
+        providers: &Arc<Providers>,
+    ) -> Result<Response, Stop> {
         let call = Call { providers: providers.clone(), grants: self.grants.clone(), context };
         let outcome = self.with_instance(Some(call), |instance| {
             let arguments = values::lower(instance.state(), arguments)?;
@@ -65,8 +77,12 @@ impl Package {
                 Ok(response) => response,
                 Err(stop) => return Ok(Err(stop.into())),
             };
-            let mut lift = |value| values::lift(instance.state(), value).map_err(|why| format!("package {} returned a bad value: {why}", self.code.name));
-            let (primary, named) = (response.primary.map(&mut lift).transpose()?, response.named.map(lift).transpose()?);
+            let mut lift = |value| {
+                values::lift(instance.state(), value)
+                    .map_err(|why| format!("package {} returned a bad value: {why}", self.code.name))
+            };
+            let (primary, named) =
+                (response.primary.map(&mut lift).transpose()?, response.named.map(lift).transpose()?);
             named.iter().try_for_each(|named| self.check_named_returns(named))?;
             Ok(Ok(Response { primary, named }))
         });
@@ -87,7 +103,11 @@ impl Package {
         Ok(())
     }
 
-    fn with_instance<T>(&self, call: Option<Call>, work: impl FnOnce(&mut Instance) -> Result<T, String>) -> Result<T, String> {
+    fn with_instance<T>(
+        &self,
+        call: Option<Call>,
+        work: impl FnOnce(&mut Instance) -> Result<T, String>,
+    ) -> Result<T, String> {
         let idle = self.idle.lock().pop();
         let mut instance = idle.map_or_else(|| Instance::new(&self.code), Ok)?;
         instance.state().call = call;

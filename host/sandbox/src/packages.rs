@@ -73,7 +73,8 @@ impl Packages {
             claims.extend(steps.filter(|step| step.name == name).map(|step| (package, step)));
         }
         if !namespaces.is_empty() {
-            let first = namespaces.iter().find(|namespace| claims.iter().any(|(_, step)| step.namespace == **namespace));
+            let first =
+                namespaces.iter().find(|namespace| claims.iter().any(|(_, step)| step.namespace == **namespace));
             claims.retain(|(_, step)| Some(&step.namespace) == first);
         }
         let Some((package, step)) = claims.first() else { return Ok(None) };
@@ -85,7 +86,11 @@ impl Packages {
                 } else {
                     format!(", or choose `{}` or `{}` with engineMeta.pkg", step.namespace, other_step.namespace)
                 };
-                Err(format!("both {} and {} hold the step {name}; remove one{choice}", package.origin(), other.origin()))
+                Err(format!(
+                    "both {} and {} hold the step {name}; remove one{choice}",
+                    package.origin(),
+                    other.origin()
+                ))
             }
         }
     }
@@ -125,7 +130,9 @@ fn files_in(source: &Path) -> std::io::Result<Vec<PathBuf>> {
     let mut files = fs::read_dir(source)?.map(|entry| Ok(entry?.path())).collect::<std::io::Result<Vec<_>>>()?;
     // macOS leaves `._name.wasm` beside files that it copies.
     let is_hidden = |path: &Path| path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
-    files.retain(|path| path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("wasm")) && !is_hidden(path));
+    files.retain(|path| {
+        path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("wasm")) && !is_hidden(path)
+    });
     files.sort();
     Ok(files)
 }

@@ -35,6 +35,8 @@ impl Runtime {
         config.epoch_interruption(true).max_wasm_stack(GUEST_STACK_BYTES).async_stack_size(2 * GUEST_STACK_BYTES);
         // Errors carry the guest's own message, so the tables for backtraces would only slow loading.
         config.wasm_backtrace_max_frames(None).generate_address_map(false).native_unwind_info(false);
+        // A run makes few instances, so a shared image saves nothing, and its file would count against `ulimit -f`.
+        config.memory_init_cow(false);
         let engine = Engine::new(&config).map_err(|error| format!("cannot start the WebAssembly engine: {error:#}"))?;
         start_ticking(&engine)?;
         let mut hasher = DefaultHasher::new();
@@ -59,8 +61,9 @@ impl Runtime {
         let component = unsafe { Component::deserialize(&self.engine, &compiled) };
         let component = component.map_err(|error| format!("its compiled form does not load: {error:#}"))?;
         let linker = self.linker.get_or_init(|| self.new_linker().map_err(|error| format!("{error:#}")));
-        (linker.as_ref()?.instantiate_pre(&component).and_then(PluginPre::new))
-            .map_err(|error| format!("it does not fit version {} of the plugin contract: {error:#}", crate::CONTRACT_VERSION))
+        (linker.as_ref()?.instantiate_pre(&component).and_then(PluginPre::new)).map_err(|error| {
+            format!("it does not fit version {} of the plugin contract: {error:#}", crate::CONTRACT_VERSION)
+        })
     }
 
     fn new_linker(&self) -> wasmtime::Result<Linker<State>> {

@@ -11,12 +11,12 @@ mod reach;
 use std::cell::RefCell;
 
 use serde_json::{Value as Json, json};
+use stepwell_sdk::Column;
 use stepwell_sdk::bindings::exports::stepwell::plugin::steps::{
     Description, Guest, Kernel, Parameter, Problem, Response, SqlFunction, Step, Stop,
 };
 use stepwell_sdk::bindings::stepwell::plugin::frames::{self, Frame};
 use stepwell_sdk::bindings::stepwell::plugin::values::Value;
-use stepwell_sdk::Column;
 
 /// `describe` takes no argument, so a test asks for a fault by overwriting this in the file.
 static IN_DESCRIBE: [u8; 20] = *b"in-describe:nothing ";
@@ -78,7 +78,10 @@ impl Guest for Misbehaving {
         let (way, target) = (text(&arguments, "way"), text(&arguments, "target"));
         if step == "BadSteps.inKernel" {
             let frame = arguments.frames.pop().unwrap();
-            return frame.map_batches(&kernels::call(&way), "id bigint", &[], &[]).map(returning_frame).map_err(Stop::Error);
+            return frame
+                .map_batches(&kernels::call(&way), "id bigint", &[], &[])
+                .map(returning_frame)
+                .map_err(Stop::Error);
         }
         excess::commit(&way);
         in_run(&way, &target).map_err(Stop::Error)
@@ -91,7 +94,8 @@ impl Guest for Misbehaving {
 
 fn in_run(way: &str, target: &str) -> Result<Response, String> {
     let raw = |json: String| Response { primary: Some(Value { json, frames: Vec::new() }), named: None };
-    let named = |key: String| Response { primary: None, named: returning(&json!({ key: "!secret", "and": 1 })).primary };
+    let named =
+        |key: String| Response { primary: None, named: returning(&json!({ key: "!secret", "and": 1 })).primary };
     Ok(match way {
         "count-calls" => returning(&excess::calls_so_far().into()),
         "keep-frame" => {

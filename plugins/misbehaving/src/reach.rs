@@ -34,7 +34,10 @@ fn try_reach(way: &str, target: &str) -> Result<Json> {
         "view" => json!(session::view(target)?.count()?),
         "make-view" => json!(session::sql("select 1", &[])?.create_view(target)?),
         "name-function" => {
-            json!(session::define_function(Some(target), &crate::kernels::call("honest").into_function(&["bigint"], "bigint"))?)
+            json!(session::define_function(
+                Some(target),
+                &crate::kernels::call("honest").into_function(&["bigint"], "bigint")
+            )?)
         }
         "global" => found(context::global(target)?)?,
         "global-names" => json!(context::global_names()),

@@ -33,6 +33,7 @@ pub fn encode(batches: &[RecordBatch]) -> Result<Option<Vec<u8>>> {
 }
 
 fn data_bytes(batch: &RecordBatch) -> usize {
-    let column_bytes = |column: &crate::ArrayRef| column.to_data().get_slice_memory_size().unwrap_or(0) + column.len() / 8;
+    let column_bytes =
+        |column: &crate::ArrayRef| column.to_data().get_slice_memory_size().unwrap_or(0) + column.len() / 8;
     batch.columns().iter().map(column_bytes).sum()
 }

@@ -69,7 +69,7 @@ pub use value::{Map, Value};
 /// What the macros' output refers to.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::bindings::exports::stepwell::plugin::steps::{Parameter, Step, SqlFunction};
+    pub use crate::bindings::exports::stepwell::plugin::steps::{Parameter, SqlFunction, Step};
     pub use crate::package::{Contents, Exports, Package, StepDefinition, parameter, take_argument};
     pub use serde_json::json;
 }

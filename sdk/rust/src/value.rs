@@ -31,7 +31,10 @@ pub enum Value {
     /// A map in which some key is not a string.
     Entries(Vec<(Value, Value)>),
     /// A `className` object or a case class.
-    Object { class: String, fields: Map },
+    Object {
+        class: String,
+        fields: Map,
+    },
     /// A DDL list of columns.
     Schema(String),
     Frame(Frame),
@@ -39,7 +42,10 @@ pub enum Value {
 
 impl Value {
     pub fn object<K: Into<String>>(class: &str, fields: impl IntoIterator<Item = (K, Value)>) -> Self {
-        Self::Object { class: class.into(), fields: fields.into_iter().map(|(key, value)| (key.into(), value)).collect() }
+        Self::Object {
+            class: class.into(),
+            fields: fields.into_iter().map(|(key, value)| (key.into(), value)).collect(),
+        }
     }
 
     /// A field of a map or an object.

@@ -49,7 +49,9 @@ impl Encoder {
                 tagged("$map", fields.iter().map(|(key, value)| pair(json!(key), self.value(value))).collect())
             }
             Value::Map(fields) => self.fields(fields),
-            Value::Entries(entries) => tagged("$map", entries.iter().map(|(key, value)| self.items([key, value])).collect()),
+            Value::Entries(entries) => {
+                tagged("$map", entries.iter().map(|(key, value)| self.items([key, value])).collect())
+            }
             Value::Object { class, fields } => tagged("$object", pair(json!(class), self.fields(fields))),
             Value::Frame(frame) => {
                 // The host takes the handles that it is given, and this frame may have other owners.
@@ -117,7 +119,9 @@ impl Decoder {
                 map_of(entries.collect::<Result<_>>()?)
             }
             ("$object", content) => match unpair(content) {
-                Some([Json::String(class), Json::Object(fields)]) => Value::Object { class, fields: self.fields(fields)? },
+                Some([Json::String(class), Json::Object(fields)]) => {
+                    Value::Object { class, fields: self.fields(fields)? }
+                }
                 _ => return Err(malformed()),
             },
             _ => return Err(malformed()),

@@ -10,7 +10,8 @@ use crate::{arguments, config};
 pub fn scheduler(arguments::Scheduler { bind, port }: arguments::Scheduler) -> Result<(), Exit> {
     let engine = Engine::start(None)?;
     engine.cancel_on_signal(config::runtime()?, || ())?;
-    stepwell_cluster::run_scheduler(SchedulerOptions { bind, port }, &engine.handle, engine.cancel.clone()).map_err(Exit::failed)
+    stepwell_cluster::run_scheduler(SchedulerOptions { bind, port }, &engine.handle, engine.cancel.clone())
+        .map_err(Exit::failed)
 }
 
 pub fn executor(options: arguments::Executor) -> Result<(), Exit> {
@@ -28,5 +29,6 @@ pub fn executor(options: arguments::Executor) -> Result<(), Exit> {
         memory_limit: options.memory_limit,
         work_directory: options.work_dir,
     };
-    stepwell_cluster::run_executor(options, Kernels::new(guests), &engine.handle, engine.cancel.clone()).map_err(Exit::failed)
+    stepwell_cluster::run_executor(options, Kernels::new(guests), &engine.handle, engine.cancel.clone())
+        .map_err(Exit::failed)
 }

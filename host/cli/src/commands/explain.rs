@@ -35,7 +35,10 @@ pub fn explain(options: &arguments::Explain, globals: &Globals) -> Result<(), Ex
     if has_answer {
         return Ok(());
     }
-    let why = options.step.as_ref().map_or("no step writes a frame".into(), |step| format!("no step `{step}` returned or wrote a frame"));
+    let why = options
+        .step
+        .as_ref()
+        .map_or("no step writes a frame".into(), |step| format!("no step `{step}` returned or wrote a frame"));
     Err(Exit::invalid(format!("{why}; the steps with a plan are: {}", finder.others.lock().join(", "))))
 }
 
@@ -50,7 +53,8 @@ struct Finder {
 
 impl Finder {
     fn consider(&self, place: &Place, frame: &Frame, is_write: bool) {
-        let (pipeline, step) = (place.pipeline.as_deref().unwrap_or_default(), place.step.as_deref().unwrap_or_default());
+        let (pipeline, step) =
+            (place.pipeline.as_deref().unwrap_or_default(), place.step.as_deref().unwrap_or_default());
         let full_name = format!("{}.{pipeline}.{step}", place.execution);
         let is_wanted = |wanted: &String| [step, &format!("{pipeline}.{step}"), &full_name].contains(&wanted.as_str());
         if !self.wanted.as_ref().map_or(is_write, is_wanted) {

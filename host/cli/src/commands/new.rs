@@ -17,7 +17,9 @@ pub fn create(options: &arguments::New) -> Result<(), Exit> {
     let (folder, name) = (&options.name, options.name.file_name().and_then(|name| name.to_str()).unwrap_or_default());
     let is_plain = |c: char| c.is_ascii_alphanumeric() || c == '-' || c == '_';
     if !name.starts_with(|c: char| c.is_ascii_alphabetic()) || !name.chars().all(is_plain) {
-        return Err(Exit::invalid(format!("`{name}` cannot name a project; start with a letter, and use letters, digits, - and _")));
+        return Err(Exit::invalid(format!(
+            "`{name}` cannot name a project; start with a letter, and use letters, digits, - and _"
+        )));
     }
     if folder.exists() && !fs::read_dir(folder).is_ok_and(|mut entries| entries.next().is_none()) {
         return Err(Exit::invalid(format!("{} already exists", folder.display())));
@@ -27,7 +29,9 @@ pub fn create(options: &arguments::New) -> Result<(), Exit> {
         write(&path, &text).map_err(|error| Exit::failed(format!("cannot write {}: {error}", path.display())))?;
     }
     let folder = folder.display();
-    print::text(&format!("Created {folder}. To build it and run its example:\n\n  cd {folder}\n  bash build.sh\n  stepwell run application.json --print {RESULT}"))
+    print::text(&format!(
+        "Created {folder}. To build it and run its example:\n\n  cd {folder}\n  bash build.sh\n  stepwell run application.json --print {RESULT}"
+    ))
 }
 
 fn project_files(language: Language, name: &str) -> impl Iterator<Item = (String, String)> {

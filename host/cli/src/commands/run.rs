@@ -30,7 +30,8 @@ pub fn run(options: &arguments::Run, globals: &Globals) -> Result<(), Exit> {
     let mut errors: Vec<_> = outcome.failures.iter().map(ToString::to_string).collect();
     let mut printed = None;
     if !matches!(outcome.status, Status::Failed | Status::Cancelled) {
-        printed = evaluate(options, &job, &outcome).map_err(|why| errors.push(format!("--print: {why}"))).ok().flatten();
+        printed =
+            evaluate(options, &job, &outcome).map_err(|why| errors.push(format!("--print: {why}"))).ok().flatten();
     }
     let interruption = job.engine.interruption();
     let status = match (&interruption, errors.is_empty()) {

@@ -18,7 +18,8 @@ pub fn list(options: &arguments::Steps) -> Result<(), Exit> {
     let mut steps: Vec<&StepInfo> = packages.iter().flat_map(|package| &package.steps).map(AsRef::as_ref).collect();
     steps.retain(|step| matches(&step.name));
     steps.sort_by_key(|step| &step.name);
-    let functions: Vec<_> = packages.iter().flat_map(|package| &package.functions).filter(|function| matches(&function.name)).collect();
+    let functions: Vec<_> =
+        packages.iter().flat_map(|package| &package.functions).filter(|function| matches(&function.name)).collect();
 
     if options.json {
         return print::text(&format!("{:#}", steps.iter().map(|step| template(step)).collect::<Value>()));
@@ -62,7 +63,10 @@ fn need(parameter: &ParameterInfo) -> String {
 
 fn in_full(step: &StepInfo, packages: &[&Description]) -> String {
     let kind = if step.is_branch { "branch step" } else { "step" };
-    let mut text = format!("{} -> {}\n  {kind} in {}, from the package {}\n", step.name, step.returns, step.namespace, step.package);
+    let mut text = format!(
+        "{} -> {}\n  {kind} in {}, from the package {}\n",
+        step.name, step.returns, step.namespace, step.package
+    );
     let wants = packages.iter().filter(|package| package.package == step.package).flat_map(|package| &package.wants);
     text.extend(wants.map(|grant| format!("  asks for --grant {}:{grant}\n", step.package)));
     text.extend(step.doc.lines().map(|line| format!("  {line}\n")));
@@ -75,18 +79,27 @@ fn in_full(step: &StepInfo, packages: &[&Description]) -> String {
 }
 
 fn reference_page(steps: &[&StepInfo]) -> String {
-    let mut page = "# Step reference\n\nGenerated from the packages' own metadata by `stepwell steps --markdown`.\n".to_owned();
+    let mut page =
+        "# Step reference\n\nGenerated from the packages' own metadata by `stepwell steps --markdown`.\n".to_owned();
     let object_of = |step: &StepInfo| step.name.split('.').next().unwrap_or_default().to_owned();
     for family in steps.chunk_by(|a, b| object_of(a) == object_of(b)) {
         page += &format!("\n## {}\n", object_of(family[0]));
         for step in family {
             let branch = if step.is_branch { " Suits a `branch` step." } else { "" };
-            page += &format!("\n### {}\n\n{}\n\nIn `{}`. Returns `{}`.{branch}\n", step.name, step.doc, step.namespace, step.returns);
+            page += &format!(
+                "\n### {}\n\n{}\n\nIn `{}`. Returns `{}`.{branch}\n",
+                step.name, step.doc, step.namespace, step.returns
+            );
             if !step.parameters.is_empty() {
                 page += "\n| Parameter | Type | | Meaning |\n| --- | --- | --- | --- |\n";
             }
             for parameter in &step.parameters {
-                let cells = [format!("`{}`", parameter.name), format!("`{}`", parameter.type_name), need(parameter), one_line(&parameter.doc)];
+                let cells = [
+                    format!("`{}`", parameter.name),
+                    format!("`{}`", parameter.type_name),
+                    need(parameter),
+                    one_line(&parameter.doc),
+                ];
                 page += &format!("| {} |\n", cells.map(|cell| cell.replace('|', "\\|")).join(" | "));
             }
         }

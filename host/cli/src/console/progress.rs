@@ -50,7 +50,8 @@ impl Progress {
     fn step_started(&self, place: &Place, function: &str) {
         debug!("{place}: {function}");
         let Some(bars) = &self.bars else { return };
-        let is_around = |execution: &Place| execution.execution == place.execution && place.within.starts_with(&*execution.within);
+        let is_around =
+            |execution: &Place| execution.execution == place.execution && place.within.starts_with(&*execution.within);
         let bar = bars.lock().iter().find(|(execution, _)| is_around(execution)).map(|(_, bar)| bar.clone());
         if let (Some(bar), Some(step)) = (bar, &place.step) {
             bar.set_message(one_line(&format!("{step}: {function}")));
@@ -79,7 +80,9 @@ impl Observer for Progress {
             Event::Retry { attempt, limit, message, .. } if place.step.is_some() => {
                 warn!("{place}: {message}; trying again ({attempt} of {limit})");
             }
-            Event::Retry { attempt, limit, message, .. } => warn!("{message}; running the application again ({attempt} of {limit})"),
+            Event::Retry { attempt, limit, message, .. } => {
+                warn!("{message}; running the application again ({attempt} of {limit})")
+            }
             Event::Error { message, handled: true } => warn!("{place}: {message}; going on at its nextStepOnError"),
             Event::Notice { message, is_warning: true } => warn!("{place}: {message}"),
             Event::Notice { message, is_warning: false } => info!("{place}: {message}"),

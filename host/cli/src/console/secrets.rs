@@ -86,7 +86,10 @@ mod tests {
             ("at mongodb://etl:p@ss/w0rd@db:27017/shop now", "at mongodb://etl:***@db:27017/shop now"),
             ("jdbc:x://db/a?user=etl&Password=hunter2&ssl=1", "jdbc:x://db/a?user=etl&Password=***&ssl=1"),
             (r#"{"secretAccessKey": "a\"b", "id": "x"}"#, r#"{"secretAccessKey": "***", "id": "x"}"#),
-            (r#"{"name": "password", "type": "text", "value": "é1"}"#, r#"{"name": "password", "type": "text", "value": "***"}"#),
+            (
+                r#"{"name": "password", "type": "text", "value": "é1"}"#,
+                r#"{"name": "password", "type": "text", "value": "***"}"#,
+            ),
             ("mongodb://db:27017/shop for ada@example.com", "mongodb://db:27017/shop for ada@example.com"),
         ] {
             assert_eq!(redact(text), expected);

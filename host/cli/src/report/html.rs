@@ -47,7 +47,11 @@ fn outputs(report: &Report) -> String {
         let (target, format, rows) = (escape(&output.target), escape(&output.format), counted(output.rows, "row"));
         format!("<tr><td>{target}<td>{format}<td class=\"number\">{rows}</tr>\n")
     });
-    if report.outputs.is_empty() { String::new() } else { format!("<h2>Written</h2><table>{}</table>", rows.collect::<String>()) }
+    if report.outputs.is_empty() {
+        String::new()
+    } else {
+        format!("<h2>Written</h2><table>{}</table>", rows.collect::<String>())
+    }
 }
 
 fn timeline(report: &Report) -> String {
@@ -81,13 +85,15 @@ fn graph(executions: &[Execution]) -> String {
     let mut cells: HashMap<&str, (usize, usize)> = HashMap::new();
     let (mut column_sizes, mut drawing) = (Vec::<usize>::new(), String::new());
     // Of a forked or retried execution, the last run is the one drawn.
-    let last: HashMap<&str, &Activity> = executions.iter().map(|run| (run.activity.id.as_str(), &run.activity)).collect();
+    let last: HashMap<&str, &Activity> =
+        executions.iter().map(|run| (run.activity.id.as_str(), &run.activity)).collect();
     for execution in executions {
         let id = execution.activity.id.as_str();
         if cells.contains_key(id) {
             continue;
         }
-        let parents: Vec<_> = execution.parents.iter().filter_map(|parent| cells.get(parent.as_str()).copied()).collect();
+        let parents: Vec<_> =
+            execution.parents.iter().filter_map(|parent| cells.get(parent.as_str()).copied()).collect();
         let column = parents.iter().map(|(column, _)| column + 1).max().unwrap_or(0);
         column_sizes.resize(column_sizes.len().max(column + 1), 0);
         let cell = (column, column_sizes[column]);
@@ -97,7 +103,9 @@ fn graph(executions: &[Execution]) -> String {
         drawing += &node(last.get(id).unwrap_or(&&execution.activity), cell);
     }
     let (width, height) = (column_sizes.len() * COLUMN_WIDTH, column_sizes.iter().max().unwrap_or(&0) * ROW_HEIGHT);
-    format!(r#"<svg width="{width}" height="{height}" role="img" aria-label="The executions and their parents">{drawing}</svg>"#)
+    format!(
+        r#"<svg width="{width}" height="{height}" role="img" aria-label="The executions and their parents">{drawing}</svg>"#
+    )
 }
 
 fn corner((column, row): (usize, usize)) -> (usize, usize) {

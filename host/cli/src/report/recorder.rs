@@ -67,7 +67,9 @@ impl Spans {
 
 impl Span {
     fn is_execution_around(&self, step: &Place) -> bool {
-        self.place.step.is_none() && self.place.execution == step.execution && step.within.starts_with(&*self.place.within)
+        self.place.step.is_none()
+            && self.place.execution == step.execution
+            && step.within.starts_with(&*self.place.within)
     }
 
     fn duration(&self, now: Duration) -> Duration {
@@ -123,7 +125,14 @@ impl Recorder {
         spans.latest.get(execution).map(figures).unwrap_or_default()
     }
 
-    pub fn report(&self, application: &str, graph: &[ExecutionSummary], status: Status, errors: &[String], written: &[Written]) -> Report {
+    pub fn report(
+        &self,
+        application: &str,
+        graph: &[ExecutionSummary],
+        status: Status,
+        errors: &[String],
+        written: &[Written],
+    ) -> Report {
         let (spans, now) = (self.spans.lock(), self.elapsed());
         let mut executions: Vec<(&Span, Execution)> = Vec::new();
         for (index, span) in spans.all.iter().enumerate() {
@@ -133,11 +142,17 @@ impl Recorder {
                 continue;
             }
             let id = &*span.place.execution;
-            let parents = graph.iter().filter(|execution| *execution.id == *id).flat_map(|execution| execution.parents.iter());
-            let (activity, parents) = (span.activity(id, spans.rows_of(index), now), parents.map(|id| redact(id)).collect());
+            let parents =
+                graph.iter().filter(|execution| *execution.id == *id).flat_map(|execution| execution.parents.iter());
+            let (activity, parents) =
+                (span.activity(id, spans.rows_of(index), now), parents.map(|id| redact(id)).collect());
             executions.push((span, Execution { activity, parents, steps: Vec::new() }));
         }
-        let output = |written: &Written| Output { format: written.format.clone(), target: redact(&written.target), rows: written.rows };
+        let output = |written: &Written| Output {
+            format: written.format.clone(),
+            target: redact(&written.target),
+            rows: written.rows,
+        };
         Report {
             format_version: FORMAT_VERSION,
             application: redact(application),
@@ -169,7 +184,9 @@ impl Observer for Recorder {
                 span.errors.push(message.into());
                 span.rows.iter().for_each(|rows| rows.store(0, Ordering::Relaxed));
             }),
-            Event::Metric { name, value } => spans.change(place, |span| span.metrics.push((name.into(), value.clone()))),
+            Event::Metric { name, value } => {
+                spans.change(place, |span| span.metrics.push((name.into(), value.clone())))
+            }
             Event::Error { message, .. } => spans.change(place, |span| span.errors.push(message.into())),
             Event::PipelineStarted | Event::PipelineEnded(_) | Event::Notice { .. } => {}
         }

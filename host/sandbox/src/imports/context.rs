@@ -14,7 +14,8 @@ impl State {
 impl Host for State {
     fn log(&mut self, level: Level, message: String) -> Result<()> {
         self.output.charge_message(&message)?;
-        let source = self.call.as_ref().and_then(|call| call.context.place().step.as_deref()).unwrap_or(&self.code.name);
+        let source =
+            self.call.as_ref().and_then(|call| call.context.place().step.as_deref()).unwrap_or(&self.code.name);
         match level {
             Level::Trace => tracing::trace!("{source}: {message}"),
             Level::Debug => tracing::debug!("{source}: {message}"),

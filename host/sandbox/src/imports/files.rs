@@ -10,7 +10,10 @@ use crate::handles::Held;
 const READ_BYTES: u32 = 16 << 20;
 
 impl State {
-    fn with_files<T>(&mut self, work: impl AsyncFnOnce(&Files, &Access) -> stepwell_files::Result<T>) -> Result<T, String> {
+    fn with_files<T>(
+        &mut self,
+        work: impl AsyncFnOnce(&Files, &Access) -> stepwell_files::Result<T>,
+    ) -> Result<T, String> {
         self.serve(|call| {
             let work = work(&call.providers.files, &call.grants.caller.access);
             call.providers.runtime.block_on(work).map_err(|error| error.to_string())

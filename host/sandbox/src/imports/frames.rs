@@ -8,7 +8,8 @@ use super::{Call, ONLY_IN_A_STEP, Reply, State};
 use crate::batches;
 use crate::bindings::batches::{self as wit, Column, Encoding, KernelCall};
 use crate::bindings::frames::{
-    Cursor, Destination, Frame, Grouping, Host, HostCursor, HostFrame, JoinCondition, Options, Pivot, SetOperation, Syntax,
+    Cursor, Destination, Frame, Grouping, Host, HostCursor, HostFrame, JoinCondition, Options, Pivot, SetOperation,
+    Syntax,
 };
 use crate::handles::Held;
 
@@ -24,7 +25,11 @@ impl State {
         self.hold(frame.map(Held::Frame))
     }
 
-    fn with_frame<T>(&mut self, handle: &Handle, work: impl FnOnce(&engine::Frame, &Call) -> engine::Result<T>) -> Reply<T> {
+    fn with_frame<T>(
+        &mut self,
+        handle: &Handle,
+        work: impl FnOnce(&engine::Frame, &Call) -> engine::Result<T>,
+    ) -> Reply<T> {
         let frame = self.handles.frame(handle)?.clone();
         Ok(self.serve(|call| Ok(work(&frame, call)?)))
     }

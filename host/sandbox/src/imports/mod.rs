@@ -23,7 +23,8 @@ use crate::output::Output;
 
 type Reply<T> = wasmtime::Result<Result<T, String>>;
 
-const ONLY_IN_A_STEP: &str = "frames, files and the context are there only while a step runs, not in a kernel or a check";
+const ONLY_IN_A_STEP: &str =
+    "frames, files and the context are there only while a step runs, not in a kernel or a check";
 
 /// All that the host keeps for one instance.
 pub(crate) struct State {

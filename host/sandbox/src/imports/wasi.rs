@@ -22,7 +22,12 @@ pub(crate) struct Wasi {
 impl Wasi {
     pub fn new(output: &Output, handles: usize) -> Self {
         let mut builder = WasiCtx::builder();
-        builder.stdout(output.clone()).stderr(output.clone()).allow_tcp(false).allow_udp(false).allow_ip_name_lookup(false);
+        builder
+            .stdout(output.clone())
+            .stderr(output.clone())
+            .allow_tcp(false)
+            .allow_udp(false)
+            .allow_ip_name_lookup(false);
         let mut table = ResourceTable::new();
         table.set_max_capacity(handles.max(1000));
         Self { context: builder.build(), table }

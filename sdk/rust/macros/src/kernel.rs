@@ -54,7 +54,10 @@ fn stateless(function: &ItemFn) -> Result<TokenStream> {
             let config = _setup.config()?;
             move |batch: ::stepwell_sdk::RecordBatch| #into_batch(#callee(batch, &config)?)
         })),
-        _ => Err(Error::new_spanned(&function.sig, "a kernel takes a `RecordBatch` and, if it has one, its configuration")),
+        _ => Err(Error::new_spanned(
+            &function.sig,
+            "a kernel takes a `RecordBatch` and, if it has one, its configuration",
+        )),
     }
 }
 
