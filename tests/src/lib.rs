@@ -1,8 +1,6 @@
 //! What the end-to-end tests share: a scratch folder to run the real binary in, builders for
 //! application JSON, and real servers on loopback. `make test` builds what they need first.
 
-#![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used, reason = "a harness fails its test by panicking")]
-
 mod application;
 mod scratch;
 mod servers;

@@ -1,7 +1,5 @@
 //! The command line: flags, exit statuses, output, reports and signals.
 
-#![allow(clippy::unwrap_used, reason = "helpers fail their test by panicking")]
-
 use stepwell_tests::{Finished, Process, Scratch, Value, application, free_port, json, result_of, step};
 
 fn query(id: &str, query: &str) -> Value {

@@ -1,5 +1,4 @@
 //! One scheduler and two executors, as separate processes on loopback.
-#![allow(clippy::unwrap_used, reason = "helpers fail their test by panicking")]
 
 use stepwell_tests::*;
 
@@ -189,4 +188,28 @@ fn an_unreachable_scheduler_is_a_clear_error() {
     let master = format!("df://127.0.0.1:{}", free_port());
     let run = Scratch::new().run_steps([query("select 1")], &["--master", &master]);
     run.fails(1, &[&format!("cannot reach the scheduler at {master}")]);
+}
+
+#[test]
+fn executors_write_and_read_s3() {
+    let (cluster, scratch, moto) = (Cluster::start(), Scratch::new(), Moto::start());
+    moto.request("PUT /data", b"");
+    let options = [
+        format!("spark.hadoop.fs.s3a.endpoint={}", moto.endpoint()),
+        "spark.hadoop.fs.s3a.access.key=dummy-key".into(),
+        "spark.hadoop.fs.s3a.secret.key=dummy-secret".into(),
+    ];
+    let conf: Vec<_> = options.iter().flat_map(|option| ["--conf", option]).collect();
+    for format in ["parquet", "json"] {
+        let (path, options) = (format!("s3a://data/{format}"), json!({ "format": format }));
+        let totals = json!({ "dataFrame": "@READ", "query": "select count(*), sum(id) from t", "inputViewName": "t" });
+        let steps = [
+            query("select id from range(1000) group by id"),
+            step("WRITE", "S3Steps.writeToPath", json!({ "dataFrame": "@QUERY", "path": path, "options": options })),
+            step("READ", "S3Steps.readFromPath", json!({ "path": path, "options": options })),
+            step("TOTALS", "QuerySteps.dataFrameQueryToDataFrame", totals),
+        ];
+        let rows = cluster.agrees(|flags| scratch.run_steps(steps.clone(), &[flags, &conf].concat()).rows());
+        assert_eq!(rows, json!([[1000, 499_500]]));
+    }
 }

@@ -1,7 +1,5 @@
 //! The manual stays true: its commands run, its links lead somewhere and its reference is current.
 
-#![allow(clippy::unwrap_used, reason = "helpers fail their test by panicking")]
-
 use std::fs;
 use std::os::unix::fs::symlink;
 use std::path::PathBuf;

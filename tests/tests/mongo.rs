@@ -1,5 +1,4 @@
 //! MongoDB through the binary: a real server, and `file:` folders.
-#![allow(clippy::unwrap_used, reason = "helpers fail their test by panicking")]
 
 use std::io::{Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};

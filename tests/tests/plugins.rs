@@ -1,7 +1,5 @@
 //! Finding, loading and caching plugins.
 
-#![allow(clippy::unwrap_used, reason = "helpers fail their test by panicking")]
-
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::process::Command;

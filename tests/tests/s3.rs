@@ -1,7 +1,5 @@
 //! Reading and writing S3, against a server on loopback with dummy credentials.
 
-#![allow(clippy::unwrap_used, reason = "helpers fail their test by panicking")]
-
 #[path = "files/steps.rs"]
 mod steps;
 

@@ -1,7 +1,5 @@
 //! One misbehaving plugin, and one test for each way in which it misbehaves.
 
-#![allow(clippy::unwrap_used, reason = "helpers fail their test by panicking")]
-
 use std::net::TcpListener;
 
 use stepwell_tests::{Finished, Scratch, Value, json, plugin, step};

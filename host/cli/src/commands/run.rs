@@ -1,6 +1,6 @@
 //! `stepwell run` and `stepwell validate`.
 
-use stepwell_flow::{Outcome, Status};
+use stepwell_flow::{Event, ExecutionSummary, Observer, Outcome, Place, Status};
 use tracing::info;
 
 use crate::arguments::{self, Globals};
@@ -25,7 +25,9 @@ pub fn run(options: &arguments::Run, globals: &Globals) -> Result<(), Exit> {
     let (loaded, recorder) = (job::load(&options.job.documents)?, Recorder::new());
     let name = loaded.name.clone();
     let job = Job::prepare(loaded, &options.job, globals, recorder.clone(), false)?;
-    let outcome = job.run(&Progress::new(recorder.clone()))?;
+    let progress = Progress::new(recorder.clone());
+    let outcome = job.run(&progress)?;
+    announce_unrun(job.application.executions(), &outcome, &progress);
 
     let mut errors: Vec<_> = outcome.failures.iter().map(ToString::to_string).collect();
     let mut printed = None;
@@ -54,6 +56,15 @@ pub fn run(options: &arguments::Run, globals: &Globals) -> Result<(), Exit> {
         (Some(interruption), _) => Err(interruption),
         (None, status) if status == Status::Failed || !errors.is_empty() => Err(Exit::Failed(errors)),
         (None, _) => printed.map_or(Ok(()), |text| print::text(&text)),
+    }
+}
+
+/// The flow says nothing of executions that never began. Parents come first, as they do in a run.
+fn announce_unrun(mut unrun: Vec<ExecutionSummary>, outcome: &Outcome, observer: &dyn Observer) {
+    unrun.retain(|it| outcome.executions.iter().any(|ended| ended.id == it.id && ended.status == Status::NotRun));
+    while let Some(next) = unrun.iter().position(|it| !unrun.iter().any(|other| it.parents.contains(&other.id))) {
+        let place = Place { execution: unrun.remove(next).id.into(), ..Place::default() };
+        observer.observe(&place, Event::ExecutionEnded(Status::NotRun));
     }
 }
 
