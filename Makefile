@@ -3,6 +3,7 @@
 export CARGO_TARGET_DIR := $(abspath $(or $(CARGO_TARGET_DIR),target))
 GUEST_DIR := $(CARGO_TARGET_DIR)/guests
 GUEST_CARGO := cd plugins && CARGO_TARGET_DIR=$(GUEST_DIR) cargo
+WASM_CARGO := cd plugins && CARGO_TARGET_DIR=$(GUEST_DIR) RUSTC="$$(bash ../sdk/rust/wasm-rustc.sh)" cargo
 GUESTS := $(GUEST_DIR)/wasm32-wasip2/release
 STEPWELL := $(CARGO_TARGET_DIR)/debug/stepwell
 RELEASE := $(CARGO_TARGET_DIR)/release/stepwell
@@ -32,7 +33,7 @@ dist: release guests
 	bash scripts/dist.sh $(RELEASE) $(GUESTS)/card_mask.wasm dist
 
 bench: release guests
-	$(GUEST_CARGO) build --locked --release --package card-mask --example native
+	$(WASM_CARGO) build --locked --release --package card-mask --example native
 	"$$($(TOOL) bench-python)" tests/bench/run.py $(CARGO_TARGET_DIR) $(ONLY)
 
 docs: build
@@ -44,8 +45,7 @@ build: setup
 
 # The host's build makes the bundled packages itself. This adds the example and the test plugin.
 guests:
-	cd plugins && RUSTC="$$(bash ../sdk/rust/wasm-rustc.sh)" cargo build --locked --release --target wasm32-wasip2 \
-		--target-dir $(GUEST_DIR) --workspace --exclude stepwell-sdk-macros
+	$(WASM_CARGO) build --locked --release --target wasm32-wasip2 --workspace --exclude stepwell-sdk-macros
 
 setup:
 	@bash sdk/rust/wasm-rustc.sh >/dev/null
