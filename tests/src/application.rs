@@ -22,6 +22,11 @@ pub fn step(id: &str, function: &str, parameters: Value) -> Value {
     json!({ "id": id, "type": "Pipeline", "engineMeta": { "spark": function }, "params": params })
 }
 
+/// A step that returns the frame of a SQL query.
+pub fn query(id: &str, query: &str) -> Value {
+    step(id, "QuerySteps.queryToDataFrame", json!({ "query": query }))
+}
+
 /// Makes each step lead to the next, unless it has a `nextStepId` of its own (which may be null).
 pub fn chain(steps: impl IntoIterator<Item = Value>) -> Vec<Value> {
     let mut steps: Vec<_> = steps.into_iter().collect();

@@ -9,7 +9,7 @@ use std::env;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-pub use application::{application, chain, result_of, step};
+pub use application::{application, chain, query, result_of, step};
 pub use scratch::{Finished, Scratch};
 pub use serde_json::{Value, json};
 pub use servers::{Mongod, Moto, Process, free_port, wait_until};

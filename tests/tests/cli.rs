@@ -1,10 +1,6 @@
 //! The command line: flags, exit statuses, output, reports and signals.
 
-use stepwell_tests::{Finished, Process, Scratch, Value, application, free_port, json, result_of, step};
-
-fn query(id: &str, query: &str) -> Value {
-    step(id, "QuerySteps.queryToDataFrame", json!({ "query": query }))
-}
+use stepwell_tests::{Finished, Process, Scratch, Value, application, free_port, json, query, result_of, step};
 
 fn text(id: &str, value: &str) -> Value {
     step(id, "StringSteps.toString", json!({ "value": value }))

@@ -4,14 +4,10 @@ use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::process::Command;
 
-use stepwell_tests::{Finished, Process, Scratch, Value, application, json, plugin, repository, step};
+use stepwell_tests::{Finished, Process, Scratch, Value, application, json, plugin, query, repository, step};
 
 const CARDS: &str =
     "select * from values (1, '4111 1111 1111 1234'), (2, '5500 0000 0000 1234'), (3, null) as t(id, cc_num)";
-
-fn query(id: &str, query: &str) -> Value {
-    step(id, "QuerySteps.queryToDataFrame", json!({ "query": query }))
-}
 
 fn masking() -> [Value; 2] {
     [query("CARDS", CARDS), step("MASK", "CardSteps.mask", json!({ "dataFrame": "@CARDS" }))]

@@ -1,7 +1,7 @@
 //! `ScalaSteps` and `SparkComputeSteps`: errors, limits, bindings, and what the recorded cases do not reach.
 #![cfg(test)]
 
-use stepwell_tests::{Finished, Scratch, Value, application, json, step};
+use stepwell_tests::{Finished, Scratch, Value, application, json, query, step};
 
 const WORD_COUNT: &str = r#"
 def transform(lines: RDD[StructuredRecord], context: SparkExecutionPluginContext): RDD[StructuredRecord] = {
@@ -16,10 +16,6 @@ fn script_step(script: &str) -> Value {
 
 fn script(script: &str, arguments: &[&str]) -> Finished {
     Scratch::new().run_steps([script_step(script)], arguments)
-}
-
-fn query(id: &str, query: &str) -> Value {
-    step(id, "QuerySteps.queryToDataFrame", json!({ "query": query }))
 }
 
 fn record(fields: &[(&str, Value)]) -> String {

@@ -1,10 +1,6 @@
 //! The bundled steps, where the recorded cases leave off.
 
-use stepwell_tests::{Finished, Scratch, Value, application, json, result_of, step};
-
-fn query(id: &str, sql: &str) -> Value {
-    step(id, "QuerySteps.queryToDataFrame", json!({"query": sql}))
-}
+use stepwell_tests::{Finished, Scratch, Value, application, json, query, result_of, step};
 
 fn run(steps: impl IntoIterator<Item = Value>) -> Finished {
     Scratch::new().run_steps(steps, &[])

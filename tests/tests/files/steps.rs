@@ -1,5 +1,6 @@
 //! Steps that read and write files.
 
+pub use stepwell_tests::query;
 use stepwell_tests::{Value, json, step};
 
 pub fn read(id: &str, format: &str, path: &str, options: Value) -> Value {
@@ -20,10 +21,6 @@ pub fn write(from: &str, path: &str, options: Value) -> Value {
         "HDFSSteps.writeToPath",
         parameters,
     )
-}
-
-pub fn query(id: &str, query: &str) -> Value {
-    step(id, "QuerySteps.queryToDataFrame", json!({ "query": query }))
 }
 
 /// A query over the frame of the step `from`, which it knows by that name.
