@@ -4,13 +4,14 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use stepwell_scala_lang::{Moment, Outcome, SeqKind, Signal, Table, TableKind, Temporal, Value, Vm, Wrapper};
-use stepwell_spark_api as api;
+use stepwell_sdk::RecordBatch;
+use stepwell_spark_api::{self as api, StructType, arrow};
 
 use crate::cdap::Record;
 use crate::dataset::{Dataset, TypedColumn};
 use crate::spark::Spark;
 
-const NANOS_PER_DAY: i128 = 86_400_000_000_000;
+pub const NANOS_PER_DAY: i128 = 86_400_000_000_000;
 
 thread_local! {
     /// What stopped a closure that the API was calling, kept whole while the API's own error unwinds.
@@ -44,6 +45,12 @@ pub fn simple_name(class: &str) -> &str {
 
 pub fn moment(kind: Temporal, nanos: i128) -> Value {
     Moment::new(kind, nanos).value().unwrap_or(Value::Null)
+}
+
+/// The cells of each column of a kernel's batch.
+pub fn read_columns(batch: &RecordBatch, columns: &StructType) -> Outcome<Vec<Vec<api::Value>>> {
+    let arrays = batch.columns().iter().zip(columns.fields());
+    arrays.map(|(array, field)| arrow::read_column(array, &field.data_type).lift()).collect()
 }
 
 pub fn from_api(value: api::Value) -> Value {
@@ -120,10 +127,7 @@ pub fn to_api(vm: &mut Vm, value: &Value) -> Outcome<api::Value> {
             (SeqKind::Array, items) => api::Value::Array(all_to_api(vm, items)?),
             (_, items) => api::Value::Seq(all_to_api(vm, items)?),
         },
-        Value::Range(_) | Value::Iterator(_) => {
-            api::Value::Seq(vm.items(value).and_then(|items| all_to_api(vm, &items))?)
-        }
-        _ if value.parts("Stream").is_some() => {
+        _ if matches!(value, Value::Range(_) | Value::Iterator(_)) || value.parts("Stream").is_some() => {
             api::Value::Seq(vm.items(value).and_then(|items| all_to_api(vm, &items))?)
         }
         Value::Table(table) if table.is_set => api::Value::Set(all_to_api(vm, &table.items())?),

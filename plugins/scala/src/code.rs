@@ -8,7 +8,7 @@ use stepwell_scala_lang::{Error, Outcome, Script, Signal, Value, Vm, compile};
 use stepwell_sdk::kernel::Definition;
 use stepwell_sdk::{KernelCall, Result, Setup};
 
-use crate::host::Spark;
+use crate::host::SparkHost;
 
 /// An error quotes at most this much of its line.
 const QUOTED_CHARACTERS: usize = 160;
@@ -39,8 +39,8 @@ impl Code {
         CURRENT.set(code.clone());
         let sources = code.sources.iter().map(|(_, text)| text.clone()).collect();
         let script = Script { sources, bindings: code.bindings.clone(), entry: code.entry.clone() };
-        let program = compile(&script, &Spark).map_err(|error| code.describe(&error))?;
-        Ok(Loaded { vm: Vm::new(program, Rc::new(Spark)), code })
+        let program = compile(&script, &SparkHost).map_err(|error| code.describe(&error))?;
+        Ok(Loaded { vm: Vm::new(program, Rc::new(SparkHost)), code })
     }
 
     /// The cause, with its place and the line there.

@@ -1,13 +1,14 @@
 //! `SparkComputeSteps`: CDAP's Spark computation in Scala.
 
 use stepwell_scala_lang::{Outcome, Signal, Type, Value, Vm};
-use stepwell_sdk::{Frame, Map, Problem, Result, Value as Argument, bail, files, sql, step};
+use stepwell_sdk::{Frame, Map, Problem, Result, Value as Argument, bail, sql, step};
 use stepwell_spark_api::{DataFrame, DataType, StructType};
 
 use crate::bridge::Lift;
 use crate::cdap::{Context, Schema};
 use crate::code::{Code, Loaded};
 use crate::dataset::Dataset;
+use crate::dependencies;
 use crate::encoder::widens;
 use crate::rdd::Rdd;
 
@@ -34,7 +35,7 @@ pub fn transform(
     _ = deploy_compile;
     let input = StructType::of_columns(&data_frame.columns())?;
     let declared = schema.as_ref().map(output_schema).transpose()?.flatten();
-    let mut code = code(scala_code, read_dependencies(dependencies.as_deref().unwrap_or_default())?);
+    let mut code = code(scala_code, dependencies::read(dependencies.as_deref().unwrap_or_default())?);
     // A frame may have columns that no record could hold, which is no obstacle to the DataFrame forms.
     let described = Schema::describing(&DataType::Struct(input.clone())).map(|json| json.to_string());
     let input_json = described.clone().unwrap_or_default();
@@ -67,7 +68,8 @@ fn output(vm: &mut Vm, result: &Value, columns: &StructType) -> Outcome<Frame> {
     match (result.downcast::<Rdd>(), result.downcast::<Dataset>()) {
         (Some(rdd), _) => {
             let schema = Context::output_schema()?;
-            let (written, frame) = (schema.columns()?, rdd.to_records(vm, schema.value(), &schema.columns()?)?);
+            let written = schema.columns()?;
+            let frame = rdd.to_records(vm, schema.value(), &written)?;
             // Records hold tinyint and smallint columns as ints.
             let restored = columns
                 .fields()
@@ -155,53 +157,17 @@ fn load(code: Code) -> Result<(Loaded, Form)> {
     )
 }
 
-fn dependency_paths(list: &str) -> Result<Vec<&str>> {
-    let paths: Vec<&str> = list.split(',').map(str::trim).filter(|path| !path.is_empty()).collect();
-    paths.iter().filter(|path| !path.ends_with('*')).try_for_each(|path| check_extension(path))?;
-    Ok(paths)
-}
-
-fn check_extension(path: &str) -> Result<()> {
-    match path.rsplit_once('.') {
-        Some((_, "scala")) => Ok(()),
-        Some((_, "jar")) => {
-            bail!("cannot load {path}: there is no JVM. List the library's .scala files instead, or make it a plugin")
-        }
-        _ => bail!("the dependency {path} is not a .scala file"),
-    }
-}
-
-/// Each file's path and text.
-fn read_dependencies(list: &str) -> Result<Vec<(String, String)>> {
-    let mut paths = Vec::new();
-    for path in dependency_paths(list)? {
-        let Some(prefix) = path.strip_suffix('*') else {
-            paths.push(path.to_owned());
-            continue;
-        };
-        let folder = prefix.rsplit_once('/').map_or(".", |(folder, _)| if folder.is_empty() { "/" } else { folder });
-        let mut found: Vec<String> =
-            files::entries(folder)?.into_iter().filter(|entry| !entry.is_directory).map(|entry| entry.path).collect();
-        found.retain(|path| path.ends_with(".scala") || path.ends_with(".jar"));
-        found.iter().try_for_each(|path| check_extension(path))?;
-        found.sort();
-        paths.extend(found);
-    }
-    let unique: indexmap::IndexSet<String> = paths.into_iter().collect();
-    unique.into_iter().map(|path| Ok((path.clone(), String::from_utf8(files::read_all(&path)?)?))).collect()
-}
-
 fn check(arguments: &Map) -> Vec<Problem> {
     let text = |name: &str| arguments.get(name).and_then(Argument::as_str);
     let dependencies = text("dependencies").unwrap_or_default();
     let mut results = vec![
         ("schema", arguments.get("schema").map_or(Ok(None), output_schema).map(drop)),
-        ("dependencies", dependency_paths(dependencies).map(drop)),
+        ("dependencies", dependencies::paths(dependencies).map(drop)),
     ];
     let is_deferred =
         arguments.get("deployCompile") == Some(&Argument::Bool(false)) || text("deployCompile") == Some("false");
     if let Some(scala_code) = text("scalaCode").filter(|_| !is_deferred) {
-        let checked = match read_dependencies(dependencies) {
+        let checked = match dependencies::read(dependencies) {
             Ok(dependencies) => load(code(scala_code.into(), dependencies)).map(drop),
             // An earlier step may write the files, and without them only the syntax can be judged.
             Err(_) => stepwell_scala_lang::check_syntax(scala_code).map_err(|error| error.to_string().into()),

@@ -104,6 +104,12 @@ pub fn create(vm: &mut Vm, data: &Value, element: &Type, is_typed: bool) -> Outc
     Ok(if is_typed { Value::native(Dataset { frame, element }) } else { Dataset::of_rows(frame) })
 }
 
+/// `toDF` or `toDS` on a collection or an RDD.
+pub fn convert(vm: &mut Vm, data: &Value, call: Call<'_>) -> Outcome {
+    let dataset = create(vm, data, &call.site.receiver.element(), true)?;
+    if call.name == "toDS" { Ok(dataset) } else { vm.invoke(&dataset, call) }
+}
+
 /// Calls a member of the API that gives a typed Dataset.
 pub fn typed_result(vm: &mut Vm, object: &Object, call: Call<'_>, element: Type) -> Outcome {
     Ok(match object.call(call.name, &all_to_api(vm, call.arguments)?).lift()? {

@@ -6,7 +6,7 @@ use stepwell_spark_api::{self as api, Class};
 
 use crate::bridge::{Lift, all_to_api, from_api, from_cell, to_api};
 use crate::dataset::{self, Encoder};
-use crate::spark::{self, Broadcast};
+use crate::spark::{Broadcast, Spark};
 use crate::{cdap, udf};
 
 /// The classes that this crate adds to those of the Spark API, by path. CDAP has had two roots.
@@ -33,9 +33,9 @@ pub fn class_named(simple_name: &str) -> Option<Class> {
     Class::all().find(|class| class.simple_name() == simple_name)
 }
 
-pub struct Spark;
+pub struct SparkHost;
 
-impl Host for Spark {
+impl Host for SparkHost {
     fn class(&self, path: &str) -> Option<Name> {
         let own = OWN_CLASSES.iter().find(|(own, _)| *own == path).map(|(_, name)| *name);
         own.or_else(|| Class::named(path).map(Class::simple_name)).map(Name::from)
@@ -97,8 +97,7 @@ impl Host for Spark {
     fn extend(&self, vm: &mut Vm, receiver: &Value, call: Call<'_>) -> Outcome {
         match receiver {
             Value::Seq(_) | Value::Range(_) if matches!(call.name, "toDF" | "toDS") => {
-                let dataset = dataset::create(vm, receiver, &call.site.receiver.element(), true)?;
-                if call.name == "toDS" { Ok(dataset) } else { vm.invoke(&dataset, call) }
+                dataset::convert(vm, receiver, call)
             }
             _ if receiver.parts("Symbol").is_some() => {
                 let column = from_api(to_api(vm, receiver)?);
@@ -112,7 +111,7 @@ impl Host for Spark {
         match class {
             "Broadcast" => Ok(Value::native(Broadcast(saved.clone()))),
             _ => match cdap::restore(class, saved) {
-                Err(Signal::Absent) => spark::Spark::restore(vm, class, saved),
+                Err(Signal::Absent) => Spark::restore(vm, class, saved),
                 restored => restored,
             },
         }

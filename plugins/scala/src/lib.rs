@@ -9,6 +9,7 @@ mod cdap;
 mod code;
 mod compute;
 mod dataset;
+mod dependencies;
 mod encoder;
 mod host;
 mod rdd;

@@ -176,7 +176,7 @@ fn added(vm: &mut Vm, object: &Object, call: Call<'_>) -> Outcome {
         (Object::SparkContext, "textFile", [path, ..]) => {
             let lines =
                 stepwell_sdk::session::read("text", &path.str()?.split(',').collect::<Vec<_>>(), None, &[]).lift()?;
-            Ok(Rdd::of_frame(lines, &Type::named("String")))
+            Ok(Value::native(Rdd::of_typed(lines, &Type::named("String"))))
         }
         (Object::SparkContext, "broadcast", [value]) => Ok(Value::native(Broadcast(value.clone()))),
         (Object::Column(column), "as", []) => Ok(Value::native(TypedColumn(

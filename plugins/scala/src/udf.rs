@@ -7,7 +7,7 @@ use stepwell_sdk::kernel::IntoBatch;
 use stepwell_sdk::{Kernel, RecordBatch, Result, ScalarFunction, Setup, kernel, session};
 use stepwell_spark_api::{self as api, Column, DataType, Object, StructType, arrow};
 
-use crate::bridge::{Lift, from_api, to_api};
+use crate::bridge::{Lift, from_api, read_columns, to_api};
 use crate::code::{Loaded, kernel_call};
 use crate::encoder::{self, type_from_value, type_to_value};
 
@@ -21,7 +21,7 @@ struct Udf {
 }
 
 /// The function is the call's last argument.
-pub fn create(vm: &mut Vm, function: &Value, call: Call<'_>) -> Outcome {
+pub fn create(vm: &Vm, function: &Value, call: Call<'_>) -> Outcome {
     Ok(Value::native(Udf::new(vm, function, call)?))
 }
 
@@ -31,7 +31,7 @@ pub fn define(vm: &Vm, function: &Value, ty: &Type) -> Outcome<String> {
 }
 
 impl Udf {
-    fn new(vm: &mut Vm, function: &Value, call: Call<'_>) -> Outcome<Self> {
+    fn new(vm: &Vm, function: &Value, call: Call<'_>) -> Outcome<Self> {
         let ty = match call.site.type_arguments.split_first() {
             Some((result, parameters)) => Type::of("Function", parameters.iter().chain([result]).cloned()),
             None => call.site.arguments.last().cloned().unwrap_or_default(),
@@ -133,12 +133,7 @@ fn evaluate(
     input: &StructType,
     batch: &RecordBatch,
 ) -> Outcome<Vec<api::Value>> {
-    let columns = batch
-        .columns()
-        .iter()
-        .zip(input.fields())
-        .map(|(array, field)| arrow::read_column(array, &field.data_type).lift());
-    let mut columns = columns.take(parameters.len()).collect::<Outcome<Vec<_>>>()?;
+    let mut columns = read_columns(batch, input)?;
     let (mut results, mut arguments) = (Vec::with_capacity(batch.num_rows()), Vec::new());
     for row in 0..batch.num_rows() {
         // Spark does not call a function with a null for a primitive; the result is then null.

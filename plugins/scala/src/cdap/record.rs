@@ -7,7 +7,7 @@ use stepwell_scala_lang::{Call, Moment, Native, Outcome, SeqKind, Signal, Table,
 use stepwell_spark_api::{self as api, Row};
 
 use super::Schema;
-use crate::bridge::{all_to_api, from_cell, moment, to_api};
+use crate::bridge::{NANOS_PER_DAY, all_to_api, from_cell, moment, to_api};
 
 pub struct Record {
     schema: Rc<Schema>,
@@ -21,7 +21,7 @@ fn misfit(message: String) -> Signal {
 /// The nanoseconds in the unit in which CDAP counts a logical type.
 fn unit_of(schema: &Schema) -> Option<i128> {
     match &*schema.logical {
-        "date" => Some(86_400_000_000_000),
+        "date" => Some(NANOS_PER_DAY),
         "timestamp-millis" => Some(1_000_000),
         "timestamp-micros" => Some(1000),
         _ => None,

@@ -84,10 +84,7 @@ impl Rdd {
 
     pub(super) fn action(&self, vm: &mut Vm, this: &Value, call: Call<'_>) -> Outcome {
         Ok(match (call.name, call.arguments) {
-            ("toDF" | "toDS", _) => {
-                let dataset = dataset::create(vm, this, &call.site.receiver.element(), true)?;
-                if call.name == "toDS" { dataset } else { vm.invoke(&dataset, call)? }
-            }
+            ("toDF" | "toDS", _) => dataset::convert(vm, this, call)?,
             ("collect", []) => SeqKind::Array.of(self.take(vm, None)?),
             ("toLocalIterator", []) => Value::Iterator(Iter::over(self.take(vm, None)?.into())),
             ("take", [count]) => SeqKind::Array.of(self.take(vm, Some(count.size()? as u64))?),

@@ -8,7 +8,7 @@ use stepwell_sdk::arrow_array::BinaryArray;
 use stepwell_sdk::arrow_array::cast::AsArray;
 use stepwell_spark_api::{self as api, StructType, arrow};
 
-use crate::bridge::{Lift, from_api};
+use crate::bridge::{Lift, from_api, read_columns};
 use crate::cdap::{Record, Schema};
 use crate::encoder::{self, type_from_value};
 
@@ -72,12 +72,7 @@ impl Input {
                 }
             }
             Self::Records { columns, schema } => {
-                let read = batch
-                    .columns()
-                    .iter()
-                    .zip(columns.fields())
-                    .map(|(array, field)| arrow::read_column(array, &field.data_type).lift());
-                let mut cells: Vec<_> = read.map(|cells| cells.map(Vec::into_iter)).collect::<Outcome<_>>()?;
+                let mut cells: Vec<_> = read_columns(batch, columns)?.into_iter().map(Vec::into_iter).collect();
                 for _ in 0..batch.num_rows() {
                     next(vm, Record::of_cells(schema, cells.iter_mut().map(|cells| cells.next().unwrap_or_default())))?;
                 }

@@ -46,8 +46,8 @@ impl Rdd {
         Self::new(frame, "rows", &[type_to_value(element)])
     }
 
-    pub fn of_frame(frame: Frame, element: &Type) -> Value {
-        Value::native(Self::of_typed(frame, element))
+    fn of_pickles(frame: Frame) -> Self {
+        Self::new(frame, "pickled", &[])
     }
 
     /// `StructuredRecord`s of a schema.
@@ -62,12 +62,12 @@ impl Rdd {
             chunk.iter().try_for_each(|item| pickles.push(|bytes| vm.pickle(item, bytes)))?;
             batches.push(pickles.into_batch()?);
         }
-        Ok(Value::native(Self::new(session::from_batches(PICKLED, &batches).lift()?, "pickled", &[])))
+        Ok(Value::native(Self::of_pickles(session::from_batches(PICKLED, &batches).lift()?)))
     }
 
     pub fn then(&self, stage: Stage, function: &Value) -> Self {
         let mut longer = self.clone();
-        longer.stages.push(Value::pair(Value::count(stage as usize), function.clone()));
+        longer.stages.push(stage.with(function));
         longer
     }
 

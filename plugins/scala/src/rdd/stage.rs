@@ -4,9 +4,20 @@ use stepwell_scala_lang::{Iter, Outcome, SeqKind, Signal, Value, Vm};
 
 use super::output::Output;
 
-/// Each goes with one value, which is the script's function where there is one.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Stage {
+macro_rules! stages {
+    ($($(#[$doc:meta])* $name:ident,)*) => {
+        /// Each goes with one value, which is the script's function where there is one.
+        #[derive(Clone, Copy, PartialEq, Eq)]
+        pub enum Stage {
+            $($(#[$doc])* $name,)*
+        }
+
+        /// A stage travels as its index.
+        const STAGES: &[Stage] = &[$(Stage::$name,)*];
+    };
+}
+
+stages! {
     Map,
     FlatMap,
     Flatten,
@@ -41,33 +52,12 @@ pub enum Stage {
     Least,
 }
 
-const STAGES: [Stage; 22] = {
-    use Stage::*;
-    [
-        Map,
-        FlatMap,
-        Flatten,
-        Filter,
-        Collect,
-        MapValues,
-        FlatMapValues,
-        KeyBy,
-        PairWith,
-        KeyWith,
-        Part,
-        Tag,
-        Untag,
-        Join,
-        Subtract,
-        Intersect,
-        MapGroup,
-        Foreach,
-        Index,
-        MapPartitions,
-        ForeachPartition,
-        Least,
-    ]
-};
+impl Stage {
+    /// The stage and its value, for [`Step::new`] in the kernel.
+    pub fn with(self, operand: &Value) -> Value {
+        Value::pair(Value::count(self as usize), operand.clone())
+    }
+}
 
 pub struct Step {
     stage: Stage,
@@ -193,15 +183,4 @@ pub fn flush(vm: &mut Vm, mut steps: &mut [Step], output: &mut Output) -> Outcom
 pub fn least(vm: &mut Vm, items: Vec<Value>, count: &Value, ordering: &Value) -> Outcome {
     let sorted = vm.send(&SeqKind::Array.of(items), "sorted", std::slice::from_ref(ordering))?;
     vm.send(&sorted, "take", std::slice::from_ref(count))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_stage_travels_as_its_index() {
-        assert!(STAGES.iter().enumerate().all(|(index, stage)| *stage as usize == index));
-        assert!(STAGES.last() == Some(&Stage::Least));
-    }
 }

@@ -1,7 +1,7 @@
 //! The operations that give another RDD.
 
 use stepwell_scala_lang::{Call, Outcome, Signal, Value, Vm, method_function};
-use stepwell_sdk::{Frame, JoinCondition, SetOperation};
+use stepwell_sdk::{JoinCondition, SetOperation};
 
 use super::output::KEYED;
 use super::{Rdd, Stage};
@@ -26,10 +26,6 @@ fn is_ascending(arguments: &[Value], position: usize) -> Outcome<bool> {
 }
 
 impl Rdd {
-    fn of_pickles(frame: Frame) -> Self {
-        Self::new(frame, "pickled", &[])
-    }
-
     /// A shuffle that reduces on both sides. `combine` is `[add]`, or `[add, start, whether start is a zero]`.
     pub(super) fn reduced(&self, vm: &Vm, combine: &[Value], merge: &Value) -> Outcome<Self> {
         Ok(Self::new(self.keyed(vm, combine)?, "groups", std::slice::from_ref(merge)))
