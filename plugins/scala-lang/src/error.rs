@@ -19,7 +19,7 @@ pub struct Error {
 }
 
 impl Error {
-    pub fn at(position: Position, message: impl Into<String>) -> Self {
+    pub(crate) fn at(position: Position, message: impl Into<String>) -> Self {
         Self { position: Some(position), message: message.into() }
     }
 

@@ -22,6 +22,29 @@
 //! It knows nothing of Spark or WebAssembly: a [`Host`] adds classes, and [`Vm::pickle_closure`] turns a function
 //! into bytes that another machine can run after compiling the same [`Script`].
 
+/// An enum whose variants each stand for a constant, with `ALL` of them in the order of their discriminants.
+macro_rules! tabulated {
+    ($(#[$doc:meta])* pub enum $name:ident { $($(#[$about:meta])* $variant:ident => $value:expr,)* }
+     $(#[$meaning:meta])* $visibility:vis fn $method:ident(self) -> $ty:ty;) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub enum $name {
+            $($(#[$about])* $variant,)*
+        }
+
+        impl $name {
+            pub(crate) const ALL: &[Self] = &[$(Self::$variant,)*];
+
+            $(#[$meaning])*
+            $visibility fn $method(self) -> $ty {
+                match self {
+                    $(Self::$variant => $value,)*
+                }
+            }
+        }
+    };
+}
+
 mod compile;
 mod error;
 mod host;

@@ -77,7 +77,7 @@ impl Type {
         *self.name == *name
     }
 
-    pub fn is_unknown(&self) -> bool {
+    pub(crate) fn is_unknown(&self) -> bool {
         self.is("?")
     }
 

@@ -269,7 +269,7 @@ pub(super) fn call_static(class: &str, call: Call<'_>) -> Outcome {
                 .ok_or_else(|| Signal::throw("NumberFormatException", format!("For input string: \"{text}\"")));
         }
         ("apply", [sign, Value::Seq(bytes)]) if class == "BigInt" => {
-            let bytes = bytes.items().iter().map(|byte| Ok(byte.int()? as u8)).collect::<Outcome<Vec<_>>>()?;
+            let bytes = super::encodings::bytes_of(&bytes.items())?;
             return Ok((BigInt::from_bytes_be(num_bigint::Sign::Plus, &bytes) * sign.int()?.signum()).into());
         }
         ("apply", [value]) if class == "BigInt" => return numbers::convert(value, Numeric::BigInt),

@@ -24,7 +24,7 @@ fn byte_array(bytes: impl IntoIterator<Item = u8>) -> Value {
     SeqKind::Array.of(bytes.into_iter().map(|byte| Value::Byte(byte as i8)).collect::<Vec<_>>())
 }
 
-fn bytes_of(values: &[Value]) -> Outcome<Vec<u8>> {
+pub(super) fn bytes_of(values: &[Value]) -> Outcome<Vec<u8>> {
     values.iter().map(|byte| Ok(byte.int()? as u8)).collect()
 }
 

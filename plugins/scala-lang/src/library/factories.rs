@@ -12,7 +12,7 @@ fn make(class: &str, items: Items) -> Outcome {
         "Buffer" => SeqKind::ArrayBuffer,
         "Arrays" => SeqKind::JavaList,
         "Iterator" => return Ok(Value::Iterator(Iter::over(items))),
-        _ if let Some(kind) = SeqKind::ALL.into_iter().find(|kind| kind.name() == class) => kind,
+        _ if let Some(kind) = SeqKind::ALL.iter().find(|kind| kind.name() == class) => *kind,
         _ => {
             let table = Table::named(class.trim_start_matches("collection.")).ok_or(Signal::Absent)?;
             return table.extend(&items).map(|()| table.into());

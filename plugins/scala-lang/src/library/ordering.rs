@@ -97,7 +97,7 @@ fn unordered(value: &Value) -> Signal {
 
 impl Vm {
     /// Compares by an `Ordering`, or without one by the implicit ordering.
-    pub fn compare(&mut self, ordering: Option<&Value>, a: &Value, b: &Value) -> Outcome<Ordering> {
+    pub(crate) fn compare(&mut self, ordering: Option<&Value>, a: &Value, b: &Value) -> Outcome<Ordering> {
         let Some(ordering) = ordering else { return self.compare_naturally(a, b) };
         let Some([method, operands @ ..]) = ordering.parts("Ordering") else {
             let name = if matches!(ordering, Value::Closure(_)) { "apply" } else { "compare" };

@@ -30,7 +30,7 @@ impl Vm {
     }
 
     /// Evaluates a by-name argument.
-    pub fn force(&mut self, value: &Value) -> Outcome {
+    pub(crate) fn force(&mut self, value: &Value) -> Outcome {
         if let Value::Thunk(closure) = value { self.call_closure(closure, None, &[]) } else { Ok(value.clone()) }
     }
 

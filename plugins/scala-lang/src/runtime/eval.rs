@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use crate::library::numbers::{self, Operator};
 use crate::program::{Block, Case, Invoke, Lambda, Node, Slot, Test};
-use crate::{Call, Closure, Outcome, Position, SeqKind, Signal, Site, Type, Value, Vm};
+use crate::{Call, Closure, Outcome, SeqKind, Signal, Site, Type, Value, Vm};
 
 pub(super) struct Frame<'a> {
     pub base: usize,
@@ -320,10 +320,4 @@ fn cast_error(value: &Value, to: &Type) -> Signal {
     let name = |class: &str| crate::library::classes::jvm_name(class);
     let (from, to) = (name(value.class_name()), name(&Type::named(&to.name).to_string()));
     Signal::throw("ClassCastException", format!("class {from} cannot be cast to class {to}"))
-}
-
-impl Vm {
-    pub(super) fn located<T>(at: Position, outcome: Outcome<T>) -> Outcome<T> {
-        outcome.map_err(|signal| signal.at(at))
-    }
 }

@@ -1,13 +1,13 @@
 //! Values, and the machine that runs a compiled program.
 
 mod calls;
-pub(crate) mod equality;
+mod equality;
 mod eval;
+mod hash_order;
 mod items;
 mod iterator;
 mod matching;
 mod objects;
-mod order;
 mod pickle;
 mod show;
 mod signal;

@@ -210,7 +210,7 @@ impl Vm {
             }
             Node::New(class, arguments, at) => {
                 let (class, arguments) = (self.operand(class, frame)?, self.arguments(arguments, frame)?);
-                Self::located(*at, as_class(&class).and_then(|class| self.instantiate(class, &arguments)))
+                as_class(&class).and_then(|class| self.instantiate(class, &arguments)).map_err(|signal| signal.at(*at))
             }
             Node::Field { this, class, index, value } => {
                 let this = self.operand(this, frame)?;
@@ -248,7 +248,7 @@ impl Vm {
                     }
                     outcome => outcome,
                 };
-                Self::located(invoke.site.at, outcome)
+                outcome.map_err(|signal| signal.at(invoke.site.at))
             }
             _ => Err(Signal::refuse("the expression is not supported")),
         }

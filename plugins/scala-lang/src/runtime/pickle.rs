@@ -9,7 +9,6 @@ use bigdecimal::BigDecimal;
 use foldhash::HashMap;
 use num_bigint::BigInt;
 
-use super::table::KINDS;
 use crate::{Call, Class, Closure, Native, Outcome, Range, SeqKind, Signal, Table, TableKind, Value, Vm, Wrapper};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -378,7 +377,7 @@ impl<'a> Reader<'a> {
 
     fn table(&mut self) -> Outcome<Table> {
         let shape = self.index()?;
-        let kind: TableKind = KINDS.get(shape / 2).ok_or_else(damaged)?.0;
+        let kind = *TableKind::ALL.get(shape / 2).ok_or_else(damaged)?;
         let (peak, default, flat) = (self.index()?, self.values()?.pop(), self.values()?);
         let entries = flat.as_chunks().0.iter().map(|[key, value]| (key.clone(), value.clone()));
         Ok(Table { is_set: shape % 2 == 1, peak: peak.into(), default, ..Table::map(kind, entries) })
@@ -428,9 +427,9 @@ impl<'a> Reader<'a> {
             tag::BIG_INT => BigInt::from_signed_bytes_le(self.bytes()?).into(),
             tag::DECIMAL => Value::Decimal(self.decimal()?),
             tag::JAVA_DECIMAL => Value::JavaDecimal(self.decimal()?),
-            tag::WRAPPED => self.pick(&Wrapper::ALL)?.of(self.value()?),
+            tag::WRAPPED => self.pick(Wrapper::ALL)?.of(self.value()?),
             tag::TUPLE => Value::Tuple(self.values()?.into()),
-            tag::SEQ => self.pick(&SeqKind::ALL)?.of(self.values()?),
+            tag::SEQ => self.pick(SeqKind::ALL)?.of(self.values()?),
             tag::RANGE => {
                 let inclusive = self.number()? != 0;
                 let [start, end, step] = self.values()?.try_into().map_err(|_| damaged())?;

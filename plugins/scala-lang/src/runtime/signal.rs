@@ -46,7 +46,7 @@ impl Signal {
 
     /// Records where it happened, unless a place further in is known.
     #[cold]
-    pub fn at(mut self, position: Position) -> Self {
+    pub(crate) fn at(mut self, position: Position) -> Self {
         match &mut self {
             Self::Thrown(thrown) => _ = thrown.1.get_or_insert(position),
             Self::Refused(error) => _ = error.position.get_or_insert(position),

@@ -4,41 +4,29 @@ use std::cell::{Cell, RefCell};
 
 use indexmap::IndexMap;
 
-use super::order;
+use super::hash_order;
 use crate::library::ordering;
 use crate::{Items, Outcome, Signal, Value};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum TableKind {
-    /// The default `Map` and `Set`: in insertion order until they have held five keys.
-    Immutable,
-    Trie,
-    Listed,
-    Sorted,
-    /// A map's keys, or what `mapValues` gives: in the order of that map.
-    View,
-    Mutable,
-    MutableLinked,
-    MutableSorted,
-    Java,
-    JavaLinked,
-    JavaSorted,
+tabulated! {
+    pub enum TableKind {
+        /// The default `Map` and `Set`: in insertion order until they have held five keys.
+        Immutable => ("Map", "Set"),
+        Trie => ("HashMap", "HashSet"),
+        Listed => ("ListMap", "ListSet"),
+        Sorted => ("TreeMap", "TreeSet"),
+        /// A map's keys, or what `mapValues` gives: in the order of that map.
+        View => ("Map", "Set"),
+        Mutable => ("mutable.Map", "mutable.Set"),
+        MutableLinked => ("mutable.LinkedHashMap", "mutable.LinkedHashSet"),
+        MutableSorted => ("mutable.TreeMap", "mutable.TreeSet"),
+        Java => ("java.util.Map", "java.util.Set"),
+        JavaLinked => ("java.util.LinkedHashMap", "java.util.LinkedHashSet"),
+        JavaSorted => ("java.util.TreeMap", "java.util.TreeSet"),
+    }
+    /// The names of the map class and the set class.
+    fn classes(self) -> (&'static str, &'static str);
 }
-
-/// Each kind with the names of its map class and its set class.
-pub(crate) const KINDS: [(TableKind, &str, &str); 11] = [
-    (TableKind::Immutable, "Map", "Set"),
-    (TableKind::Trie, "HashMap", "HashSet"),
-    (TableKind::Listed, "ListMap", "ListSet"),
-    (TableKind::Sorted, "TreeMap", "TreeSet"),
-    (TableKind::View, "Map", "Set"),
-    (TableKind::Mutable, "mutable.Map", "mutable.Set"),
-    (TableKind::MutableLinked, "mutable.LinkedHashMap", "mutable.LinkedHashSet"),
-    (TableKind::MutableSorted, "mutable.TreeMap", "mutable.TreeSet"),
-    (TableKind::Java, "java.util.Map", "java.util.Set"),
-    (TableKind::JavaLinked, "java.util.LinkedHashMap", "java.util.LinkedHashSet"),
-    (TableKind::JavaSorted, "java.util.TreeMap", "java.util.TreeSet"),
-];
 
 impl TableKind {
     pub(crate) fn is_mutable(self) -> bool {
@@ -81,12 +69,14 @@ impl Table {
     }
 
     pub(crate) fn named(class: &str) -> Option<Self> {
-        let (kind, _, set) = KINDS.iter().find(|(_, map, set)| *map == class || *set == class)?;
-        Some(Self::new(*kind, *set == class))
+        TableKind::ALL.iter().find_map(|kind| {
+            let (map, set) = kind.classes();
+            (class == map || class == set).then(|| Self::new(*kind, class == set))
+        })
     }
 
     pub(crate) fn class_name(&self) -> &'static str {
-        let (_, map, set) = KINDS[self.kind as usize];
+        let (map, set) = self.kind.classes();
         if self.is_set { set } else { map }
     }
 
@@ -139,11 +129,11 @@ impl Table {
         let mut entries: Vec<_> = self.entries.borrow().iter().map(|(k, v)| (k.clone(), v.clone())).collect();
         let hashes = |hash: fn(&Value) -> i32| entries.iter().map(|(key, _)| hash(key)).collect::<Vec<_>>();
         let order = match self.kind {
-            TableKind::Immutable if self.peak.get() > 4 => order::trie(&hashes(Value::hash_code)),
-            TableKind::Trie => order::trie(&hashes(Value::hash_code)),
-            TableKind::Mutable if self.is_set => order::probed(&hashes(Value::java_hash_code), self.peak.get()),
-            TableKind::Mutable => order::chained(&hashes(Value::hash_code), self.peak.get()),
-            TableKind::Java => order::java(&hashes(Value::java_hash_code), self.peak.get()),
+            TableKind::Immutable if self.peak.get() > 4 => hash_order::trie(&hashes(Value::hash_code)),
+            TableKind::Trie => hash_order::trie(&hashes(Value::hash_code)),
+            TableKind::Mutable if self.is_set => hash_order::probed(&hashes(Value::java_hash_code), self.peak.get()),
+            TableKind::Mutable => hash_order::chained(&hashes(Value::hash_code), self.peak.get()),
+            TableKind::Java => hash_order::java(&hashes(Value::java_hash_code), self.peak.get()),
             kind => {
                 if kind.is_sorted() {
                     entries.sort_by(|a, b| ordering::natural(&a.0, &b.0).unwrap_or(std::cmp::Ordering::Equal));

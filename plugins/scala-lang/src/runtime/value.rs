@@ -57,82 +57,46 @@ pub enum Value {
     Repeated(Rc<Value>),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Wrapper {
-    Some,
-    Left,
-    Right,
-    Success,
-    Failure,
+tabulated! {
+    pub enum Wrapper {
+        Some => "Some",
+        Left => "Left",
+        Right => "Right",
+        Success => "Success",
+        Failure => "Failure",
+    }
+    pub fn name(self) -> &'static str;
 }
 
 impl Wrapper {
-    pub(crate) const ALL: [Self; 5] = [Self::Some, Self::Left, Self::Right, Self::Success, Self::Failure];
-
-    pub fn name(self) -> &'static str {
-        ["Some", "Left", "Right", "Success", "Failure"][self as usize]
-    }
-
     pub fn of(self, value: Value) -> Value {
         Value::Wrapped(self, Rc::new(value))
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum SeqKind {
-    List,
-    Vector,
-    Array,
-    WrappedArray,
-    ArrayBuffer,
-    ListBuffer,
-    Queue,
-    Stack,
-    JavaList,
-    /// An immutable map's values.
-    Values,
-    MutableValues,
-    /// The values of one key of an RDD.
-    CompactBuffer,
-    /// What behaves as a sequence but prints in a way of its own.
-    Other,
+tabulated! {
+    pub enum SeqKind {
+        List => "List",
+        Vector => "Vector",
+        Array => "Array",
+        WrappedArray => "WrappedArray",
+        ArrayBuffer => "ArrayBuffer",
+        ListBuffer => "ListBuffer",
+        Queue => "Queue",
+        Stack => "Stack",
+        JavaList => "java.util.List",
+        /// An immutable map's values.
+        Values => "Iterable",
+        MutableValues => "Iterable",
+        /// The values of one key of an RDD.
+        CompactBuffer => "Seq",
+        /// What behaves as a sequence but prints in a way of its own.
+        Other => "Seq",
+    }
+    pub(crate) fn name(self) -> &'static str;
 }
 
 impl SeqKind {
-    pub(crate) const ALL: [Self; 13] = [
-        Self::List,
-        Self::Vector,
-        Self::Array,
-        Self::WrappedArray,
-        Self::ArrayBuffer,
-        Self::ListBuffer,
-        Self::Queue,
-        Self::Stack,
-        Self::JavaList,
-        Self::Values,
-        Self::MutableValues,
-        Self::CompactBuffer,
-        Self::Other,
-    ];
-
-    pub fn name(self) -> &'static str {
-        [
-            "List",
-            "Vector",
-            "Array",
-            "WrappedArray",
-            "ArrayBuffer",
-            "ListBuffer",
-            "Queue",
-            "Stack",
-            "java.util.List",
-            "Iterable",
-            "Iterable",
-            "Seq",
-            "Seq",
-        ][self as usize]
-    }
-
     pub(crate) fn is_growable(self) -> bool {
         matches!(self, Self::ArrayBuffer | Self::ListBuffer | Self::Queue | Self::Stack | Self::JavaList)
     }
@@ -287,7 +251,7 @@ impl Value {
         }
     }
 
-    pub fn as_option(&self) -> Outcome<Option<&Value>> {
+    pub(crate) fn as_option(&self) -> Outcome<Option<&Value>> {
         match self {
             Self::None => Ok(None),
             Self::Wrapped(Wrapper::Some, value) => Ok(Some(value)),

@@ -7,6 +7,7 @@ mod expression;
 mod lexer;
 mod parser;
 mod pattern;
+mod types;
 
 pub(crate) use expression::is_assignment_operator;
 pub(crate) use parser::{parse_script, parse_type};

@@ -10,36 +10,25 @@ pub(super) const DAY: i128 = 86_400 * SECOND;
 /// Keeps every date's microseconds inside 64 bits.
 const LAST_DAY: i128 = 100_000_000;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Temporal {
-    LocalDate,
-    LocalTime,
-    LocalDateTime,
-    YearMonth,
-    ZonedDateTime,
-    OffsetDateTime,
-    Instant,
-    UtilDate,
-    SqlDate,
-    Timestamp,
+tabulated! {
+    pub enum Temporal {
+        LocalDate => "LocalDate",
+        LocalTime => "LocalTime",
+        LocalDateTime => "LocalDateTime",
+        YearMonth => "YearMonth",
+        ZonedDateTime => "ZonedDateTime",
+        OffsetDateTime => "OffsetDateTime",
+        Instant => "Instant",
+        UtilDate => "java.util.Date",
+        SqlDate => "java.sql.Date",
+        Timestamp => "Timestamp",
+    }
+    fn class(self) -> &'static str;
 }
-
-const CLASSES: [(Temporal, &str); 10] = [
-    (Temporal::LocalDate, "LocalDate"),
-    (Temporal::LocalTime, "LocalTime"),
-    (Temporal::LocalDateTime, "LocalDateTime"),
-    (Temporal::YearMonth, "YearMonth"),
-    (Temporal::ZonedDateTime, "ZonedDateTime"),
-    (Temporal::OffsetDateTime, "OffsetDateTime"),
-    (Temporal::Instant, "Instant"),
-    (Temporal::UtilDate, "java.util.Date"),
-    (Temporal::SqlDate, "java.sql.Date"),
-    (Temporal::Timestamp, "Timestamp"),
-];
 
 impl Temporal {
     pub(crate) fn named(class: &str) -> Option<Self> {
-        CLASSES.iter().find(|(_, name)| *name == class).map(|(kind, _)| *kind)
+        Self::ALL.iter().copied().find(|kind| kind.class() == class)
     }
 
     pub(super) fn has_zone(self) -> bool {
@@ -90,7 +79,7 @@ impl Moment {
         let parts = [self.seconds().into(), self.nano().into()]
             .into_iter()
             .chain(self.kind.has_zone().then(|| self.zone.id().into()));
-        Ok(Value::term(CLASSES[self.kind as usize].1, parts.collect::<Vec<Value>>()))
+        Ok(Value::term(self.kind.class(), parts.collect::<Vec<Value>>()))
     }
 
     pub(super) fn seconds(self) -> i64 {
