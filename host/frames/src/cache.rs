@@ -16,15 +16,13 @@ use datafusion::execution::memory_pool::{MemoryConsumer, MemoryLimit, MemoryRese
 use datafusion::execution::{SpillFile, TaskContext};
 use datafusion::logical_expr::{Expr, LogicalPlan};
 use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, SpillMetrics};
-use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties, SpillManager};
+use datafusion::physical_plan::{ExecutionPlanProperties, SpillManager};
 use futures::future::try_join_all;
 use futures::{StreamExt, TryStreamExt, stream};
 
 use crate::convert::compact;
 use crate::engine::{Engine, Explaining};
-use crate::plan::{Batches, Source, SourceExec, sealed, unique_names};
-
-type Plan = Arc<dyn ExecutionPlan>;
+use crate::plan::{Batches, Plan, Source, SourceExec, sealed, unique_names};
 
 pub(crate) struct Cache {
     engine: Arc<Engine>,

@@ -14,10 +14,8 @@ use stepwell_spark_core::types;
 use crate::convert::Zone;
 use crate::error::bail;
 use crate::kernel::{BoundKernel, KernelFunction, MapBatches};
-use crate::plan::{SourceExec, TransformExec};
+use crate::plan::{Plan, SourceExec, TransformExec};
 use crate::{Error, Kernel, KernelProvider, KernelRef, Result, mongo};
-
-type Plan = Arc<dyn ExecutionPlan>;
 
 #[derive(Serialize, Deserialize)]
 enum Message {

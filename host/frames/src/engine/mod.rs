@@ -1,5 +1,6 @@
 //! Plans and runs jobs, on this machine or on a cluster.
 
+mod machine;
 mod pool;
 mod spill;
 
@@ -16,18 +17,18 @@ use datafusion::execution::disk_manager::{DiskManagerBuilder, DiskManagerMode};
 use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
 use datafusion::execution::{SessionState, SessionStateBuilder, TaskContext};
 use datafusion::logical_expr::LogicalPlan;
-use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::SessionConfig;
 use futures::future::try_join_all;
 use futures::{StreamExt, TryStreamExt, stream};
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 
+pub(crate) use self::spill::SPILL_BLOCK;
 use crate::error::bail;
-use crate::plan::{Batches, MayShare, concatenate, keep_row_order, spawn_partitions, unseal};
+use crate::plan::{
+    Batches, MayShare, Plan, concatenate, keep_row_order, spawn_partitions, stream_distinct_rows, unseal,
+};
 use crate::{Error, Result};
-
-type Plan = Arc<dyn ExecutionPlan>;
 
 /// Somewhere else to run plans.
 #[async_trait]
@@ -51,7 +52,7 @@ pub fn runtime_environment(memory_limit: Option<usize>, spill_directory: Option<
     let spills = spill::Spills { directory: spill_directory.unwrap_or_else(std::env::temp_dir) };
     let disk = DiskManagerBuilder::default().with_mode(DiskManagerMode::Custom(Arc::new(spills)));
     let environment = RuntimeEnvBuilder::new()
-        .with_memory_pool(Arc::new(pool::Pool::new(memory_limit.unwrap_or_else(pool::default_limit))))
+        .with_memory_pool(Arc::new(pool::Pool::new(memory_limit.unwrap_or_else(machine::default_limit))))
         .with_disk_manager_builder(disk.with_max_temp_directory_size(u64::MAX))
         .with_object_store_registry(stepwell_files::object_stores());
     Ok(environment.build_arc()?)
@@ -94,7 +95,7 @@ impl Engine {
     }
 
     fn build_state(&self) -> Result<SessionState> {
-        let limit = self.memory_limit.unwrap_or_else(pool::default_limit);
+        let limit = self.memory_limit.unwrap_or_else(machine::default_limit);
         let mut config = SessionConfig::new().with_target_partitions(self.threads);
         let options = config.options_mut();
         let for_merging = &mut options.execution.sort_spill_reservation_bytes;
@@ -123,7 +124,7 @@ impl Engine {
         let plan = unseal(plan)?;
         match self.cluster.get() {
             Some(cluster) => cluster.run(plan, config).await,
-            None => keep_row_order(plan),
+            None => keep_row_order(stream_distinct_rows(plan)?),
         }
     }
 }
@@ -139,7 +140,8 @@ pub(crate) struct Job<'a> {
 impl Job<'_> {
     pub async fn explain(mut self) -> Result<Plan> {
         self.state.config_mut().set_extension(Arc::new(Explaining));
-        Ok(unseal(self.state.create_physical_plan(&self.plan).await?)?)
+        let plan = unseal(self.state.create_physical_plan(&self.plan).await?)?;
+        Ok(if self.engine.cluster.get().is_some() { plan } else { stream_distinct_rows(plan)? })
     }
 
     /// The rows in order, as they are wanted.

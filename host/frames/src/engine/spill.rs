@@ -12,7 +12,8 @@ use datafusion::common::{DataFusionError, Result, exec_datafusion_err};
 use datafusion::execution::{SpillFile, SpillWriter, TempFileFactory};
 use futures::{Stream, stream};
 
-const BLOCK: usize = 128 << 10;
+/// How much is read or written at once.
+pub(crate) const SPILL_BLOCK: usize = 128 << 10;
 
 pub(super) struct Spills {
     pub directory: PathBuf,
@@ -53,7 +54,7 @@ impl SpillFile for Spill {
     fn read_stream(&self) -> Result<Pin<Box<dyn Stream<Item = Result<Bytes>> + Send>>> {
         let (file, mut offset) = (self.0.clone(), 0);
         let mut next = move || {
-            let mut block = vec![0; BLOCK];
+            let mut block = vec![0; SPILL_BLOCK];
             let length = file.read_at(&mut block, offset).map_err(DataFusionError::IoError)?;
             block.truncate(length);
             offset += length as u64;
@@ -63,7 +64,7 @@ impl SpillFile for Spill {
     }
 
     fn open_writer(&self) -> Result<Box<dyn SpillWriter>> {
-        Ok(Box::new(Writer(BufWriter::with_capacity(BLOCK, self.0.clone()))))
+        Ok(Box::new(Writer(BufWriter::with_capacity(SPILL_BLOCK, self.0.clone()))))
     }
 }
 

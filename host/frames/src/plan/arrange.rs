@@ -14,14 +14,12 @@ use datafusion::physical_expr::{LexOrdering, PhysicalSortExpr};
 use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
 use datafusion::physical_plan::repartition::RepartitionExec;
 use datafusion::physical_plan::sorts::sort::SortExec;
-use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties, Partitioning};
+use datafusion::physical_plan::{ExecutionPlanProperties, Partitioning};
 use stepwell_files::Stage;
 
 use super::seal::column;
-use super::{TransformExec, rename, sealed};
+use super::{Plan, TransformExec, rename, sealed};
 use crate::kernel::MapBatches;
-
-type Plan = Arc<dyn ExecutionPlan>;
 
 #[derive(Debug, Default)]
 pub(crate) struct Arrangement {

@@ -4,13 +4,15 @@
 //! rule can move a filter through a kernel, or drop a shuffle or a sort that was asked for.
 
 mod arrange;
+mod distinct;
 mod nodes;
 mod order;
 mod seal;
 mod shared;
 
 pub(crate) use arrange::{Arranged, Arrangement, Finish, shuffle};
-pub use nodes::{Batches, Source, SourceExec, Transform, TransformExec};
+pub(crate) use distinct::stream_distinct_rows;
+pub use nodes::{Batches, Plan, Source, SourceExec, Transform, TransformExec};
 pub use order::keep_row_order;
 pub(crate) use order::{concatenate, spawn_partitions};
 pub(crate) use seal::{Rows, relation_of, rename, scan_of, sealed, unique_names, unseal};

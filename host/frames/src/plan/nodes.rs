@@ -17,7 +17,7 @@ use datafusion::physical_plan::{
 };
 use futures::stream::BoxStream;
 
-type Plan = Arc<dyn ExecutionPlan>;
+pub type Plan = Arc<dyn ExecutionPlan>;
 pub type Batches = BoxStream<'static, Result<RecordBatch>>;
 
 /// Rows that come from outside the plan. `Debug` is its line in `explain`.
@@ -119,6 +119,11 @@ impl TransformExec {
         Arc::new(Self { transform, input, properties })
     }
 
+    /// For a transform that does the work of `node`, whose partitioning the nodes above may rely on.
+    pub(super) fn in_place_of(node: &Plan, transform: Arc<dyn Transform>, input: Plan) -> Plan {
+        Arc::new(Self { transform, input, properties: node.properties().clone() })
+    }
+
     /// The transform of `plan`, if it is a `T`.
     pub fn find<T: Transform>(plan: &dyn ExecutionPlan) -> Option<&T> {
         (plan.downcast_ref::<Self>()?.transform.as_ref() as &dyn Any).downcast_ref()
@@ -149,7 +154,11 @@ impl ExecutionPlan for TransformExec {
     }
 
     fn with_new_children(self: Arc<Self>, mut children: Vec<Plan>) -> Result<Plan> {
+        let partitions = |plan: &Plan| plan.output_partitioning().partition_count();
         match children.pop() {
+            Some(input) if partitions(&input) == partitions(&self.input) => {
+                Ok(Arc::new(Self { transform: self.transform.clone(), input, properties: self.properties.clone() }))
+            }
             Some(input) => Ok(Self::plan(self.transform.clone(), input)),
             None => internal_err!("{:?} has lost its input", self.transform),
         }

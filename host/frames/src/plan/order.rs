@@ -15,9 +15,7 @@ use datafusion::physical_plan::union::UnionExec;
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties, replace_children_if_necessary};
 use futures::{StreamExt, stream};
 
-use super::{Batches, Source, SourceExec};
-
-type Plan = Arc<dyn ExecutionPlan>;
+use super::{Batches, Plan, Source, SourceExec};
 
 /// One partition after another.
 pub(crate) fn concatenate(plan: &Plan, context: &Arc<TaskContext>) -> Batches {

@@ -17,14 +17,12 @@ use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder};
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_plan::projection::ProjectionExec;
-use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties, StatisticsArgs, StatisticsContext};
+use datafusion::physical_plan::{ExecutionPlanProperties, StatisticsArgs, StatisticsContext};
 use futures::StreamExt;
 use stepwell_spark::Relation;
 
-use super::{Batches, Source, SourceExec};
+use super::{Batches, Plan, Source, SourceExec};
 use crate::convert::compact;
-
-type Plan = Arc<dyn ExecutionPlan>;
 
 /// A plan that looks like a leaf until [`unseal`].
 struct Sealed(Plan);

@@ -18,14 +18,12 @@ use datafusion::common::{DataFusionError, Result, Statistics, exec_err, internal
 use datafusion::datasource::{TableType, source_as_provider};
 use datafusion::execution::TaskContext;
 use datafusion::logical_expr::{Expr, TableProviderFilterPushDown, TableSource};
-use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
+use datafusion::physical_plan::ExecutionPlanProperties;
 use futures::{StreamExt, stream};
 use parking_lot::Mutex;
 use tokio::sync::{mpsc, oneshot};
 
-use super::{Batches, Source, SourceExec};
-
-type Plan = Arc<dyn ExecutionPlan>;
+use super::{Batches, Plan, Source, SourceExec};
 
 /// In a job's configuration: the job has one input and drains it without waiting on anything else, so it cannot
 /// hold up a group for ever.

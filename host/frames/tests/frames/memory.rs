@@ -80,3 +80,39 @@ fn jobs_that_read_one_large_file_together_each_get_all_their_columns() {
         }
     });
 }
+
+/// Each value of `n` comes three times, far apart, in columns of every kind that a key can have.
+#[test]
+fn distinct_rows_are_the_same_with_and_without_spilling() {
+    const VALUES: i64 = ROWS / 3;
+    let query = "
+        with n as (select id * 7919 % 100000 n, id from t),
+        once as (select distinct
+            if(n % 7 = 0, null, repeat('é', n % 9)) short, concat(n, repeat('-', n % 300)) long, n,
+            if(n % 5 = 0, null, n % 2 = 0) flag, if(id % 2 = 0, 0d, -0d) zero, cast(n / 8 as decimal(9, 3)) exact,
+            binary(string(n)) bytes from n)
+        select count(*), sum(n), count_if(
+            short <=> if(n % 7 = 0, null, repeat('é', n % 9)) and long = concat(n, repeat('-', n % 300))
+            and flag <=> if(n % 5 = 0, null, n % 2 = 0) and string(zero) = '0.0' and exact * 8 = n
+            and string(bytes) = string(n)) from once";
+    let expected = json!([[VALUES, VALUES * (VALUES - 1) / 2, VALUES]]);
+
+    let (world, frame, spills) = cramped();
+    let checked = world.over(&frame, query);
+    assert!(checked.explain().unwrap().contains("Distinct: by="));
+    assert_eq!(rows(&checked), expected);
+    assert_spilled_and_left_nothing(&spills);
+
+    let roomy = World::new();
+    assert_eq!(rows(&roomy.over(&roomy.numbers(ROWS), query)), expected);
+}
+
+#[test]
+fn distinct_rows_that_are_dealt_twice_or_are_larger_than_a_block_come_once() {
+    let (world, frame, _spills) = cramped();
+    let long = "select distinct concat(id % 40, repeat('x', 1100000)) text from t where id % 8000 < 2";
+    let many = "select distinct concat(id, repeat('x', 2000)) text from t";
+    let measured = |query| rows(&world.over(&frame, &format!("select count(*), sum(length(text)) from ({query})")));
+    assert_eq!(measured(long), json!([[2, 2_200_002]]));
+    assert_eq!(measured(many), json!([[ROWS, ROWS * 2006 - 111_110]]));
+}

@@ -59,3 +59,23 @@ fn lines_are_parsed_and_pivots_find_their_values() {
     assert_eq!(rows(&sums), json!([[2, 5]]));
     assert_fails(parsed.parse("csv", None, &[]), "one string column");
 }
+
+#[test]
+fn distinct_rows_keep_null_empty_and_shifted_text_apart() {
+    let world = World::new();
+    let table =
+        "values ('ab', 'c'), ('a', 'bc'), ('', null), (null, ''), ('a', 'bc'), (null, null), ('', null) v(a, b)";
+    let expected = json!([[null, null], [null, ""], ["", null], ["a", "bc"], ["ab", "c"]]);
+    assert_eq!(rows(&world.sql(&format!("select distinct a, b from {table} order by a, b"))), expected);
+}
+
+/// A union of two distinct inputs is interleaved, which holds only while both are partitioned by the same hash.
+#[test]
+fn distinct_rows_stay_partitioned_for_what_follows() {
+    let world = World::new();
+    let side = |modulus| format!("select distinct string(id % {modulus}) k from t");
+    let query =
+        format!("select n, count(*) from (select count(*) n from ({} union all {}) group by k)", side(3), side(5));
+    let counts = world.over(&world.numbers(40_000), &format!("{query} group by n order by n"));
+    assert_eq!(rows(&counts), json!([[1, 2], [2, 3]]));
+}
