@@ -9,17 +9,16 @@ use arrow::datatypes::{Int64Type, SchemaRef};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::functions_aggregate::count::count_all;
 use datafusion::logical_expr::{Expr, LogicalPlanBuilder};
-use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties, displayable};
+use datafusion::physical_plan::{ExecutionPlanProperties, displayable};
 use futures::{StreamExt, TryStreamExt};
+use stepwell_files::SaveMode;
 
 use crate::convert::relabel;
 use crate::engine::Engine;
 use crate::error::bail;
-use crate::mongo::{self, Collection, Encoder, FolderWrite, Mode, Purpose, ServerWrite};
-use crate::plan::{Batches, Transform, TransformExec, rename, shuffle};
+use crate::mongo::{self, Collection, Encoder, FolderWrite, Purpose, ServerWrite};
+use crate::plan::{Batches, Plan, Transform, TransformExec, rename, shuffle};
 use crate::{Caller, Frame, Result};
-
-type Plan = Arc<dyn ExecutionPlan>;
 
 #[derive(Clone)]
 pub struct Destination {
@@ -142,7 +141,7 @@ impl Write<'_> {
         if !self.destination.partition_by.is_empty() {
             bail!("partitionBy is not supported for MongoDB");
         }
-        let mode = Mode::parse(&self.destination.mode)?;
+        let mode = SaveMode::parse(&self.destination.mode)?;
         let mut options = session.mongo_options(self.caller, Purpose::Write, &self.destination.options);
         let collection = options.collection(&self.caller.access)?;
         let names = self.frame.columns().into_iter().map(|column| column.name).collect();

@@ -18,6 +18,7 @@ pub mod convert;
 mod engine;
 mod error;
 mod frame;
+mod functions;
 mod kernel;
 mod mongo;
 pub mod plan;

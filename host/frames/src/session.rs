@@ -1,29 +1,25 @@
-//! One application's engine, views and functions.
+//! One application's engine and views.
 
 use std::collections::HashSet;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::AtomicUsize;
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::{Schema, SchemaRef};
 use datafusion::catalog::TableProvider;
 use parking_lot::Mutex;
 use stepwell_files::Files;
-use stepwell_spark::{ExtraFunction, Statement, Syntax};
-use stepwell_spark_core::types;
+use stepwell_spark::{Statement, Syntax};
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 
-use crate::catalog::{Audience, Function, Names, Scope};
+use crate::catalog::{Names, Scope};
 use crate::convert::{Zone, parse_schema, relabel};
 use crate::engine::{Engine, guarded};
 use crate::error::bail;
-use crate::kernel::{BoundKernel, KernelFunction};
 use crate::plan::{Rows, SharedTable, relation_of, unique_names};
-use crate::{
-    Caller, Cluster, Error, Frame, KernelProvider, KernelRef, Result, ScalarFunction, Settings, Written, mongo,
-};
+use crate::{Caller, Cluster, Error, Frame, KernelProvider, Result, Settings, Written, mongo};
 
 /// Parses without resolving any name.
 pub fn check_syntax(text: &str, syntax: Syntax) -> Result<()> {
@@ -45,10 +41,10 @@ pub(crate) struct Shared {
     pub cached: Arc<AtomicUsize>,
     /// A write to one of these may be reading it too.
     pub collections_read: Mutex<HashSet<String>>,
+    pub zone: Zone,
+    pub kernels: Arc<dyn KernelProvider>,
+    pub unnamed_functions: AtomicUsize,
     settings: Settings,
-    zone: Zone,
-    kernels: Arc<dyn KernelProvider>,
-    unnamed_functions: AtomicUsize,
 }
 
 impl Session {
@@ -248,59 +244,12 @@ impl Session {
     }
 
     /// Those that the caller may read.
-    pub fn view_names(&self, caller: &Caller) -> Result<Vec<String>> {
-        Ok(self.shared.names.view_names(caller))
+    pub fn view_names(&self, caller: &Caller) -> Vec<String> {
+        self.shared.names.view_names(caller)
     }
 
     pub fn drop_view(&self, caller: &Caller, name: &str) -> Result<bool> {
         caller.check_view(name)?;
         Ok(self.shared.names.views.write().remove(&name.to_lowercase()).is_some())
-    }
-
-    /// Offers a function from a package's description to every query. It cannot take a name that is in use.
-    pub fn register_function(&self, name: &str, function: ScalarFunction) -> Result<()> {
-        let package = &function.kernel.package;
-        if stepwell_spark::is_builtin(&name.to_lowercase()) {
-            bail!("package {package} offers the function {name}, which is one of Spark's; rename it");
-        }
-        let functions = self.shared.names.functions.read();
-        if let Some(other) = functions.get(&name.to_lowercase()).filter(|other| other.package != *package) {
-            bail!("packages {} and {package} both offer the function {name}", other.package);
-        }
-        drop(functions);
-        self.add_function(name, function, Audience::Everyone)
-    }
-
-    /// Returns the name by which expressions call the function.
-    pub fn define_function(&self, caller: &Caller, name: Option<&str>, function: ScalarFunction) -> Result<String> {
-        let (name, audience) = match name {
-            Some(name) => {
-                caller.check_all_views(&format!("name the function {name} for other steps"))?;
-                (name.to_owned(), Audience::ViewHolders)
-            }
-            None => {
-                let number = self.shared.unnamed_functions.fetch_add(1, Ordering::Relaxed);
-                (format!("__udf_{number}"), Audience::OwnPackage)
-            }
-        };
-        self.add_function(&name, function, audience).map(|()| name)
-    }
-
-    fn add_function(&self, name: &str, function: ScalarFunction, audience: Audience) -> Result<()> {
-        let ScalarFunction { kernel, parameters, returns } = function;
-        let parse =
-            |ddl: &String| types::parse_type(ddl).map_err(|error| Error::new(format!("function {name}: {error}")));
-        let parameters = parameters.map(|all| all.iter().map(parse).collect::<Result<Vec<_>>>()).transpose()?;
-        // What may be called with no arguments is there to give a new value each time.
-        let is_volatile = parameters.as_ref().is_none_or(Vec::is_empty);
-        let package = kernel.package.clone();
-        let udf = Arc::new(KernelFunction::new(name, self.bind(kernel), parse(&returns)?, is_volatile).into());
-        let function = Function { function: ExtraFunction { udf, parameters }, package, audience };
-        self.shared.names.functions.write().insert(name.to_lowercase(), function);
-        Ok(())
-    }
-
-    pub(crate) fn bind(&self, reference: KernelRef) -> BoundKernel {
-        BoundKernel { reference, provider: self.shared.kernels.clone(), zone: self.shared.zone }
     }
 }

@@ -44,7 +44,7 @@ pub use manage::{Entry, FileWriter};
 pub use read::LineSurvey;
 pub use stage::Stage;
 pub use store::object_stores;
-pub use write::{Destination, PendingWrite, abandon_writes};
+pub use write::{Destination, PendingWrite, SaveMode, abandon_writes};
 
 /// The entry point. Cheap to make and to clone.
 #[derive(Clone, Default)]
@@ -53,31 +53,9 @@ pub struct Files {
 }
 
 impl Files {
-    /// `settings` is the whole `sparkConf`; see [`Files::understands`].
+    /// `settings` is the whole `sparkConf`.
     pub fn new(settings: impl IntoIterator<Item = (String, String)>) -> Self {
         Self { settings: Arc::new(settings.into_iter().collect()) }
-    }
-
-    /// Whether a `sparkConf` key takes effect here.
-    pub fn understands(setting: &str) -> bool {
-        const SQL: &[&str] = &[
-            "columnNameOfCorruptRecord",
-            "csv.parser.columnPruning.enabled",
-            "files.maxRecordsPerFile",
-            "files.openCostInBytes",
-            "jsonGenerator.ignoreNullFields",
-            "legacy.timeParserPolicy",
-            "parquet.binaryAsString",
-            "parquet.compression.codec",
-            "parquet.mergeSchema",
-            "session.timeZone",
-            "sources.partitionColumnTypeInference.enabled",
-            "sources.partitionOverwriteMode",
-        ];
-        let hadoop = setting.strip_prefix("spark.hadoop.").unwrap_or(setting);
-        hadoop.starts_with("fs.s3a.")
-            || hadoop == write::MARK_SUCCESS
-            || setting.strip_prefix("spark.sql.").is_some_and(|name| SQL.contains(&name))
     }
 }
 

@@ -1,8 +1,6 @@
 //! The plan node for this crate's work on rows that come from elsewhere.
 
-use std::cmp::Ordering;
 use std::fmt;
-use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use arrow::datatypes::SchemaRef;
@@ -17,12 +15,11 @@ use datafusion::physical_plan::{
 use futures::{StreamExt, stream};
 use serde::{Deserialize, Serialize};
 
-use crate::error::{Context, Result};
+use crate::error::Result;
 use crate::read::LineParser;
 use crate::write::WriteTask;
 
 /// A step of a plan with one input: a line parser, or the writer of staged files. It keeps partitions as they are.
-/// Two stages are equal when one is a clone of the other.
 #[derive(Debug, Clone)]
 pub struct Stage(pub(crate) Arc<Work>);
 
@@ -43,34 +40,6 @@ impl Stage {
     pub fn plan(&self, input: Arc<dyn ExecutionPlan>) -> Result<Arc<dyn ExecutionPlan>> {
         let order = input.output_ordering().cloned().map(OrderingRequirements::from);
         Ok(Arc::new(StageExec::new(self.clone(), input, order)))
-    }
-
-    pub fn to_bytes(&self) -> Result<Vec<u8>> {
-        serde_json::to_vec(&self.0).cannot("send", "a file plan")
-    }
-
-    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        serde_json::from_slice(bytes).map(Self).cannot("decode", "a file plan")
-    }
-}
-
-impl PartialEq for Stage {
-    fn eq(&self, other: &Self) -> bool {
-        Arc::ptr_eq(&self.0, &other.0)
-    }
-}
-
-impl Eq for Stage {}
-
-impl Hash for Stage {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        Arc::as_ptr(&self.0).hash(state);
-    }
-}
-
-impl PartialOrd for Stage {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Arc::as_ptr(&self.0).partial_cmp(&Arc::as_ptr(&other.0))
     }
 }
 

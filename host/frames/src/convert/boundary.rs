@@ -12,7 +12,7 @@ use super::compact::compact_array;
 use crate::error::bail;
 use crate::{Error, Result};
 
-pub fn boundary_schema(schema: &Schema) -> SchemaRef {
+fn boundary_schema(schema: &Schema) -> SchemaRef {
     Arc::new(Schema::new(schema.fields().iter().map(boundary_field).collect::<Fields>()))
 }
 

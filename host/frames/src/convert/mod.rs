@@ -12,7 +12,7 @@ use arrow::array::{Array, AsArray, RecordBatch, RecordBatchOptions};
 use arrow::datatypes::{DataType, Decimal128Type, Schema, SchemaRef};
 use stepwell_spark_core::{cast::cast_array, text, types};
 
-pub use boundary::{boundary_schema, from_boundary, to_boundary};
+pub use boundary::{from_boundary, to_boundary};
 pub use compact::compact;
 pub use json::{append_json_rows, from_json_rows, to_json_rows};
 pub(crate) use json::{append_key, append_string, parse_keys};

@@ -5,11 +5,10 @@ use std::borrow::Cow;
 use bson::RawBsonRef;
 use stepwell_spark_core::text;
 
+use super::MICROS_A_DAY;
 use super::extended::append_json;
 use crate::convert::Zone;
 use crate::convert::build::{Entries, Loose};
-
-const MICROS_A_DAY: i64 = 86_400_000_000;
 
 fn unless_null(value: RawBsonRef<'_>) -> Option<RawBsonRef<'_>> {
     Some(value).filter(|value| !matches!(value, RawBsonRef::Null | RawBsonRef::Undefined))

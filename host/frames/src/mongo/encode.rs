@@ -5,13 +5,11 @@ use bson::oid::ObjectId;
 use bson::spec::ElementType as Kind;
 use serde::{Deserialize, Serialize};
 
-use super::Options;
+use super::{MICROS_A_DAY, Options};
 use crate::convert::cell::{Cell, Reader};
 use crate::convert::{Zone, append_key};
 use crate::error::bail;
 use crate::{Error, Result};
-
-const MICROS_A_DAY: i64 = 86_400_000_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Conflict {

@@ -14,11 +14,12 @@ use bson::{RawBsonRef, RawDocument};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use futures::{StreamExt, TryStreamExt, stream};
 use serde::{Deserialize, Serialize};
+use stepwell_files::SaveMode;
 use tempfile::TempDir;
 
 use super::encode::{Conflict, Encoder, document};
 use super::extended::append_json;
-use super::{Mode, RECEIPTS, Receipt};
+use super::{RECEIPTS, Receipt, allows_existing};
 use crate::error::bail;
 use crate::plan::{Batches, Transform};
 use crate::{Error, Result};
@@ -32,7 +33,7 @@ fn cannot_write(path: &Path) -> impl Fn(io::Error) -> Error {
 /// Dropping it removes what was staged.
 pub(crate) struct FolderWrite {
     file: PathBuf,
-    mode: Mode,
+    mode: SaveMode,
     encoder: Encoder,
     staging: TempDir,
     /// A lock on the staging folder, which tells other runs that it is not abandoned.
@@ -41,11 +42,11 @@ pub(crate) struct FolderWrite {
 
 impl FolderWrite {
     /// `None` when there is nothing to do.
-    pub fn begin(file: PathBuf, mode: Mode, encoder: Encoder) -> Result<Option<Self>> {
+    pub fn begin(file: PathBuf, mode: SaveMode, encoder: Encoder) -> Result<Option<Self>> {
         if encoder.conflict == Conflict::Merge {
             bail!("replaceDocument=false needs a MongoDB server; it is not supported with a file: URI");
         }
-        if file.exists() && !mode.allows_existing(&file.display().to_string())? {
+        if file.exists() && !allows_existing(mode, &file.display().to_string())? {
             return Ok(None);
         }
         let (staging, _in_use) = make_staging(folder_of(&file)).map_err(cannot_write(&file))?;
@@ -62,11 +63,11 @@ impl FolderWrite {
         // Two appends must not both start from the same old file.
         let folder = lock(folder_of(&self.file)).map_err(&failed)?;
         let old = fs::metadata(&self.file).ok();
-        if old.is_some() && !self.mode.allows_existing(&self.file.display().to_string())? {
+        if old.is_some() && !allows_existing(self.mode, &self.file.display().to_string())? {
             return Ok(0);
         }
         let mut parts: Vec<_> = receipts.iter().map(|receipt| self.staging.path().join(&receipt.token)).collect();
-        if old.is_some() && self.mode == Mode::Append {
+        if old.is_some() && self.mode == SaveMode::Append {
             parts.insert(0, self.file.clone());
         }
         let path = self.staging.path().join("whole");

@@ -17,16 +17,20 @@ use std::sync::{Arc, LazyLock};
 use arrow::array::{AsArray, Int64Array, RecordBatch, StringViewArray};
 use arrow::datatypes::{DataType, Field, Int64Type, Schema, SchemaRef};
 use serde::{Deserialize, Serialize};
+use stepwell_files::SaveMode;
 
 pub(crate) use encode::Encoder;
 pub(crate) use folder::{FolderWrite, PartWriter};
 pub(crate) use insert::Inserter;
-pub(crate) use options::{Mode, Options, Purpose};
+pub(crate) use options::{Options, Purpose};
 pub(crate) use read::{Scan, open};
 pub(crate) use stage::ServerWrite;
 
 use crate::Result;
 use crate::convert::batch_of;
+use crate::error::bail;
+
+const MICROS_A_DAY: i64 = 86_400_000_000;
 
 /// The names by which Spark jobs ask for the connector.
 pub(crate) fn is_format(format: &str) -> bool {
@@ -47,6 +51,14 @@ impl Collection {
             Self::Server(server) => server.namespace(),
             Self::File(path) => path.display().to_string(),
         }
+    }
+}
+
+/// Whether to go on with a write to a collection that exists.
+fn allows_existing(mode: SaveMode, name: &str) -> Result<bool> {
+    match mode {
+        SaveMode::ErrorIfExists => bail!("the collection {name} already exists; use the save mode overwrite or append"),
+        mode => Ok(mode != SaveMode::Ignore),
     }
 }
 

@@ -16,34 +16,6 @@ pub(crate) enum Purpose {
     Write,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Mode {
-    Append,
-    Overwrite,
-    Ignore,
-    ErrorIfExists,
-}
-
-impl Mode {
-    pub fn parse(text: &str) -> Result<Self> {
-        Ok(match text.to_lowercase().as_str() {
-            "append" => Self::Append,
-            "overwrite" => Self::Overwrite,
-            "ignore" => Self::Ignore,
-            "error" | "errorifexists" | "default" => Self::ErrorIfExists,
-            _ => bail!("unknown save mode `{text}`; use overwrite, append, ignore or errorifexists"),
-        })
-    }
-
-    /// Whether to go on with a write to a collection that exists.
-    pub(super) fn allows_existing(self, name: &str) -> Result<bool> {
-        match self {
-            Self::ErrorIfExists => bail!("the collection {name} already exists; use the save mode overwrite or append"),
-            mode => Ok(mode != Self::Ignore),
-        }
-    }
-}
-
 /// Connector options, and the names that they have in a URI.
 const URI_OPTIONS: [(&str, &str); 6] = [
     ("writeconcern.w", "w"),

@@ -10,11 +10,12 @@ use std::time::Duration;
 use arrow::array::RecordBatch;
 use bson::oid::ObjectId;
 use bson::{Bson, Document, doc};
+use stepwell_files::SaveMode;
 
 use super::encode::{Conflict, Encoder};
 use super::insert::{Ids, Inserter, Progress, count_in};
 use super::server::{Outcome, Server, write_errors};
-use super::{Mode, Receipt};
+use super::{Receipt, allows_existing};
 use crate::error::bail;
 use crate::{Error, Result};
 
@@ -27,7 +28,7 @@ const NAMESPACE_EXISTS: i32 = 48;
 pub(crate) struct ServerWrite {
     target: Server,
     staging: Option<Server>,
-    mode: Mode,
+    mode: SaveMode,
     encoder: Encoder,
     on_cluster: bool,
     progress: Arc<Progress>,
@@ -37,8 +38,8 @@ pub(crate) struct ServerWrite {
 
 impl ServerWrite {
     /// An append is staged if the job may read its own target, or on a cluster, where a task may run twice.
-    pub fn new(target: Server, mode: Mode, encoder: Encoder, may_read_target: bool, on_cluster: bool) -> Self {
-        let is_staged = mode != Mode::Append || may_read_target || on_cluster;
+    pub fn new(target: Server, mode: SaveMode, encoder: Encoder, may_read_target: bool, on_cluster: bool) -> Self {
+        let is_staged = mode != SaveMode::Append || may_read_target || on_cluster;
         let staging = is_staged.then(|| target.sibling(format!("{STAGING_PREFIX}{}", ObjectId::new())));
         Self { target, staging, mode, encoder, on_cluster, progress: Arc::default(), is_committing: false }
     }
@@ -50,10 +51,10 @@ impl ServerWrite {
         let name = self.target.namespace();
         let mut create = doc! { "create": &staging.collection };
         if let Some(old) = self.list(doc! { "name": &self.target.collection }).await?.pop() {
-            if !self.mode.allows_existing(&name)? {
+            if !allows_existing(self.mode, &name)? {
                 return Ok(false);
             }
-            if self.mode == Mode::Overwrite {
+            if self.mode == SaveMode::Overwrite {
                 if let Some(kind) = old.get_str("type").ok().filter(|kind| *kind != "collection") {
                     bail!("{name} is a {kind}, and only a plain collection can be overwritten");
                 }
@@ -96,18 +97,18 @@ impl ServerWrite {
         if !self.encoder.has_id() {
             self.keep_only(&staging, &receipts, rows).await?;
         }
-        if self.mode == Mode::Overwrite {
+        if self.mode == SaveMode::Overwrite {
             self.copy_indexes(&staging).await?;
         }
         self.is_committing = true;
-        let outcome = self.rename(&staging, &self.target, self.mode == Mode::Overwrite).await?;
+        let outcome = self.rename(&staging, &self.target, self.mode == SaveMode::Overwrite).await?;
         if !outcome.failed_with(NAMESPACE_EXISTS) {
             self.once(outcome, NAMESPACE_NOT_FOUND)?;
-        } else if self.mode == Mode::Append {
+        } else if self.mode == SaveMode::Append {
             self.merge(&staging).await?;
         } else {
             self.is_committing = false;
-            return self.mode.allows_existing(&self.target.namespace()).map(|_| 0);
+            return allows_existing(self.mode, &self.target.namespace()).map(|_| 0);
         }
         Ok(rows)
     }
@@ -132,7 +133,7 @@ impl ServerWrite {
             (None, doubt) => {
                 format!("{written} documents were written to {name}, and up to {doubt} more may have been")
             }
-            (Some(_), _) if self.is_committing && self.mode == Mode::Append => {
+            (Some(_), _) if self.is_committing && self.mode == SaveMode::Append => {
                 format!("{name} may have some of the new documents, each once")
             }
             (Some(_), _) if self.is_committing => format!("{name} is whole, with either its old or its new documents"),

@@ -46,7 +46,7 @@ fn a_stranger_reaches_only_what_it_was_granted() {
 
     let guest =
         Caller { package: "guest".into(), access: Access::nothing("guest"), views: Allowed::Only(texts(["OPEN"])) };
-    assert_eq!(session.view_names(&guest).unwrap(), ["open"]);
+    assert_eq!(session.view_names(&guest), ["open"]);
     assert_eq!(
         session.sql(&guest, "with secret as (select * from open) select * from secret", &[]).unwrap().count(),
         Ok(1)

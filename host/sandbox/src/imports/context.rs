@@ -51,8 +51,6 @@ impl Host for State {
     }
 
     fn setting(&mut self, name: String) -> Result<Option<String>> {
-        // Other options, such as `spark.hadoop.fs.s3a.secret.key`, can hold secrets.
-        let is_public = name.starts_with("spark.sql.") || name.starts_with("spark.app.");
-        Ok(self.call.as_ref().filter(|_| is_public).and_then(|call| call.providers.session.setting(&name)))
+        Ok(self.call.as_ref().and_then(|call| call.providers.session.setting(&name)))
     }
 }

@@ -6,9 +6,6 @@ use super::{ONLY_IN_A_STEP, Reply, State};
 use crate::bindings::files::{Entry, Host, HostWriter, Writer};
 use crate::handles::Held;
 
-/// The most that one read returns, whatever was asked for.
-const READ_BYTES: u32 = 16 << 20;
-
 impl State {
     fn with_files<T>(
         &mut self,
@@ -46,7 +43,7 @@ impl Host for State {
     }
 
     fn read(&mut self, path: String, offset: u64, length: u32) -> Reply<Vec<u8>> {
-        Ok(self.with_files(async |files, access| files.read_bytes(access, &path, offset, length.min(READ_BYTES)).await))
+        Ok(self.with_files(async |files, access| files.read_bytes(access, &path, offset, length).await))
     }
 
     fn create(&mut self, path: String, append: bool) -> Reply<Resource<Writer>> {

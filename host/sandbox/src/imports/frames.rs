@@ -86,7 +86,7 @@ impl Host for State {
     }
 
     fn view_names(&mut self) -> Reply<Vec<String>> {
-        Ok(self.with_session(Session::view_names))
+        Ok(self.with_session(|session, caller| Ok(session.view_names(caller))))
     }
 
     fn drop_view(&mut self, name: String) -> Reply<bool> {

@@ -5,6 +5,7 @@ mod folders;
 mod s3_staging;
 mod staging;
 mod task;
+mod text_file;
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
@@ -28,7 +29,7 @@ use crate::stage::{Stage, Work};
 use crate::store::{Location, S3Options, local, s3};
 
 const SUCCESS: &str = "_SUCCESS";
-pub(crate) const MARK_SUCCESS: &str = "mapreduce.fileoutputcommitter.marksuccessfuljobs";
+const MARK_SUCCESS: &str = "mapreduce.fileoutputcommitter.marksuccessfuljobs";
 
 pub struct Destination<'a> {
     pub format: &'a str,
@@ -37,6 +38,27 @@ pub struct Destination<'a> {
     pub mode: &'a str,
     pub partition_by: &'a [String],
     pub options: &'a [(String, String)],
+}
+
+/// Spark's save modes, for every kind of store.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum SaveMode {
+    Append,
+    Overwrite,
+    Ignore,
+    ErrorIfExists,
+}
+
+impl SaveMode {
+    pub fn parse(text: &str) -> Result<Self> {
+        Ok(match text.trim().to_ascii_lowercase().as_str() {
+            "append" => Self::Append,
+            "overwrite" => Self::Overwrite,
+            "ignore" => Self::Ignore,
+            "error" | "errorifexists" | "default" => Self::ErrorIfExists,
+            _ => fail!("the save mode must be overwrite, append, ignore or errorifexists, not '{text}'"),
+        })
+    }
 }
 
 /// What becomes of an output that is already there.
@@ -58,13 +80,12 @@ impl Replace {
             Some("dynamic") => is_partitioned,
             Some(other) => fail!("partitionOverwriteMode must be static or dynamic, not '{other}'"),
         };
-        Ok(match mode.trim().to_ascii_lowercase().as_str() {
-            "overwrite" if is_dynamic => Self::Partitions,
-            "overwrite" => Self::All,
-            "append" => Self::Nothing,
-            "ignore" => Self::Skip,
-            "error" | "errorifexists" | "default" => Self::Refuse,
-            _ => fail!("the save mode must be overwrite, append, ignore or errorifexists, not '{mode}'"),
+        Ok(match SaveMode::parse(mode)? {
+            SaveMode::Overwrite if is_dynamic => Self::Partitions,
+            SaveMode::Overwrite => Self::All,
+            SaveMode::Append => Self::Nothing,
+            SaveMode::Ignore => Self::Skip,
+            SaveMode::ErrorIfExists => Self::Refuse,
         })
     }
 }

@@ -1,11 +1,14 @@
-//! JSON files: finds the records, which `stepwell-spark-json` parses.
+//! JSON files: their options and schema. `stepwell-spark-json` parses the records.
+
+mod records;
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::Fields;
 use serde::{Deserialize, Serialize};
 use stepwell_spark_json::{Decoder, Inference, JsonOptions, ParseMode};
 
-use crate::error::{Result, fail};
+use self::records::Records;
+use crate::error::Result;
 use crate::options::Options;
 use crate::read::{
     BATCH_BYTES, Encoding, Fault, InputFile, LineEnd, LineRows, Piece, Problem, Rows, Splitter, Tally, Window,
@@ -28,9 +31,6 @@ const RECORD_OPTIONS: &[&str] = &[
     "pretty",
     "primitivesAsString",
 ];
-
-/// An array longer than this is read an item at a time, and each item is a record for the parse mode.
-const MAX_WHOLE_ARRAY: usize = 1 << 20;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct JsonFormat {
@@ -74,7 +74,7 @@ impl JsonFormat {
         let infer = |pieces: &[Piece]| {
             let mut inference = Inference::new(&options);
             for piece in pieces {
-                let mut records = self.records(piece)?;
+                let mut records = Records::open(self, piece)?;
                 while records.visit(|record, position| {
                     let text = repair(record, &self.encoding, position, &mut Tally::default())?;
                     inference.add(text.as_bytes()).map_err(|error| Fault { position, reason: error.to_string() })
@@ -101,7 +101,7 @@ impl JsonFormat {
         let mut strict = options.clone();
         strict.mode = ParseMode::FailFast;
         let mut decoder = Decoder::new(&Fields::empty(), &strict)?;
-        let mut records = self.records(&Piece { file: file.clone(), start: 0, end: u64::MAX })?;
+        let mut records = Records::open(self, &Piece { file: file.clone(), start: 0, end: u64::MAX })?;
         let hint = if records.spans_lines { "" } else { " (for records that span lines, set multiLine=true)" };
         while records.visit(|record, position| {
             let reason = |error| format!("no record is a JSON object; {error}{hint}");
@@ -110,33 +110,11 @@ impl JsonFormat {
         Ok(())
     }
 
-    /// Without the option, a first line such as `[` or `{` shows a file that was printed for people.
-    fn spans_lines(&self, top: &Window) -> bool {
-        self.multi_line.unwrap_or_else(|| {
-            let text = top.bytes().trim_ascii_start();
-            let Some((end, _)) = LineEnd::default().find(text, 0, true) else { return false };
-            let line = text[..end].trim_ascii_end();
-            let is_opening = matches!(line, [b'[' | b'{'] | [b'[' | b'{', .., b'[' | b'{' | b',']);
-            // One line cut short, among whole ones, leaves its brackets open to the end.
-            let is_long = line.starts_with(b"[") && end == text.len() && !top.is_last();
-            self.ending.0.is_none()
-                && (is_long || (is_opening && (line.len() == 1 || line[0] == b'[' || value_length(text).is_some())))
-        })
-    }
-
     pub fn cut(&self, file: &InputFile, offset: u64) -> Result<Option<u64>> {
         if self.spans_lines(&Window::open(file, 0, &self.encoding)?) {
             return Ok(None);
         }
         Window::next_line_start(file, offset, &self.ending, &self.encoding)
-    }
-
-    fn records(&self, piece: &Piece) -> Result<Records> {
-        let window = Window::open(&piece.file, piece.start, &self.encoding)?;
-        let has_comments =
-            self.options.iter().any(|(name, value)| name == "allowComments" && value.eq_ignore_ascii_case("true"));
-        let spans_lines = piece.start == 0 && self.spans_lines(&window);
-        Ok(Records { window, end: piece.end, ending: self.ending.clone(), spans_lines, has_comments, in_array: false })
     }
 
     pub fn collector(&self, fields: &Fields, wanted: &[usize]) -> Result<JsonCollector> {
@@ -158,84 +136,7 @@ impl JsonFormat {
     }
 
     pub fn open(&self, piece: &Piece, fields: &Fields, wanted: &[usize]) -> Result<JsonRows> {
-        Ok(JsonRows { records: self.records(piece)?, collector: self.collector(fields, wanted)? })
-    }
-}
-
-struct Records {
-    window: Window,
-    end: u64,
-    ending: LineEnd,
-    spans_lines: bool,
-    has_comments: bool,
-    in_array: bool,
-}
-
-impl Records {
-    /// Shows the next record and its position, and tells whether there was one.
-    fn visit(&mut self, visitor: impl FnOnce(&[u8], u64) -> Result<(), Fault>) -> Result<bool> {
-        let next = match self.spans_lines {
-            true => self.next_value()?.map(|length| (length, length)),
-            false if self.window.position() >= self.end => None,
-            false => self.window.line(&self.ending)?,
-        };
-        let Some((length, full_length)) = next else { return Ok(false) };
-        visitor(&self.window.bytes()[..length], self.window.position()).map_err(|fault| self.window.error(fault))?;
-        self.window.consume(full_length);
-        Ok(true)
-    }
-
-    /// Moves to the next top-level value, or item of a long array, and gives its length.
-    fn next_value(&mut self) -> Result<Option<usize>> {
-        let window = &mut self.window;
-        if self.has_comments {
-            window.fill_all()?;
-            return Ok(Some(window.bytes().len()).filter(|length| *length > 0));
-        }
-        loop {
-            let bytes = window.bytes();
-            match bytes.first() {
-                None if window.is_last() && self.in_array => fail!("{} ends inside a JSON array", window.file.location),
-                None if window.is_last() => return Ok(None),
-                None => window.fill()?,
-                Some(..=b' ' | b',') => window.consume(1),
-                Some(b']') if self.in_array => {
-                    self.in_array = false;
-                    window.consume(1);
-                }
-                Some(first) => match value_length(bytes) {
-                    Some(length) => return Ok(Some(length)),
-                    None if *first == b'[' && !self.in_array && bytes.len() >= MAX_WHOLE_ARRAY => {
-                        self.in_array = true;
-                        window.consume(1);
-                    }
-                    None if window.is_last() => return Ok(Some(bytes.len())),
-                    None => window.fill()?,
-                },
-            }
-        }
-    }
-}
-
-/// The length of the value that `bytes` starts with, going by its brackets and quotes alone.
-fn value_length(bytes: &[u8]) -> Option<usize> {
-    let (mut depth, mut at) = (0_usize, 0);
-    loop {
-        match *bytes.get(at)? {
-            b'{' | b'[' => depth += 1,
-            b'}' | b']' if depth == 1 => return Some(at + 1),
-            b'}' | b']' | b',' | b'\n' if depth == 0 => return Some(at.max(1)),
-            b'}' | b']' => depth -= 1,
-            quote @ (b'"' | b'\'') if depth > 0 || at == 0 => loop {
-                at += 1 + memchr::memchr2(quote, b'\\', bytes.get(at + 1..)?)?;
-                if bytes[at] == quote {
-                    break;
-                }
-                at += 1;
-            },
-            _ => {}
-        }
-        at += 1;
+        Ok(JsonRows { records: Records::open(self, piece)?, collector: self.collector(fields, wanted)? })
     }
 }
 
