@@ -4,24 +4,28 @@
 
 use std::fmt::Write as _;
 use std::path::{Path, PathBuf};
-use std::process::{Command, ExitCode};
+use std::process::Command;
 use std::{env, fs};
 
 const TARGET: &str = "wasm32-wasip2";
-const PACKAGES: [&str; 5] = ["common", "javascript", "orders", "query", "scala"];
+/// Each bundled package, with its step objects as `stepwell_sandbox::Bundled` takes them.
+const PACKAGES: [(&str, &[&str]); 5] = [
+    ("common", &[]),
+    ("javascript", &["JavascriptSteps"]),
+    ("orders", &["GroupingSteps", "InputOutputSteps", "MappingSteps", "SplitSteps"]),
+    ("query", &["QuerySteps"]),
+    ("scala", &["ScalaSteps", "SparkComputeSteps"]),
+];
 /// Left in `sdk/` by its languages' tools.
 const GENERATED: [&str; 3] = ["target", "node_modules", "__pycache__"];
 
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
-fn main() -> ExitCode {
-    embed().map_or_else(
-        |error| {
-            println!("cargo::error={error}");
-            ExitCode::SUCCESS
-        },
-        |()| ExitCode::SUCCESS,
-    )
+fn main() {
+    // This fails the build with the message alone, where a bad exit status would bury it in the script's output.
+    if let Err(error) = embed() {
+        println!("cargo::error={error}");
+    }
 }
 
 fn embed() -> Result<()> {
@@ -29,10 +33,14 @@ fn embed() -> Result<()> {
     let out = PathBuf::from(env::var("OUT_DIR")?);
     println!("cargo::rerun-if-env-changed=STEPWELL_BUNDLE");
     let bundle = match env::var_os("STEPWELL_BUNDLE") {
-        Some(folder) => folder.into(),
+        Some(folder) => root.join(folder),
         None => build_packages(&root, &out)?,
     };
-    println!("cargo::rustc-env=STEPWELL_PACKAGES={}", bundle.display());
+    let packages = PACKAGES.map(|(name, objects)| {
+        let wasm = bundle.join(format!("stepwell_{name}.wasm"));
+        format!(r#"Bundled {{ name: "stepwell_{name}", wasm: include_bytes!({wasm:?}), objects: &{objects:?} }}"#)
+    });
+    fs::write(out.join("packages.rs"), format!("&[{}]", packages.join(",")))?;
 
     let mut table = String::new();
     for folder in ["sdk", "wit"] {
@@ -59,7 +67,7 @@ fn build_packages(root: &Path, out: &Path) -> Result<PathBuf> {
         cargo.env_remove(variable);
     }
     cargo.args(["build", "--release", "--locked", "--target", TARGET, "--target-dir"]).arg(&target_dir);
-    if !cargo.args(PACKAGES.map(|name| format!("--package=stepwell-{name}"))).status()?.success() {
+    if !cargo.args(PACKAGES.map(|(name, _)| format!("--package=stepwell-{name}"))).status()?.success() {
         return Err("the bundled packages do not build; run `make guests` to see why".into());
     }
     Ok(target_dir.join(TARGET).join("release"))

@@ -15,25 +15,20 @@ fn unknown_flags_are_globals() {
     let flags = ["--limit", "-5", "--dry=true", "--set-global", "report=a=b"];
     let scratch = Scratch::new();
     assert_eq!(scratch.run_steps([text("T", "!{limit} !{report}")], &flags).json(), json!("-5 a=b"));
-    assert_eq!(
-        scratch
-            .stepwell(&[
-                "run",
-                "--dry",
-                "true",
-                "application.json",
-                "--print",
-                "!dry",
-                "--json",
-                "--limit",
-                "1",
-                "--set-global",
-                "report=r"
-            ])
-            .json(),
-        json!(true)
-    );
+    let line = "run --dry true application.json --print !dry --json --limit 1 --set-global report=r";
+    assert_eq!(scratch.stepwell(&line.split(' ').collect::<Vec<_>>()).json(), json!(true));
     scratch.stepwell(&["run", "application.json", "--dry", "--json"]).fails(2, &["--dry", "needs a value"]);
+}
+
+#[test]
+fn validate_checks_the_call_too() {
+    let scratch = Scratch::new();
+    scratch.write("app.json", application([text("T", "!export")]).to_string());
+    let validate = |flags: &[&str]| scratch.stepwell(&[&["validate", "app.json"], flags].concat());
+    let misspelt = validate(&["--repot", "r.json", "--export", "x", "--credentialName", "c"]);
+    assert_eq!(misspelt.succeeds().says(&["did you mean `--report`?"]).stdout, "app.json is valid, with 1 warning\n");
+    validate(&["--report", "r.txt"]).fails(2, &[".json or .html"]);
+    validate(&["--master", "df://127.0.0.1:port"]).fails(2, &["df://HOST:PORT"]);
 }
 
 #[test]
@@ -147,9 +142,23 @@ fn secrets_stay_out_of_logs_errors_and_reports() {
     scratch.write("broken.json", format!("{{\"globals\": {{\"u\": \"{uri}\" oops}}}}"));
     let broken = scratch.stepwell(&["validate", "broken.json"]);
     broken.fails(2, &["oops"]);
-    for shown in [run.stderr, broken.stderr, scratch.read("r.json"), scratch.read("r.html")] {
+    let stray = scratch.stepwell(&["validate", "broken.json", &uri]);
+    stray.fails(2, &["unexpected argument", "etl:***@"]);
+    for shown in [run.stderr, broken.stderr, stray.stderr, scratch.read("r.json"), scratch.read("r.html")] {
         assert!(!shown.contains("hunter-2") && !shown.contains("open-sesame"), "{shown}");
     }
+}
+
+#[test]
+fn values_under_secret_names_in_the_application_are_hidden() {
+    let message = "!{dbPassword} !{db[0].password} ${token} !{db[0].host}";
+    let mut application =
+        application([step("A", "LoggingSteps.logMessage", json!({ "message": message, "level": "WARN" }))]);
+    application["globals"] =
+        json!({ "dbPassword": "hunter-1", "db": [{ "host": "db.local", "password": "hunter-2" }] });
+    application["executions"][0]["pipelineParameters"] =
+        json!({ "parameters": [{ "pipelineId": "P", "parameters": { "token": "hunter-3" } }] });
+    Scratch::new().run(&application, &[]).succeeds().says(&["A: *** *** *** db.local"]);
 }
 
 #[test]
@@ -194,6 +203,13 @@ fn graph_schema_and_completions_print_their_forms() {
     assert!(scratch.stepwell(&["graph", "app.json", "--format", "dot"]).succeeds().stdout.starts_with("digraph"));
     assert!(scratch.stepwell(&["schema"]).json()["$defs"]["application"]["properties"]["executions"].is_object());
     assert!(scratch.stepwell(&["completions", "bash"]).succeeds().stdout.contains("--memory-limit"));
+}
+
+#[test]
+fn graph_says_what_it_leaves_out() {
+    let scratch = Scratch::new();
+    scratch.write("app.json", json!({ "executions": [{ "id": "MAIN", "pipelineIds": ["ABSENT"] }] }).to_string());
+    scratch.stepwell(&["graph", "app.json"]).succeeds().says(&["warning: unknown pipeline `ABSENT`"]);
 }
 
 #[test]

@@ -56,7 +56,7 @@ impl Cluster {
 }
 
 fn query(text: &str) -> Value {
-    step("QUERY", "QuerySteps.queryToDataFrame", json!({ "query": text }))
+    stepwell_tests::query("QUERY", text)
 }
 
 fn view(name: &str, text: &str) -> Value {

@@ -7,8 +7,10 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum};
+use stepwell_flow::{Diagnostic, near_miss};
 use stepwell_sandbox::parse_size;
 
+use crate::console::redact;
 use crate::exit::Exit;
 
 const ABOUT_GLOBALS: &str = "Any other --NAME VALUE is a global, which the application reads as !NAME.";
@@ -259,7 +261,27 @@ fn parse_pair(text: &str) -> Result<(String, String), String> {
 /// Exits by itself for `--help`, and with status 2 for a call that clap refuses.
 pub fn parse(arguments: impl Iterator<Item = OsString>) -> Result<(Call, Globals), Exit> {
     let (own, globals) = take_globals(arguments.collect())?;
-    Ok((Call::parse_from(own), globals))
+    let call = Call::try_parse_from(own).map_err(|error| {
+        // clap quotes the argument that it refuses, which may be a URI with a password.
+        let text = error.render().to_string();
+        if !error.use_stderr() || redact(&text) == text {
+            error.exit();
+        }
+        Exit::invalid(text.trim_start_matches("error: ").trim_end())
+    })?;
+    Ok((call, globals))
+}
+
+/// A misspelt flag is a global, and would pass without a word. `application` is JSON text that may read it as one.
+pub fn misspelt_flags(globals: &Globals, application: &str) -> Vec<Diagnostic> {
+    let run = Run::augment_args(Call::command());
+    let flags = || run.get_arguments().filter_map(clap::Arg::get_long);
+    let warning = |(name, _): &(String, String)| {
+        let meant = near_miss(name, flags()).filter(|_| !application.contains(name.as_str()))?;
+        let warning = Diagnostic::warning(format!("--{name} is not one of Stepwell's flags, so it is a global"));
+        Some(warning.help(format!("did you mean `--{meant}`?")))
+    };
+    globals.iter().filter_map(warning).collect()
 }
 
 fn take_globals(arguments: Vec<OsString>) -> Result<(Vec<OsString>, Globals), Exit> {

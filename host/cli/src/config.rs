@@ -1,4 +1,4 @@
-//! The operator's grants and limits, from `stepwell.toml` and then from flags.
+//! Sets up the sandbox: its packages, and the operator's grants and limits from `stepwell.toml` and then from flags.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -6,11 +6,14 @@ use std::sync::Arc;
 
 use serde::Deserialize;
 use stepwell_flow::{Diagnostic, Location, Source};
-use stepwell_sandbox::{Limits, Packages, Policy, Runtime};
+use stepwell_sandbox::{Bundled, Limits, Packages, Policy, Runtime};
 use toml::Spanned;
 
+use crate::arguments;
 use crate::exit::Exit;
-use crate::{arguments, bundled};
+
+/// The packages inside the binary, which the build script lists.
+static BUNDLED: &[Bundled] = include!(concat!(env!("OUT_DIR"), "/packages.rs"));
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -45,7 +48,7 @@ pub fn packages(runtime: &Arc<Runtime>, options: &arguments::Sandbox, home: &Pat
     }
     let beside = Some(home.join("plugins")).filter(|path| path.is_dir());
     let sources: Vec<_> = options.plugins.iter().cloned().chain(beside).collect();
-    Packages::load(runtime, &bundled::PACKAGES, &sources, &policy, limits).map_err(Exit::invalid)
+    Packages::load(runtime, BUNDLED, &sources, &policy, limits).map_err(Exit::invalid)
 }
 
 fn apply_file(path: &Path, policy: &mut Policy, limits: &mut Limits) -> Result<(), Diagnostic> {

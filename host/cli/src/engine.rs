@@ -14,36 +14,6 @@ use crate::exit::Exit;
 /// How long a cancelled run has to clean up before the process leaves anyway.
 const GRACE: Duration = Duration::from_secs(5);
 
-/// Where frames are computed.
-#[derive(Debug, PartialEq, Eq)]
-pub enum Master {
-    /// `None` uses every core.
-    Local(Option<NonZeroUsize>),
-    Cluster(String),
-}
-
-impl Master {
-    pub fn parse(url: &str) -> Result<Self, String> {
-        if url.starts_with("df://") {
-            return Ok(Self::Cluster(url.into()));
-        }
-        // Spark also has `local[THREADS,FAILURES]`.
-        let bracketed = url.strip_prefix("local[").and_then(|rest| rest.strip_suffix(']')?.split(',').next());
-        match (url, bracketed.map(str::trim)) {
-            ("local", _) => Ok(Self::Local(Some(NonZeroUsize::MIN))),
-            (_, Some("*")) => Ok(Self::Local(None)),
-            (_, Some(threads)) => threads
-                .parse()
-                .map(|threads| Self::Local(Some(threads)))
-                .map_err(|_| format!("the master {url} needs a number of threads, as in local[4] or local[*]")),
-            _ => Err(format!(
-                "Stepwell cannot use the master {url}. Leave --master out to run on this machine, or start \
-                 `stepwell scheduler` and `stepwell executor` and pass --master df://HOST:PORT"
-            )),
-        }
-    }
-}
-
 pub struct Engine {
     runtime: Option<Runtime>,
     pub handle: Handle,
@@ -66,11 +36,11 @@ impl Engine {
         Ok(Self { runtime: Some(runtime), handle, cancel, cancelled: Arc::default(), signal: Arc::default() })
     }
 
-    /// On Ctrl-C or SIGTERM, cancels everything. If the run has not ended soon after, or the signal
-    /// comes again, calls `last_resort` and exits.
+    /// On Ctrl-C or SIGTERM, cancels the engine's work and calls `at_once`. If the run has not ended soon after, or
+    /// the signal comes again, calls `last_resort` and exits.
     pub fn cancel_on_signal(
         &self,
-        guests: Arc<stepwell_sandbox::Runtime>,
+        at_once: impl FnOnce() + Send + 'static,
         last_resort: impl FnOnce() + Send + 'static,
     ) -> Result<(), Exit> {
         let failed = |error| Exit::failed(format!("cannot watch for signals: {error}"));
@@ -91,7 +61,7 @@ impl Engine {
             received.store(number, Ordering::SeqCst);
             cancelled.store(true, Ordering::SeqCst);
             cancel.cancel();
-            guests.cancel();
+            at_once();
             let _ = tokio::time::timeout(GRACE, next()).await;
             number
         };

@@ -2,13 +2,14 @@
 //! shows what happens.
 
 mod arguments;
-mod bundled;
 mod commands;
 mod config;
 mod console;
+mod documents;
 mod engine;
 mod exit;
 mod job;
+mod master;
 mod print;
 mod report;
 
@@ -47,7 +48,7 @@ fn dispatch() -> Result<(), Exit> {
     console::start(call.log_level, call.log_format);
     match call.command {
         Command::Run(options) => commands::run::run(&options, &globals),
-        Command::Validate(options) => commands::run::validate(&options.job, &globals),
+        Command::Validate(options) => commands::run::validate(&options, &globals),
         Command::Explain(options) => commands::explain::explain(&options, &globals),
         Command::Graph(options) => commands::graph(&options),
         Command::Steps(options) => commands::steps::list(&options),

@@ -7,14 +7,16 @@ use stepwell_frames::{Error, Result};
 
 const DEFAULT_PORT: u16 = 50050;
 
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub(crate) struct Address {
+/// A scheduler's address.
+#[derive(Debug, Clone)]
+pub struct Address {
     /// An IPv6 address keeps its brackets.
-    pub host: String,
-    pub port: u16,
+    pub(crate) host: String,
+    pub(crate) port: u16,
 }
 
 impl Address {
+    /// Reads `df://HOST:PORT`.
     pub fn parse(master: &str) -> Result<Self> {
         let invalid =
             || Error::new(format!("`{master}` is not a scheduler's address, which looks like df://HOST:PORT"));
@@ -29,11 +31,11 @@ impl Address {
         Ok(Self { host: host.to_owned(), port })
     }
 
-    pub fn url(&self) -> String {
+    pub(crate) fn url(&self) -> String {
         format!("http://{self}")
     }
 
-    pub fn unreachable(&self, cause: impl fmt::Display) -> Error {
+    pub(crate) fn unreachable(&self, cause: impl fmt::Display) -> Error {
         Error::new(format!("cannot reach the scheduler at df://{self}: {cause}; start one with `stepwell scheduler`"))
     }
 }

@@ -13,7 +13,6 @@ use datafusion::execution::TaskContext;
 use datafusion::logical_expr::{AggregateUDF, Extension, LogicalPlan, ScalarUDF, WindowUDF};
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_optimizer::output_requirements::OutputRequirementExec;
-use datafusion::physical_plan::ExecutionPlan;
 use datafusion_proto::logical_plan::LogicalExtensionCodec;
 use datafusion_proto::physical_plan::{
     AsExecutionPlan, DefaultPhysicalProtoConverter, PhysicalExtensionCodec, PhysicalPlanDecodeContext,
@@ -25,12 +24,10 @@ use prost::Message;
 use stepwell_frames::KernelProvider;
 use stepwell_frames::plan::{SourceExec, TransformExec};
 
-use crate::functions;
 use crate::prepare::{Leaf, pin};
 use crate::results::Results;
 use crate::windows::{Flagged, keep_flags};
-
-type Plan = Arc<dyn ExecutionPlan>;
+use crate::{Plan, functions};
 
 const BALLISTA: u8 = 0;
 const FRAMES: u8 = 1;

@@ -15,7 +15,6 @@ use ballista_core::serde::protobuf::{
 };
 use ballista_core::utils::create_grpc_client_endpoint;
 use datafusion::common::DataFusionError;
-use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::SessionConfig;
 use parking_lot::Mutex;
 use stepwell_frames::plan::SourceExec;
@@ -26,14 +25,12 @@ use tokio::time::{sleep, timeout};
 use tokio_util::task::TaskTracker;
 use tonic::transport::Channel;
 
-use crate::LARGEST_MESSAGE;
 use crate::address::Address;
 use crate::codec::Codec;
 use crate::failure::{LOST, unpack};
 use crate::prepare::prepare;
 use crate::results::Results;
-
-type Plan = Arc<dyn ExecutionPlan>;
+use crate::{LARGEST_MESSAGE, Plan};
 
 const TIME_TO_CONNECT: Duration = Duration::from_secs(4);
 const TIME_FOR_AN_EXECUTOR: Duration = Duration::from_secs(10);
@@ -44,12 +41,11 @@ const TIME_FOR_TASKS_TO_STOP: Duration = Duration::from_millis(250);
 const PAUSES: std::ops::RangeInclusive<Duration> = Duration::from_millis(3)..=Duration::from_millis(200);
 const PARTITIONS_AN_EXECUTOR: usize = 2;
 
-/// Sends the session's later jobs to the scheduler at `master`, which is `df://HOST:PORT`.
-pub fn connect(session: &Session, master: &str) -> Result<()> {
-    let address = Address::parse(master)?;
+/// Sends the session's later jobs to the scheduler at `address`.
+pub fn connect(session: &Session, address: &Address) -> Result<()> {
     let partitions = session.setting("spark.sql.shuffle.partitions").and_then(|count| count.trim().parse().ok());
     session.use_cluster(async {
-        let executors = wait_for_executors(&address).await?;
+        let executors = wait_for_executors(address).await?;
         let endpoint = create_grpc_client_endpoint(address.url(), None).map_err(|error| address.unreachable(error))?;
         let channel = endpoint.connect_timeout(TIME_TO_CONNECT).timeout(TIME_TO_ANSWER).connect_lazy();
         let size = LARGEST_MESSAGE as usize;

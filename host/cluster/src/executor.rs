@@ -26,8 +26,7 @@ const SECONDS_BETWEEN_SWEEPS: u64 = 3600;
 
 #[derive(Debug, Clone)]
 pub struct ExecutorOptions {
-    /// `df://HOST:PORT`.
-    pub scheduler: String,
+    pub scheduler: Address,
     pub bind: String,
     /// Rows go over this port and tasks over the next. With 0, any two free ones.
     pub port: u16,
@@ -46,7 +45,7 @@ pub fn run_executor(
     runtime: &Handle,
     cancel: CancellationToken,
 ) -> Result<()> {
-    let scheduler = Address::parse(&options.scheduler)?;
+    let scheduler = options.scheduler;
     let route = route_to(&scheduler, &cancel)?;
     let parent = options.work_directory.unwrap_or_else(std::env::temp_dir);
     let directory = std::fs::create_dir_all(&parent)

@@ -20,11 +20,11 @@ use datafusion::physical_plan::placeholder_row::PlaceholderRowExec;
 use datafusion::physical_plan::sorts::sort::SortExec;
 use datafusion::physical_plan::sorts::sort_preserving_merge::SortPreservingMergeExec;
 use datafusion::physical_plan::union::UnionExec;
-use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties, replace_children_if_necessary};
+use datafusion::physical_plan::{ExecutionPlanProperties, replace_children_if_necessary};
 use futures::{StreamExt, TryStreamExt, stream};
 use stepwell_frames::plan::{Batches, Transform, TransformExec};
 
-type Plan = Arc<dyn ExecutionPlan>;
+use crate::Plan;
 
 pub(crate) fn prepare(plan: Plan) -> Result<Plan> {
     if plan.children().is_empty() {

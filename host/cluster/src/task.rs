@@ -14,7 +14,7 @@ use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_optimizer::output_requirements::OutputRequirements;
 use datafusion::physical_plan::metrics::MetricsSet;
-use datafusion::physical_plan::{ExecutionPlan, replace_children_if_necessary};
+use datafusion::physical_plan::replace_children_if_necessary;
 use datafusion::prelude::SessionConfig;
 use futures::{StreamExt, TryStreamExt};
 use stepwell_frames::convert::compact;
@@ -22,9 +22,8 @@ use stepwell_frames::plan::{Batches, Transform, TransformExec, keep_row_order};
 use tokio::runtime::Handle;
 use tokio_util::task::AbortOnDropHandle;
 
+use crate::Plan;
 use crate::failure::pack;
-
-type Plan = Arc<dyn ExecutionPlan>;
 
 /// Tasks run on this runtime, whose threads have the stacks that plans and kernels need.
 pub(crate) struct Tasks {

@@ -54,7 +54,7 @@ impl Diagnostic {
         Self { location: Some(location.clone()), ..self }
     }
 
-    pub(crate) fn help(self, help: impl Into<String>) -> Self {
+    pub fn help(self, help: impl Into<String>) -> Self {
         Self { help: Some(help.into()), ..self }
     }
 
@@ -80,6 +80,11 @@ impl fmt::Display for Diagnostic {
         }
         write!(f, "{}: {}", if self.is_error() { "error" } else { "warning" }, self.sentence())
     }
+}
+
+/// The candidate that is at most two edits from `name`, for names that may well be meant as they are.
+pub fn near_miss(name: &str, candidates: impl IntoIterator<Item: AsRef<str>>) -> Option<String> {
+    nearest(name, candidates).filter(|meant| strsim::osa_distance(meant, name) <= 2)
 }
 
 pub(crate) fn nearest(name: &str, candidates: impl IntoIterator<Item: AsRef<str>>) -> Option<String> {

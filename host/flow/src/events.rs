@@ -2,7 +2,6 @@
 
 use std::fmt;
 use std::sync::Arc;
-use std::time::Duration;
 
 use crate::Value;
 
@@ -49,7 +48,7 @@ impl fmt::Display for Failure {
     }
 }
 
-/// How an execution, a pipeline or a step ended.
+/// How an execution or a step ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Status {
     Finished,
@@ -79,8 +78,6 @@ impl Status {
 pub enum Event<'a> {
     ExecutionStarted,
     ExecutionEnded(Status),
-    PipelineStarted,
-    PipelineEnded(Status),
     /// `function` is `Object.function`, or `fork`, `split` or `step-group`.
     StepStarted {
         function: &'a str,
@@ -94,7 +91,6 @@ pub enum Event<'a> {
     Retry {
         attempt: u32,
         limit: u32,
-        delay: Duration,
         message: &'a str,
     },
     Metric {

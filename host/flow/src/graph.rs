@@ -46,13 +46,18 @@ impl Drawing {
             (_, control) if control.is_control() => " ".to_owned(),
             (GraphFormat::Dot, '"' | '\\') => format!("\\{character}"),
             (GraphFormat::Dot, '&') => "&amp;".to_owned(),
-            (GraphFormat::Mermaid, _) if character.is_ascii_punctuation() && !"._-".contains(character) => {
+            (GraphFormat::Mermaid, ' ' | '.' | '_' | '-') => character.to_string(),
+            (GraphFormat::Mermaid, _) if character.is_ascii_punctuation() || character.is_whitespace() => {
                 format!("#{};", u32::from(character))
             }
             _ => character.to_string(),
         };
         let lines: Vec<String> = lines.iter().map(|line| line.chars().map(escape).collect()).collect();
-        let text = lines.join(if self.format == GraphFormat::Mermaid { "<br/>" } else { "\\n" });
+        let text = match self.format {
+            // Mermaid takes any line with `direction LR` in it for that statement, even inside quotes.
+            GraphFormat::Mermaid => lines.join("<br/>").replace("direction ", "direction#32;"),
+            GraphFormat::Dot => lines.join("\\n"),
+        };
         format!("\"{}\"", if text.is_empty() { " " } else { &text })
     }
 
@@ -110,9 +115,7 @@ impl Drawing {
     }
 
     fn step(&mut self, name: &str, step: &Step) {
-        let group = step.parameter("pipelineId").or(step.parameter("pipeline")).and_then(|given| given.target.as_ref());
-        let label = self
-            .label(&[&step.id.text, group.filter(|_| step.kind == Kind::Group).map_or(step.label(), |id| &id.text)]);
+        let label = self.label(&[&step.id.text, step.group_name().unwrap_or(step.label())]);
         let (open, close, shape) = match step.kind {
             Kind::Call => ("[", "]", "box"),
             Kind::Branch => ("{", "}", "diamond"),

@@ -35,10 +35,10 @@ mod validate;
 mod value;
 
 pub use credentials::Credentials;
-pub use diagnostic::{Diagnostic, Location, Severity};
+pub use diagnostic::{Diagnostic, Location, Severity, near_miss};
 pub use events::{Event, Failure, Observer, Place, Status};
 pub use graph::GraphFormat;
-pub use load::{MAX_DOCUMENT_BYTES, MAX_DOCUMENT_DEPTH, Source, Sources};
+pub use load::{MAX_DOCUMENT_BYTES, Source, Sources};
 pub use model::{Application, ExecutionSummary};
 pub use run::{ExecutionOutcome, Outcome, STACK_BYTES, Settings};
 pub use scope::Context;

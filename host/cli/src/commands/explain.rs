@@ -12,12 +12,12 @@ use stepwell_sandbox::{Witness, frame_of};
 use crate::arguments::{self, Globals};
 use crate::console::{printable, redact};
 use crate::exit::Exit;
-use crate::job::{self, Job};
-use crate::print;
+use crate::job::Job;
+use crate::{documents, print};
 
 pub fn explain(options: &arguments::Explain, globals: &Globals) -> Result<(), Exit> {
     let finder = Arc::new(Finder { wanted: options.step.clone(), ..Finder::default() });
-    let job = Job::prepare(job::load(&options.job.documents)?, &options.job, globals, finder.clone(), true)?;
+    let job = Job::prepare(documents::load(&options.job.documents)?, &options.job, globals, finder.clone(), true)?;
     finder.stop.get_or_init(|| job.engine.cancelled.clone());
     let outcome = job.run(&*finder)?;
     if let Some(interruption) = job.engine.interruption() {

@@ -7,17 +7,22 @@ pub mod run;
 pub mod steps;
 
 use clap::CommandFactory;
-use stepwell_flow::GraphFormat;
+use stepwell_flow::{Diagnostic, GraphFormat, Severity};
 
 use crate::exit::Exit;
-use crate::{arguments, job, print};
+use crate::{arguments, console, documents, print};
 
 pub fn graph(options: &arguments::Graph) -> Result<(), Exit> {
     let format = match options.format {
         arguments::GraphFormat::Mermaid => GraphFormat::Mermaid,
         arguments::GraphFormat::Dot => GraphFormat::Dot,
     };
-    print::text(&job::load(&options.documents)?.application.graph(format))
+    let application = documents::load(&options.documents)?.application;
+    // An unknown pipeline or parent is missing from the drawing, which is still of use in mending it.
+    for fault in application.faults() {
+        console::diagnostic(&Diagnostic { severity: Severity::Warning, ..fault.clone() });
+    }
+    print::text(&application.graph(format))
 }
 
 pub fn completions(shell: clap_complete::Shell) -> Result<(), Exit> {

@@ -7,22 +7,23 @@ use crate::arguments::{self, Globals};
 use crate::console::progress::Progress;
 use crate::console::{counted, timed};
 use crate::exit::Exit;
-use crate::job::{self, Job};
-use crate::print;
+use crate::job::Job;
 use crate::report::{Recorder, Target};
+use crate::{documents, print};
 
-pub fn validate(options: &arguments::Job, globals: &Globals) -> Result<(), Exit> {
-    let loaded = job::load(&options.documents)?;
+pub fn validate(options: &arguments::Run, globals: &Globals) -> Result<(), Exit> {
+    report_targets(options)?;
+    let loaded = documents::load(&options.job.documents)?;
     let name = loaded.name.clone();
-    match Job::prepare(loaded, options, globals, Recorder::new(), true)?.warnings {
+    match Job::prepare(loaded, &options.job, globals, Recorder::new(), true)?.warnings {
         0 => print::text(&format!("{name} is valid")),
         warnings => print::text(&format!("{name} is valid, with {}", counted(warnings as u64, "warning"))),
     }
 }
 
 pub fn run(options: &arguments::Run, globals: &Globals) -> Result<(), Exit> {
-    let reports = options.report.iter().map(|path| Target::new(path)).collect::<Result<Vec<_>, _>>()?;
-    let (loaded, recorder) = (job::load(&options.job.documents)?, Recorder::new());
+    let reports = report_targets(options)?;
+    let (loaded, recorder) = (documents::load(&options.job.documents)?, Recorder::new());
     let name = loaded.name.clone();
     let job = Job::prepare(loaded, &options.job, globals, recorder.clone(), false)?;
     let progress = Progress::new(recorder.clone());
@@ -57,6 +58,10 @@ pub fn run(options: &arguments::Run, globals: &Globals) -> Result<(), Exit> {
         (None, status) if status == Status::Failed || !errors.is_empty() => Err(Exit::Failed(errors)),
         (None, _) => printed.map_or(Ok(()), |text| print::text(&text)),
     }
+}
+
+fn report_targets(options: &arguments::Run) -> Result<Vec<Target>, Exit> {
+    options.report.iter().map(|path| Target::new(path)).collect()
 }
 
 /// The flow says nothing of executions that never began. Parents come first, as they do in a run.

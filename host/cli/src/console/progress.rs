@@ -77,21 +77,17 @@ impl Observer for Progress {
             Event::ExecutionStarted => self.execution_started(place),
             Event::ExecutionEnded(status) => self.execution_ended(place, status),
             Event::StepStarted { function } => self.step_started(place, function),
-            Event::Retry { attempt, limit, message, .. } if place.step.is_some() => {
+            Event::Retry { attempt, limit, message } if place.step.is_some() => {
                 warn!("{place}: {message}; trying again ({attempt} of {limit})");
             }
-            Event::Retry { attempt, limit, message, .. } => {
+            Event::Retry { attempt, limit, message } => {
                 warn!("{message}; running the application again ({attempt} of {limit})")
             }
             Event::Error { message, handled: true } => warn!("{place}: {message}; going on at its nextStepOnError"),
             Event::Notice { message, is_warning: true } => warn!("{place}: {message}"),
             Event::Notice { message, is_warning: false } => info!("{place}: {message}"),
             // An error that nothing handles is shown once, as the reason for the exit.
-            Event::Error { handled: false, .. }
-            | Event::PipelineStarted
-            | Event::PipelineEnded(_)
-            | Event::StepEnded { .. }
-            | Event::Metric { .. } => {}
+            Event::Error { handled: false, .. } | Event::StepEnded { .. } | Event::Metric { .. } => {}
         }
     }
 }

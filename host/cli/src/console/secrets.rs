@@ -21,6 +21,8 @@ pub fn hide<'a>(mut credentials: Vec<String>, settings: impl Iterator<Item = &'a
     let escaped: Vec<_> = escaped.filter_map(|json| Some(json.get(1..json.len() - 1)?.to_owned())).collect();
     credentials.extend(escaped);
     credentials.retain(|secret| !secret.is_empty());
+    credentials.sort();
+    credentials.dedup();
     SECRETS.get_or_init(|| credentials);
 }
 

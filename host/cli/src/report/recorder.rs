@@ -188,7 +188,7 @@ impl Observer for Recorder {
                 spans.change(place, |span| span.metrics.push((name.into(), value.clone())))
             }
             Event::Error { message, .. } => spans.change(place, |span| span.errors.push(message.into())),
-            Event::PipelineStarted | Event::PipelineEnded(_) | Event::Notice { .. } => {}
+            Event::Notice { .. } => {}
         }
     }
 }

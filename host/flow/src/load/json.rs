@@ -12,7 +12,7 @@ use crate::model::Name;
 use crate::{Diagnostic, Location, Source, Value};
 
 /// How deeply the arrays and objects of a document may nest.
-pub const MAX_DOCUMENT_DEPTH: usize = 100;
+const MAX_DOCUMENT_DEPTH: usize = 100;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Node {

@@ -9,7 +9,6 @@ mod source;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-pub use json::MAX_DOCUMENT_DEPTH;
 pub(crate) use json::{Json, Node, parse_json};
 pub(crate) use pipeline::read_pipeline;
 pub use source::{MAX_DOCUMENT_BYTES, Source};

@@ -47,6 +47,11 @@ impl Application {
         &self.spark_options
     }
 
+    /// The errors in the executions and their graph, which are known without looking at any step.
+    pub fn faults(&self) -> impl Iterator<Item = &Diagnostic> {
+        self.findings.iter().filter(|finding| finding.is_error())
+    }
+
     /// The executions, as the application lists them.
     pub fn executions(&self) -> Vec<ExecutionSummary> {
         let summary = |execution: &Execution| ExecutionSummary {

@@ -127,6 +127,17 @@ impl Step {
         self.parameters.iter().filter(|parameter| parameter.kind != ParameterType::Result)
     }
 
+    /// The id or the mapping by which a step group names its pipeline.
+    pub fn group_name(&self) -> Option<&str> {
+        let given = self.parameter("pipelineId").or(self.parameter("pipeline")).filter(|_| self.kind == Kind::Group)?;
+        Some(&given.target.as_ref()?.text)
+    }
+
+    /// The mapping for a step group's return: its own, or else that of the pipeline which it runs.
+    pub fn group_result<'a>(&'a self, group: &'a Pipeline) -> Option<&'a Parameter> {
+        self.parameters.iter().find(|parameter| parameter.kind == ParameterType::Result).or(group.result.as_ref())
+    }
+
     /// What the step does, in a word.
     pub fn label(&self) -> &str {
         match self.kind {

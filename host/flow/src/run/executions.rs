@@ -176,9 +176,10 @@ impl Runner<'_> {
         let run = |pipelines: &[Arc<Pipeline>], id: String| {
             let mut lane = Lane { scope: scope.clone(), place: place.clone(), messages: Vec::new(), depth: 0 };
             lane.scope.set_global("executionId", id.into());
-            let result = pipelines
-                .iter()
-                .try_for_each(|pipeline| self.run_pipeline(pipeline, &mut lane, |lane| self.deliver_messages(lane)));
+            let result = pipelines.iter().try_for_each(|pipeline| {
+                self.run_pipeline(pipeline, &mut lane)?;
+                self.deliver_messages(&mut lane)
+            });
             (lane.scope, result.err())
         };
         let (scope, halt) = match run(&execution.evaluation, format!("{}-evaluation", execution.id)) {

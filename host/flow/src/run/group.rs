@@ -6,7 +6,6 @@ use super::halt::Halt;
 use super::pipeline::Done;
 use super::{Lane, Runner};
 use crate::load::{Node, read_pipeline};
-use crate::mapping::ParameterType;
 use crate::model::{Pipeline, Step};
 use crate::scope::response;
 use crate::{Map, Value};
@@ -18,16 +17,15 @@ impl Runner<'_> {
         inner.scope.globals = Arc::new(self.group_globals(step, lane)?);
         inner.scope.parameters = Arc::new(Map::from([(group.id.clone(), Map::new().into())]));
         inner.scope.set_global("groupId", format!("{}::{}", parent.id, step.id).into());
-        self.run_pipeline(&group, &mut inner, |_| Ok(()))?;
+        self.run_pipeline(&group, &mut inner)?;
 
         let given = group
             .steps
             .iter()
             .filter_map(|step| Some((step.id.text.clone(), inner.scope.parameter(&group.id, &step.id.text)?.clone())));
         let responses: Map = given.collect();
-        let result =
-            step.parameters.iter().find(|parameter| parameter.kind == ParameterType::Result).or(group.result.as_ref());
-        let result = result
+        let result = step
+            .group_result(&group)
             .map(|result| self.mapper(&inner).parameter(result))
             .transpose()
             .map_err(|message| lane.fail(message))?;
@@ -59,12 +57,8 @@ impl Runner<'_> {
                 Ok(known.cloned().unwrap_or_else(|| read_pipeline(&Node::from_value(&value, &step.id.at))))
             }
             None => {
-                let written =
-                    step.parameter("pipelineId").or(step.parameter("pipeline")).and_then(|given| given.target.as_ref());
-                Err(lane.fail(format!(
-                    "the step group has no pipeline: `{}` has no value",
-                    written.map_or("", |name| &name.text)
-                )))
+                let written = step.group_name().unwrap_or_default();
+                Err(lane.fail(format!("the step group has no pipeline: `{written}` has no value")))
             }
         }
     }

@@ -11,7 +11,6 @@ mod split;
 mod threads;
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
 
 pub(crate) use fork::is_parallel;
 pub use settings::Settings;
@@ -72,8 +71,7 @@ impl Application {
         for attempt in 1..limit {
             let Some(failure) = outcome.failures.first().filter(|_| outcome.status == Status::Failed) else { break };
             let message = &failure.to_string();
-            observer
-                .observe(&Place::default(), Event::Retry { attempt, limit: limit - 1, delay: Duration::ZERO, message });
+            observer.observe(&Place::default(), Event::Retry { attempt, limit: limit - 1, message });
             outcome = runner.run_executions(&active);
         }
         outcome

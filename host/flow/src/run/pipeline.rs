@@ -29,17 +29,10 @@ impl<'p> Done<'p> {
 }
 
 impl Runner<'_> {
-    /// Runs a pipeline from its first step; `finish` then acts on it, as part of it.
-    pub(super) fn run_pipeline(
-        &self,
-        pipeline: &Pipeline,
-        lane: &mut Lane,
-        finish: impl FnOnce(&mut Lane) -> Result<(), Halt>,
-    ) -> Result<(), Halt> {
+    pub(super) fn run_pipeline(&self, pipeline: &Pipeline, lane: &mut Lane) -> Result<(), Halt> {
         lane.place.pipeline = Some(pipeline.id.clone());
         lane.place.step = None;
         lane.scope.set_global("pipelineId", Value::Text(pipeline.id.clone()));
-        self.observer.observe(&lane.place, Event::PipelineStarted);
         let result = match pipeline.findings.iter().find(|finding| finding.is_error()) {
             Some(fault) => Err(self.announce(lane.fail(fault.sentence()), &lane.place)),
             None => self.run_steps(pipeline, 0, lane),
@@ -47,11 +40,6 @@ impl Runner<'_> {
         lane.place.step = None;
         lane.scope.remove_global("stepId");
         lane.scope.remove_global("stepRetryCount");
-        let result = result.and_then(|()| finish(lane));
-        self.observer.observe(
-            &lane.place,
-            Event::PipelineEnded(result.as_ref().map_or_else(Halt::status, |()| Status::Finished)),
-        );
         result
     }
 
@@ -116,7 +104,7 @@ impl Runner<'_> {
             };
             let delay = Duration::from_secs(retries.into());
             retries += 1;
-            let event = Event::Retry { attempt: retries, limit: step.retry_limit, delay, message: &halt.message() };
+            let event = Event::Retry { attempt: retries, limit: step.retry_limit, message: &halt.message() };
             self.observer.observe(&lane.place, event);
             let started = Instant::now();
             while started.elapsed() < delay {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::mapping::{Mapper, Template};
 use crate::model::Execution;
-use crate::scope::Scope;
+use crate::scope::{LINKS, Scope};
 use crate::{Application, Credentials, Diagnostic, Map, Place, Value};
 
 #[derive(Clone, Debug, Default)]
@@ -42,6 +42,18 @@ impl Application {
     /// Every credential's text that must not show in a log or a report, longest first.
     pub fn secrets(&self, settings: &Settings) -> Vec<String> {
         self.base_scope(settings).credentials.secrets()
+    }
+
+    /// Each text in the globals and the pipeline parameters, at any depth, after the name that it stands under.
+    pub fn named_texts(&self, settings: &Settings) -> Vec<(String, String)> {
+        let (base, mut found) = (self.base_scope(settings), Vec::new());
+        let with_their_own = self.executions.iter().filter(|it| it.globals.is_some() || it.parameters.is_some());
+        for execution in with_their_own.map(Some).chain([None]) {
+            let Ok(scope) = self.initial_scope(&base, execution) else { continue };
+            let globals = scope.globals.iter().filter(|(name, _)| &***name != LINKS);
+            globals.chain(scope.parameters.iter()).for_each(|(name, value)| collect_texts(name, value, &mut found));
+        }
+        found
     }
 
     pub(crate) fn base_scope(&self, settings: &Settings) -> Scope {
@@ -120,5 +132,17 @@ impl Application {
                 .push(warning.help("credentials come from STEPWELL_CREDENTIAL_NAME variables or a credentials file"));
         }
         findings
+    }
+}
+
+/// A list's own texts have no name.
+fn collect_texts(name: &str, value: &Value, found: &mut Vec<(String, String)>) {
+    match value.present() {
+        Some(Value::Text(text)) if !name.is_empty() => found.push((name.into(), text.to_string())),
+        Some(Value::List(items)) => items.iter().for_each(|item| collect_texts("", item, found)),
+        other => {
+            let entries = other.and_then(Value::as_map).into_iter().flatten();
+            entries.for_each(|(name, value)| collect_texts(name, value, found));
+        }
     }
 }

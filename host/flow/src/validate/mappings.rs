@@ -1,7 +1,7 @@
 //! Finds mappings to steps and executions that cannot have run.
 
 use super::{Reach, Site, Surroundings, Validator};
-use crate::diagnostic::nearest;
+use crate::diagnostic::near_miss;
 use crate::mapping::{Alternative, Mapping, Parameter, Reference, Template};
 use crate::model::{Execution, Pipeline};
 use crate::{Diagnostic, Location, Value};
@@ -102,8 +102,7 @@ impl Validator<'_> {
             // Any step may set a global, so only a near miss is worth a word.
             _ => {
                 let links = around.scope.links().into_iter().flat_map(|links| links.keys());
-                let meant = nearest(name, around.scope.globals.keys().chain(links))
-                    .filter(|meant| strsim::osa_distance(meant, name) <= 2)?;
+                let meant = near_miss(name, around.scope.globals.keys().chain(links))?;
                 Some(
                     Diagnostic::warning(format!("there is no global `{name}`, unless a step sets it"))
                         .help(format!("did you mean `{meant}`?")),

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Reach, Site, Validator};
 use crate::bind::{fit, is_unsupported, missing, needs_value};
-use crate::mapping::{Alternative, Mapper, Parameter, ParameterType, SCALA_NAMESPACE, SCALA_STEP, Template};
+use crate::mapping::{Alternative, Mapper, Parameter, SCALA_NAMESPACE, SCALA_STEP, Template};
 use crate::model::{Kind, Name, Pipeline, Step};
 use crate::run::is_parallel;
 use crate::{Diagnostic, Map, Place, Problem, StepInfo, Value};
@@ -179,9 +179,8 @@ impl Validator<'_> {
 
     fn check_group(&mut self, step: &Step, reach: Reach) {
         self.check_names(step.arguments(), "a step group", GROUP_PARAMETERS);
-        let output = step.parameters.iter().find(|parameter| parameter.kind == ParameterType::Result);
         let Some(group) = self.find_group(step, reach) else { return };
-        if let Some(result) = output.or(group.result.as_ref()) {
+        if let Some(result) = step.group_result(&group) {
             self.check_script(result, reach);
         }
         let key = Arc::as_ptr(&group);

@@ -154,15 +154,13 @@ fn the_observer_hears_everything_in_order() {
     bench.run(&single(&[failing, respond("b", json!({"$metrics.rows": 3}))]));
     let expected = [
         "main: ExecutionStarted",
-        "p: PipelineStarted",
         r#"a: StepStarted { function: "Test.fail" }"#,
-        r#"a: Retry { attempt: 1, limit: 1, delay: 0ns, message: "no" }"#,
+        r#"a: Retry { attempt: 1, limit: 1, message: "no" }"#,
         r#"a: Error { message: "no", handled: true }"#,
         "a: StepEnded { status: Failed",
         r#"b: StepStarted { function: "Test.respond" }"#,
         r#"b: Metric { name: "rows", value: Int(3) }"#,
         r#"b: StepEnded { status: Finished, primary: Some(Text("b")) }"#,
-        "p: PipelineEnded(Finished)",
         "main: ExecutionEnded(Finished)",
     ];
     let events = bench.events.lock().unwrap();

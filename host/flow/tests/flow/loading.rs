@@ -85,6 +85,12 @@ fn a_name_cannot_break_out_of_its_label() {
 }
 
 #[test]
+fn a_name_is_never_a_mermaid_statement() {
+    let mermaid = load(&single(&[echo("direction LR direction\u{a0}TB", 1)])).graph(GraphFormat::Mermaid);
+    assert!(mermaid.contains(r#"["direction#32;LR direction#160;TB<br/>Test.echo"]"#), "{mermaid}");
+}
+
+#[test]
 fn every_reference_in_the_schema_is_defined() {
     let schema: serde_json::Value = serde_json::from_str(APPLICATION_SCHEMA).unwrap();
     let references: Vec<_> = APPLICATION_SCHEMA
