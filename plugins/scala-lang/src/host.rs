@@ -105,6 +105,11 @@ pub trait Native: Any {
         None
     }
 
+    /// What decides whether two objects are the same key in a shuffle.
+    fn key(&self) -> Option<Value> {
+        self.save()
+    }
+
     fn equals(&self, other: &dyn Native) -> bool {
         self.class() == other.class() && self.save().is_some_and(|saved| Some(saved) == other.save())
     }

@@ -166,6 +166,8 @@ pub(crate) enum Pattern {
     Bind(usize, Option<Value>, Box<Pattern>),
     Equals(Node),
     Is(Test),
+    /// Matches what the inner pattern does, unless it passes the test.
+    Except(Test, Box<Pattern>),
     /// The fields of a tuple, a case class, `Some` and the like.
     Product(Test, Vec<Pattern>),
     /// Leading elements, the rest if it may be there, and trailing elements.

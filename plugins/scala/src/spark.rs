@@ -129,15 +129,20 @@ impl Native for Spark {
         })
     }
 
+    /// Rows are equal whatever their schemas.
+    fn key(&self) -> Option<Value> {
+        match &self.0 {
+            api::Value::Row(row) => Some(from_api(api::Value::seq(row.values().to_vec()))),
+            _ => self.save(),
+        }
+    }
+
     fn equals(&self, other: &dyn Native) -> bool {
         (other as &dyn std::any::Any).downcast_ref::<Self>().is_some_and(|other| self.0 == other.0)
     }
 
     fn hash_code(&self) -> i32 {
-        match &self.0 {
-            api::Value::Row(row) => from_api(api::Value::seq(row.values().to_vec())).hash_code(),
-            _ => self.save().map_or(0, |saved| saved.hash_code()),
-        }
+        self.key().map_or(0, |key| key.hash_code())
     }
 }
 

@@ -143,6 +143,9 @@ impl Compiler<'_> {
         }
         let object = Typed::new(Node::Const(Value::Static(class.clone())), Type::named(&format!("{class}.type")));
         let called = self.library_call(object, name, application)?;
+        if matches!(class.trim_start_matches("mutable."), "TreeMap" | "TreeSet") {
+            self.refuse_own_ordering(&called.ty.argument(0), application)?;
+        }
         Ok(if is_exception { Typed::new(called.node, Type::named(class)) } else { called })
     }
 

@@ -1,12 +1,13 @@
 //! Compiling arguments against a signature, and inferring its type variables from them.
 
 use super::application::Application;
+use super::block::sequence;
 use super::conversion::widest;
 use super::names::{Kind, Target};
 use super::signature::{Bindings, Formal, Signature, substitute, unify};
 use super::{Compiler, Typed};
 use crate::error::Checked;
-use crate::program::Node;
+use crate::program::{Node, Slot};
 use crate::syntax::ast::{Expr, ExprKind};
 use crate::{Error, Name, Type, Value};
 
@@ -268,18 +269,27 @@ impl Compiler<'_> {
             pairs.push((&formals[index], value));
         }
         let mut given: Vec<Vec<Node>> = formals.iter().map(|_| Vec::new()).collect();
+        // Named arguments are evaluated in the order in which they are written.
+        let (is_in_order, mut early) = (indexes.is_sorted(), Vec::new());
         for (index, value) in indexes.into_iter().zip(self.argument_list(&pairs, inference, true)?) {
-            given[index].push(value.node);
+            given[index].push(if is_in_order || matches!(value.node, Node::Spread(_) | Node::Thunk(_)) {
+                value.node
+            } else {
+                let slot = Slot::Local(self.new_slot());
+                early.push(Node::Write(slot, Box::new(value.node)));
+                Node::Read(slot)
+            });
         }
         for (formal, mut values) in formals.iter().zip(given) {
-            nodes.push(match values.pop_if(|_| !formal.repeated) {
+            let node = match values.pop_if(|_| !formal.repeated) {
                 Some(value) => value,
                 None if formal.repeated => Node::Repeated(values),
                 None if formal.has_default => Node::Const(Value::Missing),
                 None => {
                     return Err(Error::at(application.at, format!("not enough arguments: {} is missing", formal.name)));
                 }
-            });
+            };
+            nodes.push(sequence(std::mem::take(&mut early), node));
         }
         Ok(())
     }

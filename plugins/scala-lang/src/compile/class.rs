@@ -32,14 +32,30 @@ pub(super) struct ClassInfo {
     at: Position,
     blank: Vec<Value>,
     members: Vec<(Name, Member)>,
+    privates: Vec<Name>,
 }
 
 impl ClassInfo {
     pub fn new(class: &Class, ty: Type, scope: usize, holder: SymbolId) -> Self {
         let Class { kind, is_case, at, .. } = *class;
         let (parents, symbols, blank, members, constructor) = Default::default();
-        let name = class.name.clone();
-        Self { name, kind, is_case, ty, scope, holder, parents, constructor, symbols, this: None, at, blank, members }
+        let (name, privates) = (class.name.clone(), class.private_names());
+        Self {
+            name,
+            kind,
+            is_case,
+            ty,
+            scope,
+            holder,
+            parents,
+            constructor,
+            symbols,
+            this: None,
+            at,
+            blank,
+            members,
+            privates,
+        }
     }
 
     /// With an `initializer`, the field is lazy.
@@ -93,6 +109,16 @@ impl Compiler<'_> {
             }
             lineage.push((ancestor, blank.len()));
             blank.extend_from_slice(&self.classes[ancestor].blank);
+        }
+        // Members are found by name, so one class's would stand in for the other's.
+        let is_shared = |name: &&Name| {
+            members.get(*name).is_some_and(|all| all.windows(2).any(|pair| pair[0].level != pair[1].level))
+        };
+        if let Some(name) = lineage.iter().flat_map(|(ancestor, _)| &self.classes[*ancestor].privates).find(is_shared) {
+            return Err(Error::unsupported(
+                info.at,
+                &format!("reusing the name of the inherited private member {name}"),
+            ));
         }
         let declared = lineage
             .iter()
@@ -242,6 +268,8 @@ impl Compiler<'_> {
             let arguments =
                 lists.iter().flatten().map(|argument| Ok(self.expression(argument, &Type::unknown())?.node));
             nodes.push(Self::plain_call(this(), "`throwable", arguments.collect::<Checked<_>>()?, class.at));
+        } else if lists.iter().any(|list| !list.is_empty()) {
+            return Err(Error::unsupported(class.at, "passing arguments to this parent"));
         }
         nodes.extend(ancestors.into_iter().rev().map(|mixin| Node::Construct(mixin, vec![this()])));
         Ok(())

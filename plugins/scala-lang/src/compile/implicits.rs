@@ -1,6 +1,7 @@
 //! Implicit values, classes and orderings, found by type among those in scope.
 
 use super::Compiler;
+use super::application::Application;
 use super::arguments::Applied;
 use super::names::{ClassId, Kind, SymbolId};
 use crate::error::Checked;
@@ -107,6 +108,15 @@ impl Compiler<'_> {
             (None, "Encoder" | "ClassTag" | "Numeric") => Ok(Node::Const(Value::term(&wanted.name, []))),
             _ => Err(Error::at(at, format!("could not find an implicit value of type {wanted}"))),
         }
+    }
+
+    /// A sorted collection knows only its keys' natural order. An argument list left over is its ordering.
+    pub fn refuse_own_ordering(&mut self, key: &Type, application: &Application<'_>) -> Checked<()> {
+        let (at, wanted) = (application.at, Type::of("Ordering", [key.clone()]));
+        if !application.lists.is_empty() || self.find_implicit(&wanted, at)?.is_some() {
+            return Err(Error::unsupported(at, "a sorted map or set with an ordering of its own"));
+        }
+        Ok(())
     }
 
     /// Passes the script's own implicit `Ordering` to a library method that sorts.

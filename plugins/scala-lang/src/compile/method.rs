@@ -208,6 +208,9 @@ impl Compiler<'_> {
     /// A call of a method of the library or the host.
     pub fn library_call(&mut self, receiver: Typed, name: &str, application: &mut Application<'_>) -> Checked<Typed> {
         let at = application.at;
+        // Only Java's `reverse`, which works in place, is written with parentheses.
+        let is_java_reverse = name == "reverse" && receiver.ty.is("StringBuilder") && application.counts() == [0];
+        let name = if is_java_reverse { "reverseContents" } else { name };
         if let Some(index) = part_index(name) {
             let result = if receiver.ty.is("Tuple") { receiver.ty.argument(index) } else { Type::unknown() };
             let call = invoke(receiver, name, Applied { nodes: Vec::new(), types: Vec::new(), result }, application);

@@ -111,7 +111,7 @@ impl Compiler<'_> {
             "NonFatal" => {
                 arity(1)?;
                 let (inner, ty) = self.pattern(&parts[0], &Type::named("Throwable"))?;
-                return Ok((inner, ty));
+                return Ok((Pattern::Except(Test::Library("InterruptedException".into()), Box::new(inner)), ty));
             }
             "::" | "+:" | ":+" => {
                 arity(2)?;

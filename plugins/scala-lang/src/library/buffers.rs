@@ -5,13 +5,16 @@ use crate::runtime::throw;
 use crate::{Call, Items, Outcome, Seq, SeqKind, Signal, Value, Vm};
 
 pub(super) fn call(vm: &mut Vm, this: &Value, seq: &Seq, call: Call<'_>) -> Outcome {
-    let is_array = matches!(seq.kind, SeqKind::Array | SeqKind::WrappedArray);
+    let is_array = seq.kind.is_array();
     match (call.name, call.arguments) {
         ("apply", [index]) => element(&seq.items.borrow(), index.int()?, is_array),
         ("update" | "set", [index, value]) if is_array || seq.kind.is_growable() => {
             let old = element(&seq.items.borrow(), index.int()?, is_array)?;
             seq.items.borrow_mut().set(index.size()?, value.clone());
             Ok(if call.name == "set" { old } else { Value::Unit })
+        }
+        ("foreach", [function]) if is_array => {
+            vm.for_each(this, |vm, item| vm.call1(function, &item).map(drop)).map(Value::from)
         }
         _ if seq.kind.is_growable() => resize(vm, this, seq, call),
         _ => Err(Signal::Absent),

@@ -152,8 +152,10 @@ pub(super) fn operate(operator: Operator, a: &Value, b: &Value) -> Outcome {
             Operator::And => x & y,
             Operator::Or => x | y,
             Operator::Xor => x ^ y,
-            Operator::ShiftLeft => x * power(&2.into(), b.long()?)?,
-            _ => x >> b.size()?,
+            _ => match i64::from(b.int()?) * if operator == Operator::ShiftLeft { 1 } else { -1 } {
+                left @ 0.. => x * power(&2.into(), left)?,
+                right => x >> right.unsigned_abs(),
+            },
         }));
     }
     let (a, b) = (decimal(a)?, decimal(b)?);
@@ -280,7 +282,7 @@ pub(super) fn call_static(class: &str, call: Call<'_>) -> Outcome {
         ("ZERO", []) => 0.into(),
         ("ONE", []) => 1.into(),
         ("TEN", []) => 10.into(),
-        ("new", [Value::Double(exact)]) => BigDecimal::try_from(*exact)
+        ("new", [exact @ (Value::Double(_) | Value::Float(_))]) => BigDecimal::try_from(exact.double()?)
             .or_else(|_| parse("NaN"))
             .map(|n| n.normalized())
             .map(|n| if n.fractional_digit_count() < 0 { n.with_scale(0) } else { n })?,

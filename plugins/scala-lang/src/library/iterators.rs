@@ -52,7 +52,9 @@ pub(super) fn range(vm: &mut Vm, this: &Value, range: &Range, call: Call<'_>) ->
     Ok(match (call.name, call.arguments) {
         ("by", [step]) => numbers::range(&range.start, &range.start, step.long()?, true)
             .map(|_| Value::Range(Rc::new(Range { step: step.long().unwrap_or(1), ..range.clone() })))?,
-        ("size" | "length", []) => Value::count(length as usize),
+        ("size" | "length", []) => i32::try_from(length)
+            .map_err(|_| Signal::throw("IllegalArgumentException", "More than Int.MaxValue elements."))?
+            .into(),
         ("apply", [index]) if u64::try_from(index.long()?).is_ok_and(|index| index < length) => {
             range.get(index.long()? as u64)
         }

@@ -58,6 +58,7 @@ pub(super) fn call(call: Call<'_>) -> Outcome {
         ("E", []) => std::f64::consts::E.into(),
         ("random", []) => super::random::fraction().into(),
         (name, [x]) if let Some(function) = unary(name) => function(x.double()?).into(),
+        ("pow", [x, y]) if x.double()?.abs() == 1.0 && !y.double()?.is_finite() => f64::NAN.into(),
         ("pow", [x, y]) => x.double()?.powf(y.double()?).into(),
         ("atan2", [y, x]) => y.double()?.atan2(x.double()?).into(),
         ("hypot", [x, y]) => x.double()?.hypot(y.double()?).into(),

@@ -95,8 +95,7 @@ impl Vm {
     #[inline(never)]
     fn universal(&mut self, this: &Value, call: Call<'_>) -> Outcome {
         Ok(match (call.name, call.arguments) {
-            ("==", [other]) => (this == other).into(),
-            ("!=", [other]) => (this != other).into(),
+            ("==" | "!=", [other]) => (streams::equals(self, this, other)? == (call.name == "==")).into(),
             ("eq", [other]) => this.is_same(other).into(),
             ("ne", [other]) => (!this.is_same(other)).into(),
             ("->", [other]) => Value::pair(this.clone(), other.clone()),
@@ -118,7 +117,7 @@ impl Vm {
             ("equals", [other]) if numbers::kind(this).is_some() => {
                 (this.class_name() == other.class_name() && this == other).into()
             }
-            ("equals", [other]) => (this == other).into(),
+            ("equals", [other]) => streams::equals(self, this, other)?.into(),
             ("hashCode", []) => this.java_hash_code().into(),
             ("toString", []) => self.show(this)?.into(),
             ("formatted", [template]) => strings::format(self, template.str()?, std::slice::from_ref(this))?,

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use bigdecimal::BigDecimal;
 use stepwell_java::number::{parse_double, parse_float};
 
-use super::{decimals, math};
+use super::{decimals, math, streams};
 use crate::runtime::throw;
 use crate::types::Numeric;
 use crate::{Call, Outcome, Range, Signal, Type, Value};
@@ -194,6 +194,7 @@ pub(crate) fn operate(operator: Operator, a: &Value, b: &Value) -> Outcome {
 
 fn operate_mixed(operator: Operator, a: &Value, b: &Value) -> Outcome {
     let (left, right) = match (operator, kind(a), kind(b)) {
+        (_, None, None) if streams::is_stream(a) || streams::is_stream(b) => return Err(Signal::Absent),
         (Operator::Equal | Operator::NotEqual, ..) => return Ok(((a == b) == (operator == Operator::Equal)).into()),
         (_, Some(left), Some(right)) => (left, right),
         (_, Some(Numeric::BigDecimal), _) if matches!(b, Value::JavaDecimal(_)) => {
@@ -265,7 +266,15 @@ pub(super) fn call(this: &Value, call: Call<'_>) -> Outcome {
         }
         ("round", []) if numeric <= Numeric::Long => this.clone(),
         ("abs" | "ceil" | "floor" | "round" | "toRadians" | "toDegrees", []) | ("max" | "min", [_]) => {
-            math::call(Call { arguments: &[std::slice::from_ref(this), call.arguments].concat(), ..call })?
+            let result =
+                math::call(Call { arguments: &[std::slice::from_ref(this), call.arguments].concat(), ..call })?;
+            // `math` has nothing narrower than an `Int`.
+            let stays = numeric < Numeric::Int && matches!(result, Value::Int(_));
+            if stays && call.arguments.iter().all(|other| kind(other) == Some(numeric)) {
+                convert(&result, numeric)?
+            } else {
+                result
+            }
         }
         ("isNaN", []) => this.double()?.is_nan().into(),
         ("isInfinite" | "isInfinity", []) => this.double()?.is_infinite().into(),

@@ -208,6 +208,9 @@ pub(super) fn call_static(vm: &mut Vm, class: &str, call: Call<'_>) -> Outcome {
         ("quoteReplacement", [text]) => Ok(quote_replacement(text.str()?).into()),
         ("compile", [pattern, flags]) => {
             let flags = flags.int()?;
+            if FLAGS.iter().fold(flags, |rest, (_, bit, _)| rest & !bit) != 0 {
+                return Err(Signal::refuse(format!("the Pattern flags {flags} are not supported")));
+            }
             let letters: String =
                 FLAGS.iter().filter(|(_, bit, _)| flags & bit != 0).map(|(.., letter)| letter).collect();
             let prefix = if letters.is_empty() { letters } else { format!("(?{letters})") };

@@ -1,6 +1,8 @@
 //! The methods that make a collection from a collection. They serve every kind: each works on the elements, and
 //! [`rebuild`] puts the result in the kind of collection that Scala would.
 
+use std::rc::Rc;
+
 use indexmap::{IndexMap, IndexSet};
 
 use super::functions::derived;
@@ -48,6 +50,10 @@ pub(super) fn rebuild(source: &Value, items: impl Into<Items>) -> Outcome {
 pub(crate) fn slice_of(source: &Value, items: Items) -> Outcome {
     match source {
         Value::Seq(seq) if seq.kind == SeqKind::WrappedArray => Ok(seq.kind.of(items)),
+        Value::Table(table) if table.default.is_some() => Ok(match rebuild(source, items)? {
+            Value::Table(part) => Table { default: table.default.clone(), ..Rc::unwrap_or_clone(part) }.into(),
+            other => other,
+        }),
         _ => rebuild(source, items),
     }
 }
@@ -138,7 +144,10 @@ pub(super) fn call(vm: &mut Vm, this: &Value, call: Call<'_>) -> Outcome {
         return Ok(Value::term("WithFilter", [this.clone(), predicate.clone()]));
     }
     // A method of `Any` must not use up an iterator, nor spell out a range.
-    if matches!(call.name, "toString" | "hashCode" | "equals" | "eq" | "ne" | "getClass" | "`updatesInPlace") {
+    if matches!(
+        call.name,
+        "toString" | "hashCode" | "equals" | "==" | "!=" | "eq" | "ne" | "getClass" | "`updatesInPlace"
+    ) {
         return Err(Signal::Absent);
     }
     let items = vm.items(this)?;

@@ -25,6 +25,25 @@ pub(crate) fn iterate(value: &Value) -> Option<Rc<Iter>> {
     }))
 }
 
+pub(super) fn is_stream(value: &Value) -> bool {
+    value.parts("Stream").is_some()
+}
+
+/// `==`, which reads a stream as far as it agrees with the other sequence.
+pub(super) fn equals(vm: &mut Vm, a: &Value, b: &Value) -> Outcome<bool> {
+    let is_equal = a == b;
+    if is_equal || !(is_stream(a) || is_stream(b)) || !a.is_instance("Seq") || !b.is_instance("Seq") {
+        return Ok(is_equal);
+    }
+    let (a, b) = (vm.iterate(a)?, vm.iterate(b)?);
+    loop {
+        match (a.next(vm)?, b.next(vm)?) {
+            (Some(a), Some(b)) if a == b => {}
+            (a, b) => return Ok(a.is_none() && b.is_none()),
+        }
+    }
+}
+
 pub(super) fn call(vm: &mut Vm, this: &Value, call: Call<'_>) -> Outcome {
     let source = iterate(this).ok_or(Signal::Absent)?;
     let iterator = Value::Iterator(source.clone());

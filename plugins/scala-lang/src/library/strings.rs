@@ -62,7 +62,7 @@ fn substring(text: &str, start: i32, end: Option<i32>) -> Outcome {
     Ok((*slice(text, start as usize, end as usize)).into())
 }
 
-fn char_at(text: &str, index: i32) -> Outcome {
+pub(super) fn char_at(text: &str, index: i32) -> Outcome {
     let unit = usize::try_from(index).ok().and_then(|index| match text.as_bytes().get(..=index) {
         Some(prefix) if prefix.is_ascii() => Some(prefix[index].into()),
         _ => text.encode_utf16().nth(index),
@@ -218,6 +218,15 @@ pub(super) fn call_static(vm: &mut Vm, class: &str, call: Call<'_>) -> Outcome {
     let mut text = String::new();
     match (call.name, call.arguments) {
         ("new" | "newBuilder", [] | [Value::Int(_)]) => {}
+        ("new" | "valueOf", [Value::Seq(seq), Value::Int(start), Value::Int(count), charset @ ..]) => {
+            let (items, end) = (seq.items(), i64::from(*start) + i64::from(*count));
+            if *start < 0 || *count < 0 || end > items.len() as i64 {
+                let message = format!("offset {start}, count {count}, length {}", items.len());
+                return throw("StringIndexOutOfBoundsException", message);
+            }
+            let part = seq.kind.of(items.slice(*start as usize, end as usize));
+            return call_static(vm, class, Call { arguments: &[&[part], charset].concat(), ..call });
+        }
         ("new" | "valueOf", [Value::Seq(seq), charset @ ..]) if seq.kind == SeqKind::Array => match &*seq.items() {
             bytes @ [Value::Byte(_), ..] => text = encodings::decode(bytes, charset.first())?,
             characters => vm.join(&mut text, characters, [""; 3])?,

@@ -21,18 +21,26 @@ pub(super) fn call(vm: &mut Vm, this: &Value, text: &RefCell<String>, call: Call
     };
     match (call.name, call.arguments) {
         ("append" | "++=" | "+=" | "appendAll", [value]) => {
-            let appended = vm.show(value)?;
+            let appended = match value {
+                Value::Str(_) | Value::Null => vm.show(value)?,
+                _ if matches!(call.name, "++=" | "appendAll") || value.is_instance("Array") => {
+                    vm.send(value, "mkString", &[])?.str()?.to_owned()
+                }
+                _ => vm.show(value)?,
+            };
             text.borrow_mut().push_str(&appended);
         }
         ("insert", [index, value]) => splice(index.int()?, index.int()?, &vm.show(value)?)?,
         ("delete", [start, end]) => splice(start.int()?, end.int()?, "")?,
         ("replace", [start, end, new]) => splice(start.int()?, end.int()?, new.str()?)?,
-        ("deleteCharAt", [index]) => splice(index.int()?, index.int()?.saturating_add(1), "")?,
-        ("setCharAt" | "update", [index, value]) => {
-            splice(index.int()?, index.int()?.saturating_add(1), &vm.show(value)?)?
+        ("deleteCharAt" | "setCharAt" | "update", [index, value @ ..]) => {
+            strings::char_at(&text.borrow(), index.int()?)?;
+            let inserted = value.first().map_or(Ok(String::new()), |value| vm.show(value))?;
+            splice(index.int()?, index.int()? + 1, &inserted)?
         }
         ("setLength", [length]) => splice(length.int()?, i32::MAX, "")?,
         ("clear", []) => text.borrow_mut().clear(),
+        ("reverseContents", []) => drop(text.replace_with(|text| text.chars().rev().collect())),
         ("reverse", []) => {
             return Ok(Value::StringBuilder(Rc::new(RefCell::new(text.borrow().chars().rev().collect()))));
         }

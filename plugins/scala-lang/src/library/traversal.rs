@@ -33,7 +33,7 @@ fn empty(this: &Value, name: &str) -> Signal {
 }
 
 pub(super) fn call(vm: &mut Vm, this: &Value, items: &Items, call: Call<'_>) -> Outcome {
-    let is_array = matches!(kind_of(this), Some(SeqKind::Array | SeqKind::WrappedArray));
+    let is_array = kind_of(this).is_some_and(SeqKind::is_array);
     let at = |index: &Value| Ok::<_, Signal>(usize::try_from(index.int()?).ok().and_then(|index| items.get(index)));
     let from =
         |start: &[Value]| start.first().map_or(Ok(0), Value::size).map(|start| (start, items.slice(start, usize::MAX)));
@@ -183,9 +183,17 @@ fn extreme(
     let wanted = if name.starts_with("min") { std::cmp::Ordering::Less } else { std::cmp::Ordering::Greater };
     let mut best: Option<(Value, &Value)> = None;
     for item in items {
-        let key = key.map_or(Ok(item.clone()), |key| vm.call1(key, item))?;
-        if best.as_ref().map_or(Ok(true), |(best, _)| vm.compare(ordering, &key, best).map(|order| order == wanted))? {
-            best = Some((key, item));
+        let measure = key.map_or(Ok(item.clone()), |key| vm.call1(key, item))?;
+        let is_better = match &best {
+            None => true,
+            // NaN fails every test: `min` and `max` test whether to keep, the others whether to replace.
+            Some((best @ (Value::Double(_) | Value::Float(_)), _)) if ordering.is_none() && !measure.is_null() => {
+                numbers::compare(&measure, best).map_or(key.is_none(), |order| order == wanted)
+            }
+            Some((best, _)) => vm.compare(ordering, &measure, best)? == wanted,
+        };
+        if is_better {
+            best = Some((measure, item));
         }
     }
     Ok(best.map(|(_, item)| item.clone()))

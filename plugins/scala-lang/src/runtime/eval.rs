@@ -104,7 +104,11 @@ impl Vm {
             Node::Try(body, cases, finally) => {
                 let outcome = self.eval_try(body, cases, frame);
                 if let Some(finally) = finally {
-                    self.eval(finally, frame)?;
+                    let cleanup = self.eval(finally, frame);
+                    // A `throw` or a `return` there must not replace a refusal.
+                    if !matches!(outcome, Err(Signal::Refused(_))) {
+                        cleanup?;
+                    }
                 }
                 outcome?
             }

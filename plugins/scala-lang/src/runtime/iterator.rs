@@ -98,6 +98,14 @@ impl Vm {
                 }
                 Ok(())
             }
+            // The visitor may change the elements that are yet to come.
+            Value::Seq(seq) if seq.kind.is_array() => {
+                let length = seq.items.borrow().len();
+                (0..length).try_for_each(|index| {
+                    let item = seq.items.borrow().get(index).cloned().unwrap_or_default();
+                    visit(self, item)
+                })
+            }
             _ => self.items(collection)?.iter().try_for_each(|value| visit(self, value.clone())),
         }
     }

@@ -46,6 +46,7 @@ impl Vm {
             }
             Pattern::Equals(expected) => self.operand(expected, frame)? == *value,
             Pattern::Is(test) => !value.is_null() && value.passes(test),
+            Pattern::Except(test, inner) => !value.passes(test) && self.matches(inner, value, frame)?,
             Pattern::Product(test, parts) => match value {
                 _ if !value.passes(test) => false,
                 Value::Tuple(values) => self.all_match(parts, values, frame)?,

@@ -35,6 +35,24 @@ pub struct Object {
     pub(crate) fields: RefCell<Vec<Value>>,
 }
 
+/// Frees a chain of objects in a loop, since a long one would use up the stack.
+impl Drop for Object {
+    fn drop(&mut self) {
+        let pending = self.fields.get_mut();
+        while let Some(value) = pending.pop() {
+            match value {
+                Value::Object(object) => {
+                    if let Some(mut object) = Rc::into_inner(object) {
+                        pending.append(object.fields.get_mut());
+                    }
+                }
+                Value::Wrapped(_, inner) => pending.extend(Rc::into_inner(inner)),
+                _ => {}
+            }
+        }
+    }
+}
+
 impl Object {
     pub fn class_name(&self) -> &str {
         &self.class.layout.name

@@ -238,6 +238,7 @@ impl<'a> Writer<'a> {
                 self.tagged(tag::SEQ, if is_key { 0 } else { seq.kind as i64 });
                 self.values(&seq.items())?;
             }
+            Value::Range(_) if is_key => self.value(&SeqKind::List.of(self.vm.fork().items(value)?))?,
             Value::Range(range) => {
                 self.tagged(tag::RANGE, range.inclusive.into());
                 self.values(&[range.start.clone(), range.end.into(), range.step.into()])?;
@@ -278,7 +279,7 @@ impl<'a> Writer<'a> {
                 self.out.push(tag::CELL);
                 self.values(std::slice::from_ref(&cell.borrow()))?;
             }
-            Value::Native(native) if let Some(saved) = native.save() => {
+            Value::Native(native) if let Some(saved) = if is_key { native.key() } else { native.save() } => {
                 self.bytes(tag::NATIVE, native.class().as_bytes());
                 self.value(&saved)?;
             }

@@ -97,6 +97,10 @@ tabulated! {
 }
 
 impl SeqKind {
+    pub(crate) fn is_array(self) -> bool {
+        matches!(self, Self::Array | Self::WrappedArray)
+    }
+
     pub(crate) fn is_growable(self) -> bool {
         matches!(self, Self::ArrayBuffer | Self::ListBuffer | Self::Queue | Self::Stack | Self::JavaList)
     }

@@ -104,6 +104,7 @@ pub(crate) struct Parameter {
     /// A class parameter marked `val` or `var`.
     pub member: bool,
     pub mutable: bool,
+    pub private: bool,
 }
 
 impl Parameter {
@@ -117,6 +118,7 @@ impl Parameter {
             implicit: false,
             member: false,
             mutable: false,
+            private: false,
         }
     }
 }
@@ -192,7 +194,16 @@ impl Statement {
     pub fn val(name: &Name, value: Expr) -> Self {
         let at = value.at;
         let (name, value) = (name.clone(), Some(value));
-        Self::Val(Box::new(Val { name, declared: None, value, mutable: false, lazy: false, implicit: false, at }))
+        Self::Val(Box::new(Val {
+            name,
+            declared: None,
+            value,
+            mutable: false,
+            lazy: false,
+            implicit: false,
+            private: false,
+            at,
+        }))
     }
 }
 
@@ -205,6 +216,7 @@ pub(crate) struct Val {
     pub mutable: bool,
     pub lazy: bool,
     pub implicit: bool,
+    pub private: bool,
     pub at: Position,
 }
 
@@ -216,6 +228,7 @@ pub(crate) struct Def {
     pub result: Option<Type>,
     /// Absent in an abstract member.
     pub body: Option<Expr>,
+    pub private: bool,
     pub at: Position,
 }
 
@@ -238,6 +251,18 @@ pub(crate) struct Class {
     pub parents: Vec<Parent>,
     pub body: Vec<Statement>,
     pub at: Position,
+}
+
+impl Class {
+    pub fn private_names(&self) -> Vec<Name> {
+        let parameters = self.lists.iter().flatten().filter(|parameter| parameter.private);
+        let members = self.body.iter().filter_map(|statement| match statement {
+            Statement::Val(val) if val.private => Some(&val.name),
+            Statement::Def(def) if def.private => Some(&def.name),
+            _ => None,
+        });
+        parameters.map(|parameter| &parameter.name).chain(members).cloned().collect()
+    }
 }
 
 /// A constructor call: what follows `new`, `extends` or `with`.

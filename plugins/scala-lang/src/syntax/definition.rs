@@ -10,6 +10,7 @@ use crate::{Error, Position, Type};
 struct Modifiers {
     implicit: bool,
     lazy: bool,
+    private: bool,
     is_abstract: bool,
     is_case: bool,
 }
@@ -57,7 +58,7 @@ impl Parser {
             let statement = match keyword {
                 "val" | "var" => return parser.vals(keyword == "var", modifiers, into),
                 "def" if modifiers.implicit => return Err(Error::unsupported(at, "an implicit def")),
-                "def" => parser.def(at)?,
+                "def" => parser.def(modifiers.private, at)?,
                 "type" => {
                     let (name, (parameters, _)) = (parser.name()?, parser.type_parameters()?);
                     parser.expect("=")?;
@@ -78,8 +79,12 @@ impl Parser {
                 Kind::Keyword("lazy") => modifiers.lazy = true,
                 Kind::Keyword("abstract") => modifiers.is_abstract = true,
                 Kind::Keyword("case") => modifiers.is_case = true,
-                Kind::Keyword("private" | "protected") if self.is_ahead(1, "[") => self.index += 3,
-                Kind::Keyword("private" | "protected" | "final" | "sealed" | "override") => {}
+                Kind::Keyword("private" | "protected") if self.is_ahead(1, "[") => {
+                    modifiers.private = self.is("private") && self.is_ahead(2, "this");
+                    self.index += 3;
+                }
+                Kind::Keyword("private") => modifiers.private = true,
+                Kind::Keyword("protected" | "final" | "sealed" | "override") => {}
                 Kind::Keyword("@") => {
                     self.index += 1;
                     self.parent()?;
@@ -113,9 +118,9 @@ impl Parser {
 
     fn vals(&mut self, mutable: bool, modifiers: Modifiers, into: &mut Vec<Statement>) -> Checked<()> {
         let at = self.at();
-        let Modifiers { implicit, lazy, .. } = modifiers;
+        let Modifiers { implicit, lazy, private, .. } = modifiers;
         let val = |name, declared, value| {
-            Statement::Val(Box::new(Val { name, declared, value, mutable, lazy, implicit, at }))
+            Statement::Val(Box::new(Val { name, declared, value, mutable, lazy, implicit, private, at }))
         };
         let is_name = matches!(self.kind(), Kind::Ident(_) | Kind::Quoted(_));
         if is_name && !matches!(self.ahead(1), Kind::Ident(_) | Kind::Keyword("(" | "." | "@")) {
@@ -161,7 +166,7 @@ impl Parser {
         }
     }
 
-    fn def(&mut self, at: Position) -> Checked<Statement> {
+    fn def(&mut self, private: bool, at: Position) -> Checked<Statement> {
         if self.is("this") {
             return Err(Error::unsupported(at, "an auxiliary constructor"));
         }
@@ -174,7 +179,7 @@ impl Parser {
         if is_procedure {
             result = Some(Type::named("Unit"));
         }
-        Ok(Statement::Def(Box::new(Def { name, type_parameters, lists, result, body, at })))
+        Ok(Statement::Def(Box::new(Def { name, type_parameters, lists, result, body, private, at })))
     }
 
     fn parameter_lists(&mut self, evidence: Vec<Parameter>) -> Checked<Vec<Vec<Parameter>>> {
@@ -182,7 +187,8 @@ impl Parser {
         while self.is("(") && self.breaks() < 2 {
             let mut implicit = false;
             lists.push(self.list("(", ")", |parser| {
-                implicit |= parser.modifiers()?.implicit;
+                let Modifiers { implicit: is_marked, private, .. } = parser.modifiers()?;
+                implicit |= is_marked;
                 let mutable = parser.eat("var");
                 let member = mutable || parser.eat("val");
                 let name = parser.name()?;
@@ -191,7 +197,7 @@ impl Parser {
                 let (by_name, repeated) = (written.is("=>"), written.is("*"));
                 let declared = Some(if by_name || repeated { written.argument(0) } else { written });
                 let default = if parser.eat("=") { Some(parser.expression()?) } else { None };
-                Ok(Parameter { name, declared, default, by_name, repeated, implicit, member, mutable })
+                Ok(Parameter { name, declared, default, by_name, repeated, implicit, member, mutable, private })
             })?);
         }
         lists.extend(Some(evidence).filter(|evidence| !evidence.is_empty()));
@@ -283,5 +289,5 @@ fn apply_of(class: &Class) -> Def {
     let arguments = class.lists.iter().map(|list| list.iter().map(argument).collect()).collect();
     let body = Some(Expr::new(ExprKind::New(Parent { class: result.clone(), lists: arguments, at }), at));
     let (type_parameters, lists) = (class.type_parameters.clone(), class.lists.clone());
-    Def { name: "apply".into(), type_parameters, lists, result: Some(result), body, at }
+    Def { name: "apply".into(), type_parameters, lists, result: Some(result), body, private: false, at }
 }

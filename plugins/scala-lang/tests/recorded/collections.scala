@@ -157,3 +157,22 @@ List("a" -> 1, "b" -> 2, "a" -> 3).foldLeft(Map.empty[String, Int]) { case (acc,
 //> (Array(1, 2),[1, 2])
 (Map("a" -> 1).toSeq.map(_._1), Map("a" -> 1).flatMap { case (k, v) => List(k, k) }, Map("a" -> 1).collect { case (k, v) if v > 0 => k }, Map("a" -> 1, "b" -> 1).groupBy(_._2), Map("a" -> 1).find(_._2 == 1), Map("a" -> 1).mkString(";"), Map("a" -> 1).keys.mkString, Map("a" -> 1).foldLeft(0)(_ + _._2), Map("a" -> Some(1)).values.flatten)
 //> (Vector(a),List(a, a),List(a),Map(1 -> Map(a -> 1, b -> 1)),Some((a,1)),a -> 1,a,1,List(1))
+import scala.util.Try
+(Try((0 to Int.MaxValue).size).isFailure, Try((0L until 5000000000L).length).isFailure, (1 to Int.MaxValue).size)
+//> (true,true,2147483647)
+val m = Map(1 -> 2, 3 -> 4).withDefaultValue(0); (m.filter(_._1 > 1)(1), m.filterNot(_._1 > 1)(3), m.partition(_._1 > 1)._1(7), m.take(1)(9))
+//> (0,0,0,0)
+val a = Array(1, 1, 1, 1); var i = 0; for (x <- a) { i += 1; if (i < 4) a(i) += x }; a.toList
+//> List(1, 2, 3, 4)
+val a = Array(1, 1, 1, 1); var i = 0; for (x <- a if x > 0) { i += 1; if (i < 4) a(i) += x }; a.toList
+//> List(1, 2, 3, 4)
+(Stream(1, 2) == Stream(1, 2), Stream(1, 2) == List(1, 2), Vector(1) != Stream(1), Stream.from(1) == List(1), Stream.from(1) == null, Stream(1).equals(Stream(1)), List(1, 2).view.map(_ + 1) == List(2, 3), Stream(1) == Set(1))
+//> (true,true,false,false,false,true,true,false)
+// Refused.
+scala.collection.immutable.TreeSet(1, 2)(Ordering[Int].reverse)
+//> TreeSet(2, 1)
+// Refused.
+implicit val down: Ordering[Int] = Ordering.fromLessThan[Int](_ > _); scala.collection.immutable.TreeMap(1 -> "a", 2 -> "b")
+//> Map(2 -> b, 1 -> a)
+(List(1.0, Double.NaN, 2.0).max, List(Double.NaN, 1.0).min)
+//> (2.0,1.0)

@@ -536,3 +536,23 @@ val rounded = math.round(2.345 * 100) / 100.0
 val bd = BigDecimal(2.345).setScale(2, BigDecimal.RoundingMode.HALF_UP).toDouble
 (ratio, pct, rounded, bd, math.ceil(a / b), math.ceil(a.toDouble / b).toLong, 1e3.toInt, 5 / 2f, math.round(7) / 2)
 //> (4.0,78,2.35,2.35,3.0,4,1000,2.5,3)
+var n = 0; def next() = { n += 1; n }; def f(a: Int, b: Int, c: Int = 9) = (a, b, c); case class P(x: Int = 0, y: Int, z: Int); (f(b = next(), a = next()), P(z = next(), y = next()), P(1, 2, 3).copy(z = next(), x = next()))
+//> ((2,1,9),P(0,4,3),P(6,2,5))
+class Node(val next: Node); var head: Node = null; for (i <- 1 to 500000) head = new Node(head); head = null; "freed"
+//> freed
+// Refused.
+class A { private val x = 1; def f = x }; class B extends A { private val x = 2 }; new B().f
+//> 1
+// Refused.
+trait A { private def name = "a"; def f = name }; trait B { private def name = "b"; def g = name }; object C extends A with B; C.f + C.g
+//> ab
+// Refused.
+class A(private val x: Int) { def f = x }; class B(val x: Int) extends A(1); new B(2).f
+//> 1
+class A { private[this] var n = 1; private def up() = n += 1; def f = { up(); n } }; class B extends A { def g = f + 1 }; new B().g
+//> 3
+// Refused.
+object E extends Enumeration(1) { val A, B = Value }; E.B.id
+//> 2
+Try(try throw new InterruptedException("x") catch { case scala.util.control.NonFatal(e) => "caught" }).toString
+//> throws InterruptedException

@@ -118,3 +118,13 @@ new java.math.BigDecimal("1").divide(new java.math.BigDecimal("3"))
 //> (462847767,90,2,387518613,985731359)
 (1.compare(2), 2.5.compareTo(1.0), "a".compareTo("d"), "abc" compare "ab", true.compare(false), 'a'.compareTo('d'), 3.14159.formatted("%.2f"))
 //> (-1,1,-3,1,1,-3,3.14)
+(math.pow(1, Double.NaN), math.pow(-1, Double.PositiveInfinity), math.pow(Double.NaN, 0), math.pow(1, 5))
+//> (NaN,NaN,1.0,1.0)
+(BigInt(8) >> -1, BigInt(8) << -1, BigInt(-9) >> 1)
+//> (16,4,-5)
+BigDecimal("1E+40") + BigDecimal("1E-5")
+//> 10000000000000000000000000000000000000000.00001
+new java.math.BigDecimal(0.1f)
+//> 0.100000001490116119384765625
+('a'.max('b'), 'a' min 'b', (3: Byte).max(4: Byte).isInstanceOf[Byte], 1.max('a'))
+//> (b,a,true,97)

@@ -85,3 +85,19 @@ java.text.Normalizer.normalize("é", java.text.Normalizer.Form.NFD).replaceAll("
 //> e
 for (p <- List("#.##", "0.00", "#,###", "000.0", "$#,##0.00", "0.#%", "#.00"); n <- List(0, 0.5, -1234.565, 2.675)) yield new java.text.DecimalFormat(p).format(n)
 //> List(0, 0.5, -1234.57, 2.67, 0.00, 0.50, -1234.57, 2.67, 0, 0, -1,235, 3, 000.0, 000.5, -1234.6, 002.7, $0.00, $0.50, -$1,234.57, $2.67, 0%, 50%, -123456.5%, 267.5%, .00, .50, -1234.57, 2.67)
+val b = new StringBuilder("x"); b ++= List('a', 'b'); b.appendAll(Array('c')); b ++= "de"; b.append(List('f')); b.toString
+//> xabcdeList(f)
+import scala.util.Try
+val b = new StringBuilder("ab"); (Try(b.deleteCharAt(2)).isFailure, Try(b.setCharAt(2, 'c')).isFailure, b.toString)
+//> (true,true,ab)
+val b = new java.lang.StringBuilder("abc"); b.reverse(); b.toString
+//> cba
+val b = new StringBuffer("abc"); b.append(Array('d', 'e')); b.toString
+//> abcde
+new String(Array('a', 'b', 'c', 'd'), 1, 2)
+//> bc
+String.valueOf(Array('a', 'b', 'c', 'd'), 1, 2)
+//> bc
+// Refused.
+java.util.regex.Pattern.compile("a.c", 16).matcher("abc").matches
+//> false

@@ -49,3 +49,14 @@ List("2024-1-05", "2024-01-05x", "2024/01/05", "").map(s => scala.util.Try(Local
 // Refused.
 { import scala.concurrent.duration._; (5.minutes.toSeconds, 2.hours.toMillis) }
 //> (300,7200000)
+import scala.util.Try
+(Try(java.time.ZoneOffset.ofHours(19)).isFailure, Try(java.time.LocalTime.ofSecondOfDay(90000)).isFailure, java.time.LocalTime.ofSecondOfDay(86399))
+//> (true,true,23:59:59)
+val d = java.time.Duration.ofMillis(-59500); (d.toSeconds, d.toMinutes, d.toMillis, java.time.Duration.ofNanos(-1500000).toMillis)
+//> (-60,-1,-59500,-1)
+(java.time.Instant.parse("2024-01-01T00:00:00.123456789Z"), java.time.LocalTime.parse("10:00:00.000000001"), java.sql.Timestamp.valueOf("2024-01-01 00:00:00.123456789").getNanos)
+//> (2024-01-01T00:00:00.123456789Z,10:00:00.000000001,123456789)
+java.time.LocalTime.of(1, 2, 3, 123456789).format(java.time.format.DateTimeFormatter.ofPattern("ss.SSSSSSSSS"))
+//> 03.123456789
+java.time.ZonedDateTime.parse("2024-11-03T01:30-05:00[America/New_York]")
+//> 2024-11-03T01:30-05:00[America/New_York]

@@ -95,6 +95,13 @@ fn endless_recursion_cannot_be_caught() {
 }
 
 #[test]
+fn finally_cannot_replace_a_refusal() {
+    assert!(
+        refusal("def f(): Int = try (1 to 2000000000).toList.size finally return 0\nf()").contains("out of memory")
+    );
+}
+
+#[test]
 fn what_cannot_fit_in_memory_is_refused() {
     for source in
         ["\"ab\" * 2000000000", "(1 to 2000000000).toList", "new Array[Int](2000000000)", "BigInt(7).pow(2000000000)"]

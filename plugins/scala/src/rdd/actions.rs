@@ -36,7 +36,9 @@ impl Rdd {
 
     /// What the partitions reduce to, merged into one. `combine` is as for [`Self::reduced`].
     fn total(&self, vm: &mut Vm, combine: &[Value], merge: &Value, zero: Option<&Value>) -> Outcome<Option<Value>> {
-        let mut total = zero.cloned();
+        // A copy, since `merge` may change it.
+        let mut bytes = Vec::new();
+        let mut total = zero.map(|zero| vm.pickle(zero, &mut bytes).and_then(|()| vm.unpickle(&bytes))).transpose()?;
         for pair in gather(vm, &self.then(Stage::KeyWith, &Value::Unit).keyed(vm, combine)?)? {
             let partial = pair.as_pair()?.1.clone();
             total = Some(total.map_or(Ok(partial.clone()), |total| vm.call2(merge, total, partial))?);

@@ -152,7 +152,11 @@ pub(super) fn call(this: &Value, call: Call<'_>) -> Outcome {
                 .checked_div(divisor.long()?.into())
                 .ok_or_else(|| Signal::throw("ArithmeticException", "Cannot divide by zero"))?,
         ),
-        (name, []) if let Some(unit) = unit_after(name, "to") => Value::Long((nanos / unit.nanos()?) as i64),
+        (name, []) if let Some(unit) = unit_after(name, "to") => match unit.nanos()? {
+            // From a second up, the JVM counts from the seconds, which are rounded down.
+            length @ SECOND.. => Value::Long(seconds / (length / SECOND) as i64),
+            length => Value::Long((nanos / length) as i64),
+        },
         (name, [amount]) if let Some(unit) = unit_after(name, "plus") => {
             duration(nanos + i128::from(amount.long()?) * unit.nanos()?)
         }

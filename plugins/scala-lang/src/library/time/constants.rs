@@ -152,7 +152,10 @@ pub(super) fn call_static(class: &str, call: Call<'_>) -> Outcome {
     let named = |name: &str| all.iter().position(|each| *each == name).map(|index| constant(class, index as i32 + 1));
     Ok(match (class, call.name, call.arguments) {
         ("ZoneOffset", "UTC", []) => zone_value(Zone::Offset(0)),
-        ("ZoneOffset", "ofHours", [hours]) => zone_value(Zone::Offset(hours.int()?.clamp(-18, 18) * 3600)),
+        ("ZoneOffset", "ofHours", [hours]) => match hours.int()? {
+            hours @ -18..=18 => zone_value(Zone::Offset(hours * 3600)),
+            hours => return Err(invalid(format!("Zone offset hours not in valid range: {hours}"))),
+        },
         ("ZoneId", "systemDefault", []) => zone_value(Zone::UTC),
         ("ZoneId" | "ZoneOffset", "of", [id]) | ("TimeZone", "getTimeZone", [id]) => zone_value(parse_zone(id.str()?)?),
         ("ChronoUnit" | "TimeUnit" | "TextStyle" | "IsoFields", name, []) => Value::term(class, [name.into()]),

@@ -216,6 +216,9 @@ pub(super) fn call_static(kind: Temporal, call: Call<'_>) -> Outcome {
         }
         ("from" | "valueOf" | "of", [source]) => moment(source)?.local_as(kind, zone),
         ("ofEpochDay", [days]) => local(i128::from(days.long()?) * DAY, zone),
+        ("ofSecondOfDay", [seconds]) if !(0..86_400).contains(&seconds.long()?) => {
+            return Err(invalid(format!("Invalid value for SecondOfDay: {}", seconds.long()?)));
+        }
         ("ofSecondOfDay", [seconds]) => local(i128::from(seconds.long()?) * SECOND, zone),
         ("ofYearDay", [year, number]) => local(day(day_of_year(year.int()?, number.int()?)?), zone),
         ("of", fields) if kind == Temporal::LocalTime => local(time_of(fields)?, zone),

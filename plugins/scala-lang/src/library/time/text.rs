@@ -80,8 +80,11 @@ pub(super) fn show(at: Moment) -> Option<String> {
 }
 
 fn write(at: Moment, pattern: &str) -> Outcome<String> {
-    let mut text = String::new();
-    compile(pattern)?.format(at.micros(), at.zone, &mut text).map_err(java_error("DateTimeException"))?;
+    // A pattern formats microseconds, so a longer fraction goes in as its digits.
+    let (mut text, digits) = (String::new(), format!("{:09}", at.nano()));
+    let spell = |pattern: String, count: usize| pattern.replace(&"S".repeat(count), &digits[..count]);
+    let pattern = if at.nano() % 1000 == 0 { pattern.into() } else { (7..=9).rev().fold(pattern.into(), spell) };
+    compile(&pattern)?.format(at.micros(), at.zone, &mut text).map_err(java_error("DateTimeException"))?;
     Ok(text)
 }
 
@@ -159,11 +162,23 @@ pub(super) fn parse(kind: Temporal, text: &str, formatter: Option<&Value>) -> Ou
         };
     };
     let zone = if text.ends_with('Z') { Zone::Offset(0) } else { zone };
-    let local = Moment::new(Temporal::LocalDateTime, i128::from(parsed.local_micros()) * 1000);
+    let beyond = if used.contains("SSSSSSS") { last_nanos(text, parsed.time) } else { 0 };
+    let local = Moment::new(Temporal::LocalDateTime, i128::from(parsed.local_micros()) * 1000 + beyond);
     Ok(match kind {
+        // The offset decides the instant, where the region's clocks show this time twice.
+        Temporal::ZonedDateTime if let Some((front, _)) = text.split_once('[').filter(|_| pattern.contains("ISO")) => {
+            parse(Temporal::OffsetDateTime, front, None)?.instant_as(kind, zone)
+        }
         Temporal::Instant => local.local_as(Temporal::ZonedDateTime, zone).instant_as(kind, Zone::UTC),
         _ => local.local_as(kind, if kind.has_zone() { zone } else { Zone::UTC }),
     })
+}
+
+/// The digits of a fraction after the microseconds that a pattern read from it.
+fn last_nanos(text: &str, micros: i64) -> i128 {
+    let rest = text.rsplit_once(&format!(".{:06}", micros % 1_000_000)).map_or("", |(_, rest)| rest);
+    let digits = rest.chars().map_while(|c| c.to_digit(10)).chain([0; 3]).take(3);
+    digits.fold(0, |nanos, digit| nanos * 10 + i128::from(digit))
 }
 
 /// Where the text leaves a pattern of fixed-width numbers, in the words of the JVM's message.
