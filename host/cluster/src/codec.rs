@@ -22,12 +22,12 @@ use datafusion_proto::protobuf::physical_plan_node::PhysicalPlanType;
 use datafusion_proto::protobuf::{PhysicalExprNode, PhysicalExtensionNode, PhysicalPlanNode};
 use prost::Message;
 use stepwell_frames::KernelProvider;
-use stepwell_frames::plan::{SourceExec, TransformExec};
+use stepwell_frames::plan::{Plan, SourceExec, TransformExec};
 
+use crate::functions;
 use crate::prepare::{Leaf, pin};
 use crate::results::Results;
 use crate::windows::{Flagged, keep_flags};
-use crate::{Plan, functions};
 
 const BALLISTA: u8 = 0;
 const FRAMES: u8 = 1;

@@ -17,7 +17,7 @@ use ballista_core::utils::create_grpc_client_endpoint;
 use datafusion::common::DataFusionError;
 use datafusion::prelude::SessionConfig;
 use parking_lot::Mutex;
-use stepwell_frames::plan::SourceExec;
+use stepwell_frames::plan::{Plan, SourceExec};
 use stepwell_frames::{Cluster, Error, Result, Session};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::runtime::Handle;
@@ -25,12 +25,12 @@ use tokio::time::{sleep, timeout};
 use tokio_util::task::TaskTracker;
 use tonic::transport::Channel;
 
+use crate::LARGEST_MESSAGE;
 use crate::address::Address;
 use crate::codec::Codec;
 use crate::failure::{LOST, unpack};
 use crate::prepare::prepare;
 use crate::results::Results;
-use crate::{LARGEST_MESSAGE, Plan};
 
 const TIME_TO_CONNECT: Duration = Duration::from_secs(4);
 const TIME_FOR_AN_EXECUTOR: Duration = Duration::from_secs(10);

@@ -22,15 +22,12 @@ mod windows;
 
 use ballista_core::extension::SessionConfigExt;
 use datafusion::execution::{SessionState, SessionStateBuilder};
-use datafusion::physical_plan::ExecutionPlan;
 use datafusion::prelude::SessionConfig;
 
 pub use address::Address;
 pub use driver::connect;
 pub use executor::{ExecutorOptions, run_executor};
 pub use scheduler::{SchedulerOptions, run_scheduler};
-
-type Plan = std::sync::Arc<dyn ExecutionPlan>;
 
 /// For plans, which carry components and the rows that steps made, and for batches.
 const LARGEST_MESSAGE: u32 = 1 << 30;

@@ -22,9 +22,7 @@ use datafusion::physical_plan::sorts::sort_preserving_merge::SortPreservingMerge
 use datafusion::physical_plan::union::UnionExec;
 use datafusion::physical_plan::{ExecutionPlanProperties, replace_children_if_necessary};
 use futures::{StreamExt, TryStreamExt, stream};
-use stepwell_frames::plan::{Batches, Transform, TransformExec};
-
-use crate::Plan;
+use stepwell_frames::plan::{Batches, Plan, Transform, TransformExec};
 
 pub(crate) fn prepare(plan: Plan) -> Result<Plan> {
     if plan.children().is_empty() {

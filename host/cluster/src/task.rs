@@ -18,11 +18,10 @@ use datafusion::physical_plan::replace_children_if_necessary;
 use datafusion::prelude::SessionConfig;
 use futures::{StreamExt, TryStreamExt};
 use stepwell_frames::convert::compact;
-use stepwell_frames::plan::{Batches, Transform, TransformExec, keep_row_order};
+use stepwell_frames::plan::{Batches, Plan, Transform, TransformExec, keep_row_order};
 use tokio::runtime::Handle;
 use tokio_util::task::AbortOnDropHandle;
 
-use crate::Plan;
 use crate::failure::pack;
 
 /// Tasks run on this runtime, whose threads have the stacks that plans and kernels need.
