@@ -1,12 +1,10 @@
 //! Dates and timestamps as text, by the options that JSON and CSV share.
 
 use arrow::datatypes::DataType;
-use stepwell_java::time::{Parsed, Pattern, Zone};
+use stepwell_java::time::{DAY, Parsed, Pattern, Zone};
 use stepwell_spark_core::text;
 
 use crate::{JsonError, Result};
-
-const MICROS_PER_DAY: i64 = 86_400_000_000;
 
 /// A pattern for writing, which reading also follows if it was given as an option.
 #[derive(Debug)]
@@ -38,7 +36,7 @@ impl TimeFormats {
     /// The session's option that callers pass on among those of the reader.
     pub const POLICY: &'static str = "spark.sql.legacy.timeParserPolicy";
 
-    /// `option` looks up `dateFormat`, `timestampFormat`, `timestampNTZFormat`, `timeZone`, `locale` and [`Self::POLICY`].
+    /// `option` looks up the three formats, `timeZone`, `locale`, `enableDateTimeParsingFallback` and [`Self::POLICY`].
     pub fn new<'a>(option: &dyn Fn(&str) -> Option<&'a str>, session_zone: &str) -> Result<Self> {
         let bad = |name: &str, error: stepwell_java::Error| JsonError::Invalid(format!("the option {name}: {error}"));
         let zone = Zone::parse(option("timeZone").unwrap_or(session_zone)).map_err(|error| bad("timeZone", error))?;
@@ -113,14 +111,15 @@ impl TimeFormats {
         if *given && self.policy == Policy::Exception && pattern.parse_legacy(text).is_some() {
             let (pattern, policy) = (pattern.as_str(), Self::POLICY);
             return Err(JsonError::Invalid(format!(
-                "'{text}' only loosely fits the pattern '{pattern}'; correct the pattern, or set {policy} to LEGACY or CORRECTED"
+                "'{text}' only loosely fits the pattern '{pattern}'; \
+                 correct the pattern, or set {policy} to LEGACY or CORRECTED"
             )));
         }
         Ok(())
     }
 
     pub fn write_date(&self, days: i32, out: &mut String) {
-        self.date.write(i64::from(days).saturating_mul(MICROS_PER_DAY), Zone::UTC, out);
+        self.date.write(i64::from(days).saturating_mul(DAY), Zone::UTC, out);
     }
 
     pub fn write_timestamp(&self, micros: i64, out: &mut String) {

@@ -95,7 +95,8 @@ fn decimal_sum(call: &Call, value: Typed) -> Result<Typed> {
     call.routine("decimal_sum", vec![apply(call, Spec::Running(Operator::Sum), vec![value])?], returns)
 }
 
-/// Aggregates a long or an interval as a decimal, and turns the result back. An overflow is an error, or null for `try_`.
+/// Aggregates a long or an interval as a decimal, and turns the result back.
+/// An overflow is an error, or null for `try_`.
 fn exact_units(call: &Call, value: Typed, aggregate: impl Fn(Typed) -> Result<Typed>) -> Result<Typed> {
     let (returns, fields) = (value.data_type.clone(), value.interval);
     let total = aggregate(call.routine("to_units", vec![value], types::decimal(19, 0))?)?;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, Int64Array};
 use arrow::compute::cast;
 use arrow::datatypes::{DataType, IntervalMonthDayNano};
-use stepwell_java::time::{Date, days_of, time_of};
+use stepwell_java::time::{DAY, Date, days_of, time_of};
 use stepwell_spark_core::{Args, Call, Function, Result, Typed, Zone, coerce, invalid, types};
 
 use crate::lists::{Shape, check_room, returned_element};
@@ -15,8 +15,6 @@ pub static FUNCTIONS: &[Function] = &[
     Function::routine("integer_sequence", integers),
     Function::routine("time_sequence", times),
 ];
-
-const MICROS_PER_DAY: i64 = 86_400_000_000;
 
 fn bind(call: &Call) -> Result<Typed> {
     let is_interval = |arg: &Typed| types::is_interval(&arg.data_type) || arg.data_type == types::CALENDAR_INTERVAL;
@@ -72,11 +70,9 @@ impl Step {
             types::YEAR_MONTH => {
                 args.reader::<i32>(2)?(row).map(|months| Self { months: months.into(), ..Self::default() })
             }
-            types::DAY_TIME => args.reader::<i64>(2)?(row).map(|us| Self {
-                months: 0,
-                days: us / MICROS_PER_DAY,
-                micros: us % MICROS_PER_DAY,
-            }),
+            types::DAY_TIME => {
+                args.reader::<i64>(2)?(row).map(|us| Self { months: 0, days: us / DAY, micros: us % DAY })
+            }
             _ => args.reader::<IntervalMonthDayNano>(2)?(row).map(|step| Self {
                 months: step.months.into(),
                 days: step.days.into(),
@@ -87,7 +83,7 @@ impl Step {
 
     /// No longer than the step ever is, but for a change of the clocks.
     fn rough_micros(self) -> i128 {
-        i128::from(self.months * 28 + self.days) * i128::from(MICROS_PER_DAY) + i128::from(self.micros)
+        i128::from(self.months * 28 + self.days) * i128::from(DAY) + i128::from(self.micros)
     }
 
     /// Months and days go by the calendar of `zone`. Counting from `start` keeps the 31st from drifting to the 28th.
@@ -97,7 +93,7 @@ impl Step {
             let local = zone.to_local(start);
             let date = Date::from_days(days_of(local)).plus_months(self.months * times)?;
             let days = i64::from(date.to_days()) + self.days * times;
-            instant = zone.to_utc(days.checked_mul(MICROS_PER_DAY)?.checked_add(time_of(local))?);
+            instant = zone.to_utc(days.checked_mul(DAY)?.checked_add(time_of(local))?);
         }
         instant.checked_add(self.micros.checked_mul(times)?)
     }
