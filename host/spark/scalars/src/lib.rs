@@ -16,17 +16,17 @@
 mod binding;
 mod conditionals;
 mod memo;
+mod misc;
 mod numbers;
 mod operators;
-mod session;
 mod strings;
 mod time;
 
-pub use operators::comparison::{comparable, normalize_key};
+pub use operators::comparison::normalize_key;
 use stepwell_spark_core::Function;
 
 pub fn tables() -> Vec<&'static [Function]> {
-    let others = [conditionals::FUNCTIONS, session::FUNCTIONS];
+    let others = [conditionals::FUNCTIONS, misc::FUNCTIONS];
     [&operators::tables()[..], &numbers::tables(), &strings::tables(), &time::tables(), &others].concat()
 }
 

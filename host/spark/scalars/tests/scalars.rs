@@ -74,6 +74,16 @@ fn settings_that_would_change_answers_are_refused() {
 }
 
 #[test]
+fn number_patterns_that_java_would_cut_short_are_refused() -> Result<()> {
+    let context = context(&[])?;
+    for pattern in ["0".repeat(310), "0".repeat(70_000), format!("0.{}", "0".repeat(341)), "0%%".to_owned()] {
+        let formatted = context.call("format_number", vec![Typed::literal(1), Typed::string(pattern)])?;
+        assert!(message(text(&context, formatted)).contains("is not supported"));
+    }
+    Ok(())
+}
+
+#[test]
 fn errors_name_the_function_and_the_argument() -> Result<()> {
     let context = context(&[])?;
     let error = |name, args| message(context.call(name, args));

@@ -27,7 +27,7 @@ pub(super) static FUNCTIONS: &[Function] = &[
 ];
 
 /// Both sides as `=` compares them.
-pub fn comparable(context: &Context, left: Typed, right: Typed) -> Result<(Typed, Typed)> {
+fn comparable(context: &Context, left: Typed, right: Typed) -> Result<(Typed, Typed)> {
     match (&left.data_type, &right.data_type) {
         (&BOOLEAN, number) if number.is_numeric() => Ok((context.cast(left, number)?, right)),
         (number, &BOOLEAN) if number.is_numeric() => context.cast(right, number).map(|right| (left, right)),

@@ -5,6 +5,7 @@ mod editing;
 mod encodings;
 mod like;
 mod patterns;
+mod printf;
 mod searching;
 mod slicing;
 mod urls;
@@ -14,13 +15,14 @@ use crate::prelude::*;
 /// No JVM holds a longer string, and a slip in a count must not take all memory.
 const MAX_LENGTH: usize = i32::MAX as usize / 2;
 
-pub(crate) fn tables() -> [&'static [Function]; 8] {
+pub(crate) fn tables() -> [&'static [Function]; 9] {
     [
         ciphers::FUNCTIONS,
         editing::FUNCTIONS,
         encodings::FUNCTIONS,
         like::FUNCTIONS,
         patterns::FUNCTIONS,
+        printf::FUNCTIONS,
         searching::FUNCTIONS,
         slicing::FUNCTIONS,
         urls::FUNCTIONS,

@@ -1,4 +1,4 @@
-//! Conversions by name, and functions that depend on no row.
+//! The functions of no family: casts by name, `typeof`, the catalog's names, random values and assertions.
 
 use arrow::array::new_null_array;
 

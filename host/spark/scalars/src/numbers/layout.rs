@@ -1,45 +1,17 @@
-//! Numbers in other bases, `format_number` and `format_string`.
+//! `format_number`, by Java's `DecimalFormat`.
 
 use stepwell_java::append;
 use stepwell_java::digits::{Digits, Rounding};
-use stepwell_java::format::{Arg, format};
-use stepwell_spark_core::text;
 
 use crate::memo::Memo;
 use crate::prelude::*;
 
-/// `DecimalFormat` prints no more of a double's fraction.
+/// `DecimalFormat` prints no more of a double's digits before the point, and after it.
+const MAX_WHOLE: usize = 309;
 const MAX_FRACTION: i32 = 340;
 
-pub(super) static FUNCTIONS: &[Function] = &[
-    Function::simple("bin", &[Param::Long], STRING, |args| args.map(|n: i64| format!("{n:b}"))),
-    Function::simple("conv", &[Param::String, Param::Int, Param::Int], STRING, |args| args.map(convert_base)),
-    Function::scalar("format_number", 2..=2, format_number),
-    Function::routine("format_number", formatted_numbers),
-    Function::scalar("format_string", 1..=MANY, format_string).also(&["printf"]),
-    Function::routine("format_string", formatted_strings),
-];
-
-/// Works on 64 bits, unsigned unless `to` is negative, and stops at the first character that is no digit.
-fn convert_base((text, from, to): (&str, i32, i32)) -> Option<String> {
-    let (text, base) = (text.trim_matches(' '), to.unsigned_abs());
-    if text.is_empty() || !(2..=36).contains(&from) || !(2..=36).contains(&base) {
-        return None;
-    }
-    let digits = text.strip_prefix('-').unwrap_or(text).chars().map_while(|c| c.to_digit(from as u32));
-    let value = digits.fold(0_u64, |sum, digit| sum.saturating_mul(from as u64).saturating_add(digit.into())) as i64;
-    let (negative, mut rest) = match (text.starts_with('-'), to < 0) {
-        (true, false) => (false, if value < 0 { u64::MAX } else { value.wrapping_neg() as u64 }),
-        (negative, true) => (negative || value < 0, value.unsigned_abs()),
-        (false, false) => (false, value as u64),
-    };
-    let mut reversed = vec![];
-    while rest > 0 || reversed.is_empty() {
-        reversed.push(char::from_digit((rest % u64::from(base)) as u32, base)?.to_ascii_uppercase());
-        rest /= u64::from(base);
-    }
-    Some(negative.then_some('-').into_iter().chain(reversed.into_iter().rev()).collect())
-}
+pub(super) static FUNCTIONS: &[Function] =
+    &[Function::scalar("format_number", 2..=2, format_number), Function::routine("format_number", formatted_numbers)];
 
 fn format_number(call: &Call) -> Result<Typed> {
     let (number, layout) = call.pair()?;
@@ -79,8 +51,9 @@ impl Layout {
         let (prefix, rest) = pattern.split_at(pattern.find(is_digit).unwrap_or(pattern.len()));
         let (number, suffix) = rest.split_at(rest.find(|c| !is_digit(c)).unwrap_or(rest.len()));
         let (whole, fraction) = number.split_once('.').unwrap_or((number, ""));
-        let is_plain =
-            !pattern.contains([';', '\'', '¤', '‰']) && !suffix.contains(is_digit) && !suffix.starts_with('E');
+        let has_marks = pattern.contains([';', '\'', '¤', '‰']) || pattern.matches('%').count() > 1;
+        let is_short = whole.matches('0').count() <= MAX_WHOLE && fraction.len() <= MAX_FRACTION as usize;
+        let is_plain = !has_marks && is_short && !suffix.contains(is_digit) && !suffix.starts_with('E');
         let is_ordered = !whole.replace(',', "").contains("0#") && !fraction.contains("#0") && !whole.ends_with(',');
         if !is_plain || !is_ordered || !number.contains(['#', '0']) || fraction.contains([',', '.']) {
             return Err(unsupported!("the number pattern '{pattern}'"));
@@ -153,49 +126,5 @@ fn formatted_numbers(args: &Args) -> Result<ArrayRef> {
     let (pattern, mut layouts) = (args.reader::<&str>(1)?, Memo::new(Layout::parse));
     args.write_rows(&mut |row, out| {
         pattern(row).map_or(Ok(false), |pattern| Ok(write(row, layouts.get(pattern)?, out)))
-    })
-}
-
-fn format_string(call: &Call) -> Result<Typed> {
-    let is_opaque =
-        |arg: &&Typed| arg.data_type.is_nested() || matches!(arg.data_type, BINARY | types::CALENDAR_INTERVAL);
-    match call.args.iter().skip(1).find(is_opaque) {
-        Some(arg) => Err(unsupported!("{} of {}", call.name, arg.type_name())),
-        None => call.apply("format_string", &[Param::String, Param::Any], STRING),
-    }
-}
-
-/// Reads an argument as the object that Spark hands to Java: a date is its day number, and a decimal only has text.
-fn java_values<'a>(args: &'a Args, index: usize) -> Result<Box<dyn Fn(usize) -> Option<Arg> + 'a>> {
-    macro_rules! read {
-        ($native:ty, $wrap:expr) => {{
-            let read = args.reader::<$native>(index)?;
-            Box::new(move |row| read(row).map($wrap))
-        }};
-    }
-    Ok(match *args.data_type(index)? {
-        VOID => Box::new(|_| None),
-        BOOLEAN => read!(bool, Arg::Bool),
-        types::BYTE => read!(i8, Arg::Byte),
-        types::SHORT => read!(i16, Arg::Short),
-        INT | DATE | types::YEAR_MONTH => read!(i32, Arg::Int),
-        types::FLOAT => read!(f32, Arg::Float),
-        DOUBLE => read!(f64, Arg::Double),
-        STRING => read!(&str, |text| Arg::Text(text.to_owned())),
-        DataType::Decimal128(_, scale) => read!(i128, |value| {
-            let mut written = String::new();
-            text::write_java_decimal(value, scale, &mut written);
-            Arg::Text(written)
-        }),
-        _ => read!(i64, Arg::Long),
-    })
-}
-
-fn formatted_strings(args: &Args) -> Result<ArrayRef> {
-    let template = args.reader::<&str>(0)?;
-    let readers: Vec<_> = (1..args.len()).map(|index| java_values(args, index)).collect::<Result<_>>()?;
-    args.each_row(|row| {
-        let values: Vec<Arg> = readers.iter().map(|read| read(row).unwrap_or(Arg::Null)).collect();
-        template(row).map(|template| -> Result<String> { Ok(format(template, &values)?) })
     })
 }
