@@ -101,10 +101,10 @@ fn convert(dialect: &Dialect, cells: &[Option<&str>], to: &DataType) -> ArrayRef
     }
     let times = &dialect.times;
     match to {
-        DataType::Int8 => each::<Int8Type>(cells, to, |cell| cell.parse().ok()),
-        DataType::Int16 => each::<Int16Type>(cells, to, |cell| cell.parse().ok()),
-        DataType::Int32 => each::<Int32Type>(cells, to, |cell| cell.parse().ok()),
-        DataType::Int64 => each::<Int64Type>(cells, to, |cell| cell.parse().ok()),
+        DataType::Int8 => each::<Int8Type>(cells, to, parse_integer),
+        DataType::Int16 => each::<Int16Type>(cells, to, parse_integer),
+        DataType::Int32 => each::<Int32Type>(cells, to, parse_integer),
+        DataType::Int64 => each::<Int64Type>(cells, to, parse_integer),
         DataType::Float32 => each::<Float32Type>(cells, to, |cell| {
             special_double(dialect, cell).map(|value| value as f32).or_else(|| number::parse_float(cell))
         }),
@@ -121,6 +121,10 @@ fn convert(dialect: &Dialect, cells: &[Option<&str>], to: &DataType) -> ArrayRef
         DataType::Utf8View => Arc::new(cells.iter().copied().collect::<StringViewArray>()),
         _ => arrow::array::new_null_array(to, cells.len()),
     }
+}
+
+fn parse_integer<T: std::str::FromStr>(cell: &str) -> Option<T> {
+    number::with_ascii_digits(cell).parse().ok()
 }
 
 fn parse_bool(cell: &str) -> Option<bool> {
@@ -145,8 +149,8 @@ fn infer(dialect: &Dialect, cell: Option<&str>) -> DataType {
     let whole = text::parse_decimal(&cell.replace(',', ""), 38, 0);
     let whole = whole.filter(|_| cell.bytes().all(|byte| byte.is_ascii_digit() || b"+-,".contains(&byte)));
     match whole {
-        _ if cell.parse::<i32>().is_ok() => types::INT,
-        _ if cell.parse::<i64>().is_ok() => types::LONG,
+        _ if parse_integer::<i32>(cell).is_some() => types::INT,
+        _ if parse_integer::<i64>(cell).is_some() => types::LONG,
         Some(whole) => types::decimal(whole.unsigned_abs().checked_ilog10().unwrap_or(0) as u8 + 1, 0),
         _ if parse_double(dialect, cell).is_some() => types::DOUBLE,
         _ if dialect.times.is_date(cell) && parse_bool(dialect.option("preferDate", "true")) == Some(true) => {

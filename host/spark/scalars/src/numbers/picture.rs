@@ -1,5 +1,6 @@
 //! `to_number` and `to_char`, which take a picture of the number such as `$999,990.00MI`.
 
+use stepwell_java::number::with_ascii_digits;
 use stepwell_spark_core::{decimal, text};
 
 use crate::prelude::*;
@@ -51,10 +52,7 @@ impl Picture {
         let is_digits = |part: &str| part.bytes().all(|b| b == b'0' || b == b'9');
         let is_grouped = whole.is_empty() || whole.split(',').all(|group| !group.is_empty() && is_digits(group));
         (picture.whole, picture.fraction) = (whole.to_owned(), fraction.map(str::len));
-        if !is_grouped
-            || !fraction.is_none_or(is_digits)
-            || !(1..=38).contains(&(picture.whole_digits() + picture.scale()))
-        {
+        if !is_grouped || !fraction.is_none_or(is_digits) || !(1..=38).contains(&picture.precision()) {
             return Err(invalid!("'{written}' is not a valid number format"));
         }
         Ok(picture)
@@ -64,46 +62,40 @@ impl Picture {
         self.whole.bytes().filter(|b| *b != b',').count()
     }
 
+    fn precision(&self) -> usize {
+        self.whole_digits() + self.scale()
+    }
+
     fn scale(&self) -> usize {
         self.fraction.unwrap_or(0)
     }
 
-    fn parse(&self, text: &str) -> Option<i128> {
-        let (mut rest, mut negative) = (text.trim_matches(|c: char| c.is_ascii_whitespace()), false);
-        if self.trailing == Some(Sign::Brackets)
-            && let Some(inside) = rest.strip_prefix('<')
-        {
-            (rest, negative) = (inside.strip_suffix('>')?, true);
-        }
-        let marks = |sign| match sign {
-            Some(Sign::PlusOrMinus) => &['-', '+'][..],
-            Some(Sign::Minus) => &['-'],
-            _ => &[],
-        };
-        if let Some(after) = rest.strip_prefix(marks(self.leading)) {
-            (negative, rest) = (negative ^ rest.starts_with('-'), after);
-        }
-        if let Some(before) = rest.strip_suffix(marks(self.trailing)) {
-            (negative, rest) = (negative ^ rest.ends_with('-'), before);
-        }
-        let rest = if self.dollar { rest.strip_prefix('$')? } else { rest }.replace(' ', "");
-        let (whole, fraction) = rest.split_once('.').filter(|_| self.fraction.is_some()).unwrap_or((&rest, ""));
-        let is_digits = |part: &str| part.bytes().all(|b| b.is_ascii_digit());
-        let mut expected = self.whole.rsplit(',');
-        let groups_fit = whole.rsplit(',').all(|group| {
-            let fits =
-                |model: &str| group.len() == model.len() || (group.len() < model.len() && !model.starts_with('0'));
-            is_digits(group) && expected.next().is_some_and(fits)
-        });
-        if !groups_fit
-            || expected.any(|model| model.starts_with('0'))
-            || !is_digits(fraction)
-            || fraction.len() > self.scale()
-        {
+    /// The sign and the plain digits of a text that matches. Blanks may stand among the digits, but nowhere else.
+    fn read(&self, mut text: &str) -> Option<(bool, String)> {
+        let (rest, mut digits) = (&mut text, String::new());
+        let bracketed = self.trailing == Some(Sign::Brackets) && eat(rest, '<');
+        let leading_minus = eat_sign(rest, self.leading);
+        if self.dollar && !eat(rest, '$') && !rest.is_empty() {
             return None;
         }
-        let value = text::parse_decimal(&format!("0{}.{fraction}", whole.replace(',', "")), 38, self.scale() as i8)?;
-        (!text.is_empty()).then_some(if negative { -value } else { value })
+        eat_digits(rest, &self.whole, &mut digits)?;
+        if self.fraction.is_some() && eat(rest, '.') {
+            digits.push('.');
+        }
+        eat_digits(rest, &"9".repeat(self.scale()), &mut digits)?;
+        let negative = bracketed ^ leading_minus ^ eat_sign(rest, self.trailing);
+        (*rest == if bracketed { ">" } else { "" }).then_some((negative, digits))
+    }
+
+    /// `None` if the text does not match. As in Spark, one that matches but is no number fails even `try_to_number`.
+    fn parse(&self, text: &str) -> Result<Option<i128>> {
+        let Some((negative, digits)) = self.read(&with_ascii_digits(text)) else { return Ok(None) };
+        if self.scale() == 0 && matches!(digits.as_str(), "" | ".") {
+            return Err(invalid!("'{text}' matches the number format but has no digit"));
+        }
+        let value = text::parse_decimal(&format!("0{digits}"), self.precision() as u8, self.scale() as i8);
+        let value = value.ok_or_else(|| invalid!("'{text}' is too large for the number format"))?;
+        Ok(Some(if negative { -value } else { value }))
     }
 
     fn print(&self, value: i128, scale: i8, out: &mut String) {
@@ -150,6 +142,45 @@ impl Picture {
     }
 }
 
+fn eat(rest: &mut &str, mark: char) -> bool {
+    rest.strip_prefix(mark).map(|after| *rest = after).is_some()
+}
+
+/// Passes a sign if `sign` allows it, and tells whether it was a minus.
+fn eat_sign(rest: &mut &str, sign: Option<Sign>) -> bool {
+    match sign {
+        Some(Sign::PlusOrMinus) => !eat(rest, '+') && eat(rest, '-'),
+        Some(Sign::Minus) => eat(rest, '-'),
+        _ => false,
+    }
+}
+
+/// Moves a run of digits to `out`, if its groups fit those of `model` from the right.
+fn eat_digits(rest: &mut &str, model: &str, out: &mut String) -> Option<()> {
+    if model.is_empty() {
+        return Some(());
+    }
+    let after = rest.trim_start_matches(|c: char| c == ',' || is_whitespace(c) || c.is_ascii_digit());
+    let run = rest.strip_suffix(after)?;
+    let mut sizes = run.rsplit(',').map(|group| group.chars().filter(char::is_ascii_digit).count());
+    let fits = model.rsplit(',').all(|group| {
+        let size = sizes.next().unwrap_or(0);
+        size == group.len() || (size < group.len() && !group.starts_with('0'))
+    });
+    out.extend(run.chars().filter(char::is_ascii_digit));
+    *rest = after;
+    (fits && sizes.next().is_none()).then_some(())
+}
+
+/// Unlike Unicode, Java counts the four separators and leaves out the spaces that do not break.
+fn is_whitespace(c: char) -> bool {
+    match c {
+        '\u{1C}'..='\u{1F}' => true,
+        '\u{85}' | '\u{A0}' | '\u{2007}' | '\u{202F}' => false,
+        _ => c.is_whitespace(),
+    }
+}
+
 /// Puts a blank before any leading signs, which stay beside the digits.
 fn push_padding(out: &mut String) {
     out.insert(out.trim_end_matches(['+', '-', '<']).len(), ' ');
@@ -174,7 +205,7 @@ fn picture_of(call: &Call) -> Result<Option<Picture>> {
 
 fn to_number(call: &Call) -> Result<Typed> {
     let Some(picture) = picture_of(call)? else { return Typed::null(&types::decimal(10, 0)) };
-    let returns = decimal::bounded((picture.whole_digits() + picture.scale()) as i32, picture.scale() as i32);
+    let returns = decimal::bounded(picture.precision() as i32, picture.scale() as i32);
     call.apply(call.name, &[Param::String], returns)
 }
 
@@ -186,7 +217,7 @@ fn to_char(call: &Call) -> Result<Typed> {
 fn parsed(args: &Args, required: bool) -> Result<ArrayRef> {
     let written = args.first(1)?.unwrap_or("9");
     let picture = Picture::new(written)?;
-    args.map(|text: &str| match picture.parse(text) {
+    args.map(|text: &str| match picture.parse(text)? {
         None if required => Err(invalid!("'{text}' does not match the number format '{written}'")),
         value => Ok(value),
     })

@@ -45,6 +45,12 @@ pub(super) static FUNCTIONS: &[Function] = &[
     Function::routine("long_multiply", |args| args.map(|(a, b): (i64, i64)| a.checked_mul(b))),
     Function::routine("long_quotient", |args| args.map(|(a, b): (i64, i64)| (b != 0).then(|| a.wrapping_div(b)))),
     Function::routine("long_remainder", |args| args.map(|(a, b): (i64, i64)| (b != 0).then(|| a.wrapping_rem(b)))),
+    Function::routine("int_pmod", |args| {
+        args.map(|(a, b): (i32, i32)| match (b != 0).then(|| a.wrapping_rem(b))? {
+            remainder @ ..0 => Some(remainder.wrapping_add(b).wrapping_rem(b)),
+            remainder => Some(remainder),
+        })
+    }),
     Function::routine("long_pmod", |args| {
         args.map(|(a, b): (i64, i64)| match (b != 0).then(|| a.wrapping_rem(b))? {
             remainder @ ..0 => Some(remainder.wrapping_add(b).wrapping_rem(b)),
@@ -129,9 +135,12 @@ fn operate(call: &Call, op: Op) -> Result<Typed> {
         return Ok(native_operator(left, operator, right, common));
     }
     let nullable = left.nullable || right.nullable || op.divides() || is_try;
-    // Only `pmod` rounds between its steps, so only it needs floats of its own.
-    let in_floats = op == Op::PositiveRemainder && common == types::FLOAT;
-    let (family, wide) = if in_floats { ("float", types::FLOAT) } else { widest(&common) };
+    // Only `pmod` rounds or wraps between its steps, so only it needs narrow routines of its own.
+    let (family, wide) = match (op, &common) {
+        (Op::PositiveRemainder, &types::FLOAT) => ("float", types::FLOAT),
+        (Op::PositiveRemainder, &INT) => ("int", INT),
+        _ => widest(&common),
+    };
     let result = call.routine(&op.routine(family), vec![call.cast(left, &wide)?, call.cast(right, &wide)?], wide)?;
     Ok(if is_try { call.try_cast(result, &common)? } else { call.cast(result, &common)? }.with_nullable(nullable))
 }

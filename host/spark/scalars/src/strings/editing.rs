@@ -1,6 +1,7 @@
 //! Functions that build text from text.
 
 use arrow::array::ListArray;
+use stepwell_java::number::with_ascii_digits;
 
 use super::checked_length;
 use crate::prelude::*;
@@ -179,13 +180,13 @@ fn mask(call: &Call) -> Result<Typed> {
 type Mask<'a> = Option<&'a str>;
 
 fn masked((text, upper, lower, digit, other): (&str, Mask, Mask, Mask, Mask), out: &mut String) -> Result<bool> {
-    for c in text.chars() {
+    for (c, plain) in text.chars().zip(with_ascii_digits(text).chars()) {
         // Spark looks at UTF-16 units, to which a character that takes two is neither letter nor digit.
         let mask = match c {
             _ if c.len_utf16() > 1 => other,
             _ if c.is_uppercase() => upper,
             _ if c.is_lowercase() => lower,
-            _ if c.is_ascii_digit() => digit,
+            _ if plain.is_ascii_digit() => digit,
             _ => other,
         };
         match mask {

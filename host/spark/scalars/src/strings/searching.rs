@@ -2,6 +2,7 @@
 
 use arrow::compute::kernels::comparison::{contains, ends_with, starts_with};
 use memchr::memmem;
+use stepwell_java::number::with_ascii_digits;
 
 use super::skip_chars;
 use crate::prelude::*;
@@ -79,7 +80,7 @@ fn levenshtein(call: &Call) -> Result<Typed> {
 }
 
 fn passes_luhn(text: &str) -> bool {
-    let sum = text.chars().rev().enumerate().try_fold(0, |sum, (index, c)| {
+    let sum = with_ascii_digits(text).chars().rev().enumerate().try_fold(0, |sum, (index, c)| {
         let weighted = c.to_digit(10)? << (index % 2);
         Some((sum + weighted / 10 + weighted % 10) % 10)
     });

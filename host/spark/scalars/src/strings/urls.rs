@@ -3,7 +3,9 @@
 use std::net::{Ipv4Addr, Ipv6Addr};
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
+use stepwell_java::regex::Regex;
 
+use crate::memo::Memo;
 use crate::prelude::*;
 
 const FORM: &AsciiSet = &NON_ALPHANUMERIC.remove(b' ').remove(b'.').remove(b'-').remove(b'*').remove(b'_');
@@ -21,12 +23,22 @@ pub(super) static FUNCTIONS: &[Function] = &[
     Function::scalar("parse_url", 2..=3, |call| call.apply("parse_url", &[Param::String], STRING)),
     Function::routine("parse_url", |args| match args.len() {
         2 => args.map(|(url, part): (&str, &str)| Url::parse(url)?.part(part)),
-        _ => args.map(|(url, part, key): (&str, &str, &str)| {
-            let query = Url::parse(url).filter(|_| part == "QUERY")?.query?;
-            query.split('&').find_map(|pair| pair.strip_prefix(key)?.strip_prefix('='))
-        }),
+        _ => query_values(args),
     }),
 ];
+
+/// Spark makes the key part of a regular expression without quoting it, so `a.b` also finds `axb`.
+fn query_values(args: &Args) -> Result<ArrayRef> {
+    let mut regexes = Memo::new(|key| Ok(Regex::new(&format!("(&|^){key}=([^&]*)"))?));
+    args.write(|(url, part, key): (&str, &str, &str), out| {
+        let Some(query) = Url::parse(url).filter(|_| part == "QUERY").and_then(|url| url.query) else {
+            return Ok(false);
+        };
+        let value = regexes.get(key)?.captures_at(query, 0)?.and_then(|found| found.get(2));
+        out.extend(value);
+        Ok(value.is_some())
+    })
+}
 
 fn has_valid_escapes(text: &str) -> bool {
     let is_escape = |rest: &str| rest.get(..2).is_some_and(|digits| digits.bytes().all(|b| b.is_ascii_hexdigit()));
