@@ -1,9 +1,16 @@
 //! Column names, and values as SQL literals.
 
-use stepwell_sdk::{Frame, Result, Value, bail, sql};
+use stepwell_java::regex::Regex;
+use stepwell_sdk::{Error, Frame, Result, Value, bail, sql};
 
 pub fn names(frame: &Frame) -> Vec<String> {
     frame.columns().into_iter().map(|column| column.name).collect()
+}
+
+/// Selects each (name, expression).
+pub fn select_as(frame: &Frame, columns: impl Iterator<Item = (String, String)>) -> Result<Frame> {
+    let (names, expressions): (Vec<_>, Vec<_>) = columns.unzip();
+    frame.select(&expressions)?.with_names(&names)
 }
 
 /// Upper-case letters and digits, with one `_` for each run of anything else. A leading digit gets `C_`.
@@ -12,13 +19,22 @@ pub fn standardize(name: &str) -> Result<String> {
     let upper = |letter: char| {
         if letter.to_uppercase().len() == 1 { letter.to_uppercase().next().unwrap_or(letter) } else { letter }
     };
-    let words = name.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty());
+    let words = words(name)?.into_iter().filter(|word| !word.is_empty());
     let clean = words.map(|word| word.chars().map(upper).collect()).collect::<Vec<String>>().join("_");
     match clean.chars().next() {
         None => bail!("the column name `{name}` has no letter or digit to make a standard name from"),
         Some(first) if first.is_numeric() => Ok(format!("C_{clean}")),
         Some(_) => Ok(clean),
     }
+}
+
+/// The runs of what Java's `isLetterOrDigit` takes, one UTF-16 unit at a time. Rust's test takes more, such as `²`.
+fn words(name: &str) -> Result<Vec<&str>> {
+    if name.is_ascii() {
+        return Ok(name.split(|letter: char| !letter.is_ascii_alphanumeric()).collect());
+    }
+    let others = Regex::new("[^\\p{L}\\p{Nd}]|[\u{10000}-\u{10ffff}]");
+    others.and_then(|others| others.split(name, 0)).map_err(Error::new)
 }
 
 pub fn standardize_if(is_wanted: bool, name: &str) -> Result<String> {
@@ -51,6 +67,8 @@ mod tests {
     fn names_are_standardized() {
         let names = ["unit price", "_x__y_", "2nd try", "größe (cm)"].map(|name| standardize(name).unwrap());
         assert_eq!(names, ["UNIT_PRICE", "X_Y", "C_2ND_TRY", "GRÖßE_CM"]);
+        let names = ["area m²", "½ cup", "नाम", "a𝐀b", "٣x"].map(|name| standardize(name).unwrap());
+        assert_eq!(names, ["AREA_M", "CUP", "न_म", "A_B", "C_٣X"]);
         assert!(standardize("%").unwrap_err().message().contains("`%`"));
     }
 }

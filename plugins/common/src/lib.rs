@@ -1,13 +1,15 @@
 //! Metalus's everyday steps, under their own names and with their own parameters.
 //!
-//! Each file of `steps/` is one of Metalus's objects. The other modules are the types and rules that they share.
+//! The files of `steps/` follow Metalus's objects. The other modules are the types and rules that they share.
 
 mod checks;
 mod columns;
+mod fields;
 mod options;
 mod scala;
 mod schema;
 mod steps;
+mod transformations;
 
 use steps::{connectors, csv, data, file_manager, flow, frame, hdfs, json, mongo, older, s3, string, transformation};
 

@@ -1,80 +1,13 @@
 //! `DataFrameReaderOptions` and `DataFrameWriterOptions`, and reading and writing with them.
 
 use stepwell_sdk::context::{Level, log};
-use stepwell_sdk::{Destination, Frame, FromValue, Map, Result, Value, bail, session};
+use stepwell_sdk::{Destination, Frame, FromValue, Result, Value, bail, session};
 
-use crate::scala;
+use crate::fields::Fields;
 use crate::schema::Schema;
 
 /// Spark's reader or writer options. A later one wins over an earlier one of the same name.
 pub type Pairs = Vec<(String, String)>;
-
-/// The fields of a `className` object, taken one by one.
-pub struct Fields {
-    /// Without its package; empty for a plain map.
-    pub class: String,
-    fields: Map,
-}
-
-impl Fields {
-    pub fn of(value: Value) -> Result<Self> {
-        match value {
-            Value::Object { class, fields } => {
-                Ok(Self { class: class.rsplit('.').next().unwrap_or_default().into(), fields })
-            }
-            Value::Map(fields) => Ok(Self { class: String::new(), fields }),
-            Value::Option(Some(inner)) => Self::of(*inner),
-            other => bail!("expected an object, but got {}", other.kind()),
-        }
-    }
-
-    pub fn take<T: FromValue>(&mut self, name: &str) -> Result<T> {
-        T::from_value(self.fields.shift_remove(name).unwrap_or_default())
-            .map_err(|error| format!("`{name}`: {error}").into())
-    }
-
-    /// A string, a number or a boolean, as text.
-    pub fn text(&mut self, name: &str) -> Result<Option<String>> {
-        Ok(self.take::<Option<Scalar>>(name)?.map(|Scalar(text)| text))
-    }
-
-    pub fn flag(&mut self, name: &str) -> Result<bool> {
-        let text = self.text(name)?.unwrap_or_else(|| "false".into());
-        text.to_lowercase().parse().map_err(|_| format!("`{name}` must be true or false, not `{text}`").into())
-    }
-
-    pub fn list<T: FromValue>(&mut self, name: &str) -> Result<Vec<T>> {
-        Ok(self.take::<Option<_>>(name)?.unwrap_or_default())
-    }
-
-    fn options(&mut self) -> Result<Pairs> {
-        let given = self.take::<Option<Map<Option<Scalar>>>>("options")?.unwrap_or_default();
-        Ok(given.into_iter().filter_map(|(name, value)| Some((name, value?.0))).collect())
-    }
-
-    /// Metalus ignores a field that a class lacks. It is most often an option in the wrong place.
-    fn unused(self) -> Vec<String> {
-        self.fields.into_keys().collect()
-    }
-}
-
-struct Scalar(String);
-
-impl FromValue for Scalar {
-    fn type_name() -> String {
-        "String".into()
-    }
-
-    fn from_value(value: Value) -> Result<Self> {
-        match value {
-            Value::Option(Some(inner)) => Self::from_value(*inner),
-            Value::Bool(_) | Value::Int(_) | Value::Long(_) | Value::Double(_) | Value::Decimal(_) => {
-                Ok(Self(scala::text(&value)))
-            }
-            other => String::from_value(other).map(Self),
-        }
-    }
-}
 
 #[derive(Default)]
 pub struct ReaderOptions {
@@ -96,7 +29,7 @@ impl FromValue for ReaderOptions {
         }
         Ok(Self {
             format: fields.text("format")?,
-            options: fields.options()?,
+            options: fields.texts("options")?,
             schema: fields.take::<Option<Schema>>("schema")?.map(|schema| schema.ddl()),
             unused: fields.unused(),
         })
@@ -144,7 +77,7 @@ impl FromValue for WriterOptions {
         Ok(Self {
             format: fields.text("format")?,
             save_mode: fields.text("saveMode")?,
-            options: fields.options()?,
+            options: fields.texts("options")?,
             partition_by: fields.list("partitionBy")?,
             has_buckets: !fields.list::<String>("sortBy")?.is_empty()
                 || buckets.transpose()?.is_some_and(|columns| !columns.is_empty()),

@@ -116,5 +116,8 @@ fn check_query(arguments: &Map) -> Vec<Problem> {
 
 package! {
     namespace: "com.acxiom.pipeline.steps",
-    steps: [frame_to_view, query_to_view, query_to_frame, view_to_frame, frame_query_to_view, frame_query_to_frame, cache_view],
+    steps: [
+        frame_to_view, query_to_view, query_to_frame, view_to_frame, frame_query_to_view, frame_query_to_frame,
+        cache_view,
+    ],
 }

@@ -5,7 +5,8 @@ use stepwell_sdk::{Frame, FromValue, Map, Problem, Result, Value, bail, step};
 
 use super::{mongo, s3};
 use crate::checks::readable;
-use crate::options::{Fields, ReaderOptions, WriterOptions};
+use crate::fields::Fields;
+use crate::options::{ReaderOptions, WriterOptions};
 
 pub struct DataConnector {
     store: Store,
@@ -121,6 +122,7 @@ pub fn write_data_frame(
         return mongo::append_to_collection(&data_frame, connector.with_login(uri)?, destination, writer);
     }
     writer.options.extend(connector.path_options()?);
+    // Metalus splits a destination at its commas too, and writes to the first path.
     writer.write(&data_frame, connector.paths(destination).into_iter().next())
 }
 

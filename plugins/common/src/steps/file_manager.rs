@@ -4,7 +4,7 @@ use chrono::{DateTime, Utc};
 use stepwell_sdk::files::{self, Entry};
 use stepwell_sdk::{FromValue, Map, Result, Value, bail, step};
 
-use crate::options::Fields;
+use crate::fields::Fields;
 
 /// There is one file system, so a file manager only has to be of a kind that means it.
 pub struct FileManager;

@@ -1,4 +1,4 @@
-//! FlowUtilsSteps, ExceptionSteps, LoggingSteps and CredentialSteps: the steps that steer a pipeline or talk to its run.
+//! FlowUtilsSteps, ExceptionSteps, LoggingSteps and CredentialSteps, which steer a pipeline or talk to its run.
 
 use stepwell_sdk::context::{self, Level};
 use stepwell_sdk::{Error, FromValue, Response, Result, Value, bail, step};

@@ -1,9 +1,10 @@
 //! DataFrameSteps. A reader or a writer is an object that holds its options until it is used.
 
-use stepwell_sdk::{Frame, FromValue, Map, Result, Value, bail, step};
+use stepwell_sdk::{Frame, FromValue, Map, Problem, Result, Value, bail, step};
 
 use crate::checks;
-use crate::options::{Fields, ReaderOptions, WriterOptions};
+use crate::fields::Fields;
+use crate::options::{ReaderOptions, WriterOptions};
 
 /// Holds reader options for `load`.
 #[step("DataFrameSteps.getDataFrameReader", returns = "DataFrameReader")]
@@ -27,7 +28,7 @@ pub fn load(
 }
 
 /// Reads files or a MongoDB collection.
-#[step("DataFrameSteps.loadDataFrame", check = |arguments| checks::readable::<ReaderOptions>(arguments, "dataFrameReaderOptions"))]
+#[step("DataFrameSteps.loadDataFrame", check = check_options)]
 pub fn load_data_frame(
     /// The `format` (`parquet` if none), `schema` and `options`, with `path`, or `uri` and `collection`, among those.
     data_frame_reader_options: ReaderOptions,
@@ -61,7 +62,7 @@ pub fn save(
 }
 
 /// Writes files or a MongoDB collection.
-#[step("DataFrameSteps.saveDataFrame", check = |arguments| checks::readable::<WriterOptions>(arguments, "dataFrameWriterOptions"))]
+#[step("DataFrameSteps.saveDataFrame", check = check_options)]
 pub fn save_data_frame(
     /// The rows to write.
     data_frame: Frame,
@@ -70,6 +71,11 @@ pub fn save_data_frame(
     data_frame_writer_options: WriterOptions,
 ) -> Result<()> {
     data_frame_writer_options.write(&data_frame, None)
+}
+
+fn check_options(arguments: &Map) -> Vec<Problem> {
+    let reader = checks::readable::<ReaderOptions>(arguments, "dataFrameReaderOptions");
+    [reader, checks::readable::<WriterOptions>(arguments, "dataFrameWriterOptions")].concat()
 }
 
 /// Has a DataFrame computed only once for the steps that follow.

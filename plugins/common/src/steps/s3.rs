@@ -2,7 +2,8 @@
 
 use stepwell_sdk::{Frame, Result, bail, step};
 
-use crate::options::{Fields, Pairs, ReaderOptions, WriterOptions};
+use crate::fields::Fields;
+use crate::options::{Pairs, ReaderOptions, WriterOptions};
 
 const NAMESPACE: &str = "com.acxiom.aws.steps";
 
