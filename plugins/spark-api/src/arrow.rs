@@ -17,7 +17,8 @@ mod tests {
     fn every_type_survives_a_round_trip() {
         let schema = StructType::parse(
             "a boolean, b tinyint, c smallint, d int, e bigint, f float, g double, h decimal(5,2), i string, \
-             j binary, k date, l timestamp, m timestamp_ntz, n array<string>, o map<string,int>, p struct<x:int>, q void",
+             j binary, k date, l timestamp, m timestamp_ntz, n array<string>, o map<string,int>, p struct<x:int>, \
+             q void",
         )
         .unwrap();
         let full = [

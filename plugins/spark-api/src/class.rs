@@ -66,10 +66,6 @@ impl Class {
         Self::all().find(|class| class.name == name)
     }
 
-    pub fn in_package(package: &str) -> Vec<Self> {
-        Self::all().filter(|class| class.name.rsplit_once('.').is_some_and(|(prefix, _)| prefix == package)).collect()
-    }
-
     pub fn name(self) -> &'static str {
         self.name
     }

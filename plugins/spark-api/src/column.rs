@@ -49,7 +49,7 @@ impl Column {
     }
 
     /// Spark's `expr`.
-    pub fn from_sql(text: &str) -> Self {
+    pub(crate) fn from_sql(text: &str) -> Self {
         Self::new(if text.contains("--") { format!("{text}\n") } else { text.into() }, Shape::Other)
     }
 
@@ -73,7 +73,7 @@ impl Column {
     }
 
     /// As an item of a `SELECT` list.
-    pub fn select_item(&self) -> Result<String> {
+    pub(crate) fn select_item(&self) -> Result<String> {
         if let Some(order) = self.order {
             return Err(Error::analysis(format!("{} {order} is a sort order, and has no value", self.text)));
         }
@@ -81,7 +81,7 @@ impl Column {
     }
 
     /// As an item of `ORDER BY`.
-    pub fn sort_item(&self) -> String {
+    pub(crate) fn sort_item(&self) -> String {
         self.order.map_or_else(|| self.text.to_string(), |order| format!("{} {order}", self.text))
     }
 

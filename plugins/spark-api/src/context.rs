@@ -16,6 +16,12 @@ thread_local! {
     static MESSAGES: RefCell<Vec<Value>> = RefCell::default();
 }
 
+/// Forgets what an earlier script left, since an instance serves one step after another.
+pub fn begin_step() {
+    MESSAGES.take();
+    crate::session::forget_settings();
+}
+
 pub fn take_messages() -> Vec<Value> {
     MESSAGES.take()
 }

@@ -35,15 +35,15 @@ impl Error {
         Self::thrown("java.lang.IllegalArgumentException", message)
     }
 
-    pub fn no_such_element(message: impl Into<String>) -> Self {
+    pub(crate) fn no_such_element(message: impl Into<String>) -> Self {
         Self::thrown("java.util.NoSuchElementException", message)
     }
 
-    pub fn class_cast(message: impl Into<String>) -> Self {
+    pub(crate) fn class_cast(message: impl Into<String>) -> Self {
         Self::thrown("java.lang.ClassCastException", message)
     }
 
-    pub fn out_of_bounds(index: i64, length: usize) -> Self {
+    pub(crate) fn out_of_bounds(index: i64, length: usize) -> Self {
         let message = format!("Index {index} out of bounds for length {length}");
         Self::thrown("java.lang.ArrayIndexOutOfBoundsException", message)
     }

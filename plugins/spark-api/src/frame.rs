@@ -34,7 +34,7 @@ impl DataFrame {
         StructType::of_columns(&self.0.columns())
     }
 
-    pub fn from_rows(schema: &StructType, rows: &[Row]) -> Result<Self> {
+    pub(crate) fn from_rows(schema: &StructType, rows: &[Row]) -> Result<Self> {
         if schema.fields().is_empty() {
             let numbers = session::sql(&format!("SELECT id FROM range({})", rows.len()), &[])?;
             return Ok(Self(numbers.without(&["id"])?));
@@ -44,11 +44,11 @@ impl DataFrame {
     }
 
     /// Scala's `items.toDF(names)`, with the types that the items have.
-    pub fn from_items(items: &[Value], names: &[impl AsRef<str>]) -> Result<Self> {
+    pub(crate) fn from_items(items: &[Value], names: &[impl AsRef<str>]) -> Result<Self> {
         Self::from_typed_items(items, &DataType::of_all(items.iter())?, names)
     }
 
-    /// Like [`Self::from_items`], where the items' type is known even if there are none.
+    /// Scala's `items.toDF(names)`, where the items' type is known even if there are none.
     pub fn from_typed_items(items: &[Value], data_type: &DataType, names: &[impl AsRef<str>]) -> Result<Self> {
         let (schema, is_struct) = match data_type {
             DataType::Struct(schema) => (schema.clone(), true),
@@ -69,7 +69,7 @@ impl DataFrame {
     }
 
     /// `toDF(names)`.
-    pub fn renamed(&self, names: &[impl AsRef<str>]) -> Result<Self> {
+    pub(crate) fn renamed(&self, names: &[impl AsRef<str>]) -> Result<Self> {
         let old = self.names();
         match names.len() {
             0 => Ok(self.clone()),
@@ -95,7 +95,7 @@ impl DataFrame {
         }
         let parts = name_parts(name)?;
         let (first, fields) = parts.split_first().ok_or_else(|| Error::analysis("a column's name is empty"))?;
-        if !fields.is_empty() && !self.names().iter().any(|column| same_name(column, first)) {
+        if !fields.is_empty() && !self.has_column(first) {
             // The first part is an alias, so the name is already unambiguous.
             let column = Column::named(name)?;
             return self.0.select(&[column.sql()]).map(|_| column).map_err(Into::into);
@@ -108,12 +108,22 @@ impl DataFrame {
         self.0.columns().into_iter().map(|column| column.name).collect()
     }
 
+    fn has_column(&self, name: &str) -> bool {
+        self.names().iter().any(|column| same_name(column, name))
+    }
+
     /// The fields that the names stand for, or all when there are no names.
     fn fields_named(&self, names: Option<Vec<String>>) -> Result<Vec<StructField>> {
-        let Some(names) = names else { return Ok(self.schema()?.fields().to_vec()) };
+        match names {
+            None => Ok(self.schema()?.fields().to_vec()),
+            Some(names) if names.is_empty() => Ok(Vec::new()),
+            Some(names) => self.select_named(&names)?.fields_named(None),
+        }
+    }
+
+    fn select_named(&self, names: &[String]) -> Result<Self> {
         let columns = names.iter().map(|name| Ok(Column::named(name)?.sql().to_owned()));
-        let columns = columns.collect::<Result<Vec<_>>>()?;
-        if columns.is_empty() { Ok(Vec::new()) } else { Self(self.0.select(&columns)?).fields_named(None) }
+        Ok(Self(self.0.select(&columns.collect::<Result<Vec<_>>>()?)?))
     }
 
     /// The first row of the aggregates over all rows.
@@ -123,6 +133,6 @@ impl DataFrame {
     }
 }
 
-fn same_name(left: &str, right: &str) -> bool {
+pub(crate) fn same_name(left: &str, right: &str) -> bool {
     left.to_lowercase() == right.to_lowercase()
 }

@@ -72,6 +72,14 @@ impl Settings {
     }
 }
 
+fn paths_or_option(given: Vec<String>, option: Option<String>) -> Result<Vec<String>> {
+    match option {
+        None => Ok(given),
+        Some(path) if given.is_empty() => Ok(vec![path]),
+        Some(_) => Err(Error::analysis("the path is given twice: to the call, and as the option `path`")),
+    }
+}
+
 fn save_mode(mode: &Value) -> Result<&'static str> {
     Ok(match mode.to_string().to_lowercase().as_str() {
         "overwrite" => "overwrite",
@@ -95,7 +103,7 @@ impl Reader {
         if let Some(lines) = arguments.optional::<DataFrame>() {
             return Ok(lines.frame().parse(&format, schema.as_deref(), &options)?.into());
         }
-        let paths: Vec<String> = arguments.rest()?.into_iter().chain(path).collect();
+        let paths = paths_or_option(arguments.rest()?, path)?;
         Ok(session::read(&format, &paths, schema.as_deref(), &options)?.into())
     }
 }
@@ -118,7 +126,7 @@ impl Writer {
 
     fn save(&self, arguments: &mut Arguments) -> Result<()> {
         let (Settings { format, options, mode, partition_by, .. }, path) = self.1.borrow().for_call(arguments.member);
-        let path = arguments.optional().or(path);
+        let path = paths_or_option(arguments.optional().into_iter().collect(), path)?.pop();
         arguments.end()?;
         Ok(self.0.frame().write(&Destination { format, path, mode, partition_by, options })?)
     }

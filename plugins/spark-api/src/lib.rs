@@ -38,6 +38,7 @@ mod window;
 
 pub use class::Class;
 pub use column::Column;
+pub use context::begin_step;
 pub use error::{Error, Result};
 pub use frame::DataFrame;
 pub use object::{Object, is_member};

@@ -164,10 +164,6 @@ impl Object {
             }
     }
 
-    pub fn as_frame(&self) -> Option<&DataFrame> {
-        if let Self::Frame(frame) = self { Some(frame) } else { None }
-    }
-
     pub fn as_column(&self) -> Option<&Column> {
         if let Self::Column(column) = self { Some(column) } else { None }
     }

@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use stepwell_sdk::{context, session};
 
 use crate::arguments::{Arguments, members};
+use crate::frame::same_name;
 use crate::io::Reader;
 use crate::{DataFrame, Error, Object, Result, Row, StructField, StructType, Value};
 
@@ -34,6 +35,10 @@ const DEFAULTS: [(&str, &str); 5] = [
 thread_local! {
     /// What the script has set.
     static SETTINGS: RefCell<BTreeMap<String, String>> = RefCell::default();
+}
+
+pub fn forget_settings() {
+    SETTINGS.take();
 }
 
 fn setting(name: &str) -> Option<String> {
@@ -114,6 +119,10 @@ members!(pub CONF(_: &(), arguments) {
     },
 });
 
+pub fn has_view(name: &str) -> Result<bool> {
+    Ok(session::view_names()?.iter().any(|view| same_name(view, name)))
+}
+
 fn list_tables() -> Result<DataFrame> {
     let schema = "name string, catalog string, namespace array<string>, description string, tableType string, \
                   isTemporary boolean";
@@ -137,10 +146,7 @@ fn list_columns(view: &str) -> Result<DataFrame> {
 }
 
 members!(pub CATALOG(_: &(), arguments) {
-    "tableExists" => {
-        let name = arguments.take::<String>()?.to_lowercase();
-        session::view_names()?.iter().any(|view| view.to_lowercase() == name)
-    },
+    "tableExists" => has_view(&arguments.take::<String>()?)?,
     "dropTempView" => session::drop_view(&arguments.only::<String>()?)?,
     "listTables" => list_tables()?,
     "listColumns" => list_columns(&arguments.take::<String>()?)?,

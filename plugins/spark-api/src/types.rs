@@ -1,15 +1,16 @@
 //! Spark's data types and schemas.
 
 mod ddl;
+mod json;
 pub(crate) mod members;
+mod text;
 
-use std::fmt;
 use std::rc::Rc;
 
 use serde::{Deserialize, Serialize};
 
 use crate::value::text::joined;
-use crate::{Error, Object, Result, Value};
+use crate::{Error, Result, Value};
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum DataType {
@@ -117,11 +118,11 @@ impl DataType {
         matches!(self, Self::Byte | Self::Short | Self::Integer | Self::Long)
     }
 
-    pub fn is_floating(&self) -> bool {
+    pub(crate) fn is_floating(&self) -> bool {
         matches!(self, Self::Float | Self::Double)
     }
 
-    pub fn is_numeric(&self) -> bool {
+    pub(crate) fn is_numeric(&self) -> bool {
         self.is_integral() || self.is_floating() || matches!(self, Self::Decimal(..))
     }
 
@@ -167,7 +168,7 @@ impl DataType {
     }
 
     /// The one type of all the values.
-    pub fn of_all<'a>(mut values: impl Iterator<Item = &'a Value>) -> Result<Self> {
+    pub(crate) fn of_all<'a>(mut values: impl Iterator<Item = &'a Value>) -> Result<Self> {
         values.try_fold(Self::Null, |so_far, value| so_far.merged(&Self::of(value)?))
     }
 
@@ -248,20 +249,5 @@ impl StructType {
 impl FromIterator<StructField> for StructType {
     fn from_iter<I: IntoIterator<Item = StructField>>(fields: I) -> Self {
         Self(fields.into_iter().collect())
-    }
-}
-
-impl fmt::Display for DataType {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Decimal(precision, scale) => write!(out, "DecimalType({precision},{scale})"),
-            Self::Array(element, nullable) => write!(out, "ArrayType({element},{nullable})"),
-            Self::Map(key, value, nullable) => write!(out, "MapType({key},{value},{nullable})"),
-            Self::Struct(schema) => {
-                write!(out, "StructType({})", joined(schema.fields().iter().cloned().map(Object::Field), ","))
-            }
-            Self::Other(ddl) => out.write_str(ddl),
-            plain => out.write_str(plain.class_name().rsplit('.').next().unwrap_or_default()),
-        }
     }
 }

@@ -109,7 +109,7 @@ impl Value {
     }
 
     /// `Some(x)` as `x`, and `None` as null.
-    pub fn unwrapped(&self) -> &Value {
+    pub(crate) fn unwrapped(&self) -> &Value {
         match self {
             Self::Option(Some(value)) => value.unwrapped(),
             Self::Option(None) => &Self::Null,

@@ -8,7 +8,7 @@ use crate::{Error, Object, Result, Value};
 
 impl Column {
     /// Spark's `lit`. A column stays as it is.
-    pub fn literal(value: &Value) -> Result<Self> {
+    pub(crate) fn literal(value: &Value) -> Result<Self> {
         match value {
             Value::Seq(_) | Value::JavaList(_) | Value::Set(_) | Value::Map(_) | Value::Tuple(_) | Value::Option(_) => {
                 Err(unsupported(value))
@@ -18,7 +18,7 @@ impl Column {
     }
 
     /// Spark's `typedLit`, which also takes collections and case classes.
-    pub fn typed_literal(value: &Value) -> Result<Self> {
+    pub(crate) fn typed_literal(value: &Value) -> Result<Self> {
         let call = |function, values: &mut dyn Iterator<Item = Value>| {
             Ok(Self::call(function, &values.map(|value| Self::typed_literal(&value)).collect::<Result<Vec<_>>>()?))
         };

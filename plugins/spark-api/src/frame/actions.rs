@@ -1,12 +1,11 @@
 //! The members of a DataFrame that run it, describe it or register it.
 
-use stepwell_sdk::session;
-
+use super::DataFrame;
 use super::transformations::count;
-use super::{DataFrame, same_name};
 use crate::arguments::{Arguments, members};
 use crate::context::print;
 use crate::io::Writer;
+use crate::session::has_view;
 use crate::value::text::joined;
 use crate::{Error, Object, Result, Row, Value};
 
@@ -102,7 +101,7 @@ members!(pub ACTIONS(this: &DataFrame, arguments) {
     "createOrReplaceTempView" | "registerTempTable" => this.0.create_view(&arguments.only::<String>()?)?,
     "createTempView" => {
         let name: String = arguments.only()?;
-        if session::view_names()?.iter().any(|view| same_name(view, &name)) {
+        if has_view(&name)? {
             return Err(Error::analysis(format!("cannot create the temporary view `{name}`: it already exists")));
         }
         this.0.create_view(&name)?

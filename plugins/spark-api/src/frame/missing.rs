@@ -1,7 +1,8 @@
 //! `df.na`, for which NaN counts as missing too.
 
-use super::DataFrame;
+use super::{DataFrame, same_name};
 use crate::arguments::{Arguments, Entries, members};
+use crate::column::name_parts;
 use crate::value::text::joined;
 use crate::{Column, DataType, Error, Result, StructField, Value};
 
@@ -32,13 +33,33 @@ impl DataFrame {
         Ok(if columns.is_empty() { self.clone() } else { Self(self.0.with_columns(columns)?) })
     }
 
+    /// The column that a name stands for, as the frame spells it, or `None` for a field of a struct.
+    fn whole_column(&self, name: &str) -> Result<Option<StructField>> {
+        // Fails if the name is unknown.
+        self.select_named(&[name.into()])?;
+        let column = match &name_parts(name)?[..] {
+            [column] => column.clone(),
+            [qualifier, column] if !self.has_column(qualifier) => column.clone(),
+            _ => return Ok(None),
+        };
+        Ok(self.fields_named(None)?.into_iter().find(|field| same_name(&field.name, &column)))
+    }
+
+    fn require_whole_column(&self, name: &str) -> Result<StructField> {
+        let nested = || format!("`{name}` is a field of a struct, which cannot be filled or replaced");
+        self.whole_column(name)?.ok_or_else(|| Error::thrown("java.lang.UnsupportedOperationException", nested()))
+    }
+
     fn fill(&self, arguments: &mut Arguments) -> Result<Self> {
         let columns: Result<Vec<_>> = if let Some(Entries::<String, Value>(values)) = arguments.optional() {
-            let (names, values): (Vec<_>, Vec<_>) = values.into_iter().unzip();
-            self.fields_named(Some(names))?.iter().zip(&values).map(|(field, value)| filled(field, value)).collect()
+            values.iter().map(|(name, value)| filled(&self.require_whole_column(name)?, value)).collect()
         } else {
             let value = arguments.take()?;
-            let fields = self.fields_named(arguments.optional())?;
+            let fields = match arguments.optional::<Vec<String>>() {
+                // Here Spark passes over a field of a struct.
+                Some(names) => names.iter().filter_map(|name| self.whole_column(name).transpose()).collect(),
+                None => self.fields_named(None),
+            }?;
             fields.iter().filter(|field| applies(&value, &field.data_type)).map(|field| filled(field, &value)).collect()
         };
         self.replaced(&columns?)
@@ -71,13 +92,20 @@ impl DataFrame {
     }
 
     fn replace(&self, arguments: &mut Arguments) -> Result<Self> {
-        let names = match arguments.optional::<String>() {
+        let names: Option<Vec<String>> = match arguments.optional::<String>() {
             Some(name) => (name != "*").then(|| vec![name]),
             None => Some(arguments.take()?),
         };
         let Entries::<Value, Value>(replacements) = arguments.take()?;
         let Some((sample, _)) = replacements.first() else { return Ok(self.clone()) };
-        let fields = self.fields_named(names)?;
+        let mut fields = if names.is_none() { self.fields_named(None)? } else { Vec::new() };
+        for name in names.iter().flatten() {
+            let field = self.require_whole_column(name)?;
+            // Spark finds a column that is spelled in another case, and then replaces nothing in it.
+            if name_parts(name)?.last().is_some_and(|spelled| **spelled == *field.name) {
+                fields.push(field);
+            }
+        }
         let columns = fields.iter().filter(|field| applies(sample, &field.data_type)).map(|field| {
             let column = field.identifier();
             let branches = replacements.iter().map(|(old, new)| {

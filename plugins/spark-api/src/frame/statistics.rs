@@ -27,14 +27,15 @@ fn named(arguments: &mut Arguments) -> Result<String> {
 }
 
 impl DataFrame {
-    pub(super) fn describe(&self, columns: Option<Vec<String>>) -> Result<Self> {
-        self.summary(columns, &["count", "mean", "stddev", "min", "max"].map(String::from))
+    pub(super) fn describe(&self, columns: &[String]) -> Result<Self> {
+        let chosen = if columns.is_empty() { self.clone() } else { self.select_named(columns)? };
+        chosen.summary(&["count", "mean", "stddev", "min", "max"].map(String::from))
     }
 
-    pub(super) fn summary(&self, columns: Option<Vec<String>>, statistics: &[String]) -> Result<Self> {
+    pub(super) fn summary(&self, statistics: &[String]) -> Result<Self> {
         let usual = ["count", "mean", "stddev", "min", "25%", "50%", "75%", "max"].map(String::from);
         let statistics = if statistics.is_empty() { &usual } else { statistics };
-        let mut fields = self.fields_named(columns)?;
+        let mut fields = self.fields_named(None)?;
         fields.retain(|field| field.data_type.is_numeric() || field.data_type == DataType::String);
         let rows = statistics.iter().map(|name| {
             let cells =

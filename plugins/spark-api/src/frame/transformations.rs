@@ -127,7 +127,11 @@ members!(pub TRANSFORMATIONS(this: &DataFrame, arguments) {
     "except" => this.combine(arguments, SetOperation::Except)?,
     "exceptAll" => this.combine(arguments, SetOperation::ExceptAll)?,
     "distinct" => this.0.distinct()?,
-    "dropDuplicates" => this.0.distinct_on(&arguments.rest::<String>()?)?,
+    "dropDuplicates" => match (arguments.is_empty(), arguments.rest::<String>()?) {
+        // All rows agree on an empty list of columns.
+        (false, names) if names.is_empty() => this.0.limit(1)?,
+        (_, names) => this.0.distinct_on(&names)?,
+    },
     "sort" | "orderBy" => this.0.sort(&sort_items(arguments)?)?,
     "sortWithinPartitions" => this.0.sort_within_partitions(&sort_items(arguments)?)?,
     "limit" => this.0.limit(count(arguments)?)?,
@@ -143,8 +147,8 @@ members!(pub TRANSFORMATIONS(this: &DataFrame, arguments) {
     "sample" => this.sample(arguments)?,
     "unpivot" | "melt" => this.unpivot(arguments)?,
     "toJSON" => this.0.select(&["to_json(struct(*)) AS value"])?,
-    "describe" => this.describe(Some(arguments.rest()?).filter(|names| !names.is_empty()))?,
-    "summary" => this.summary(None, &arguments.rest::<String>()?)?,
+    "describe" => this.describe(&arguments.rest::<String>()?)?,
+    "summary" => this.summary(&arguments.rest::<String>()?)?,
     "transform" => (arguments.only::<Function>()?.body)(&[this.clone().into()])?,
     "na" => Object::Missing(this.clone()),
     "stat" => Object::Statistics(this.clone()),

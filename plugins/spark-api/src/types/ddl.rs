@@ -1,9 +1,6 @@
-//! Reads types from DDL, and writes them as Spark's `sql` and `json` do.
-
-use serde_json::{Value as Json, json};
+//! Reads types from DDL.
 
 use super::{DataType, PLAIN_TYPES, StructField, StructType};
-use crate::value::text::joined;
 use crate::{Error, Result};
 
 const MAX_DEPTH: usize = 100;
@@ -153,90 +150,6 @@ impl DataType {
             _ => Err(Error::analysis(format!("decimal({precision},{scale}) needs 0 <= scale <= precision <= 38"))),
         }
     }
-
-    /// As in `STRUCT<id: BIGINT>`.
-    pub(crate) fn sql(&self) -> String {
-        match self {
-            Self::Array(element, _) => format!("ARRAY<{}>", element.sql()),
-            Self::Map(key, value, _) => format!("MAP<{}, {}>", key.sql(), value.sql()),
-            Self::Struct(schema) => {
-                let field = |field: &StructField| format!("{}: {}", field.short_identifier(), field.data_type.sql());
-                format!("STRUCT<{}>", joined(schema.fields().iter().map(field), ", "))
-            }
-            other => other.ddl().to_uppercase(),
-        }
-    }
-
-    pub(crate) fn json(&self) -> Json {
-        match self {
-            Self::Array(element, nullable) => {
-                json!({ "type": "array", "elementType": element.json(), "containsNull": nullable })
-            }
-            Self::Map(key, value, nullable) => {
-                json!({ "type": "map", "keyType": key.json(), "valueType": value.json(), "valueContainsNull": nullable })
-            }
-            Self::Struct(schema) => {
-                let fields = schema.fields().iter().map(|StructField { name, data_type, nullable }| {
-                    json!({ "name": name, "type": data_type.json(), "nullable": nullable, "metadata": {} })
-                });
-                json!({ "type": "struct", "fields": fields.collect::<Json>() })
-            }
-            other => other.type_name().into(),
-        }
-    }
-
-    pub(crate) fn from_json(json: &Json) -> Result<Self> {
-        let invalid = || Error::illegal_argument(format!("{json} is not a type"));
-        let flag = |json: &Json| json.as_bool().unwrap_or(true);
-        let part = |name| Self::from_json(&json[name]).map(Into::into);
-        Ok(match (json.as_str(), json["type"].as_str()) {
-            (Some(name), _) => Self::parse(name)?,
-            (_, Some("array")) => Self::Array(part("elementType")?, flag(&json["containsNull"])),
-            (_, Some("map")) => Self::Map(part("keyType")?, part("valueType")?, flag(&json["valueContainsNull"])),
-            (_, Some("struct")) => {
-                let fields = json["fields"].as_array().ok_or_else(invalid)?.iter().map(|field| {
-                    let name = field["name"].as_str().ok_or_else(invalid)?;
-                    Ok(StructField::new(name, Self::from_json(&field["type"])?, flag(&field["nullable"])))
-                });
-                Self::Struct(fields.collect::<Result<_>>()?)
-            }
-            _ => return Err(invalid()),
-        })
-    }
-
-    fn write_tree(&self, indent: &str, tree: &mut String) {
-        let mut branch = |name: &str, data_type: &Self, note: String| {
-            tree.push_str(&format!("{indent}-- {name}: {}{note}\n", data_type.type_name()));
-            data_type.write_tree(&format!("{indent}    |"), tree);
-        };
-        match self {
-            Self::Array(element, nullable) => branch("element", element, format!(" (containsNull = {nullable})")),
-            Self::Map(key, value, nullable) => {
-                branch("key", key, String::new());
-                branch("value", value, format!(" (valueContainsNull = {nullable})"));
-            }
-            Self::Struct(schema) => {
-                for field in schema.fields() {
-                    branch(&field.name, &field.data_type, format!(" (nullable = {})", field.nullable));
-                }
-            }
-            _ => {}
-        }
-    }
-}
-
-impl StructField {
-    /// The name, in quotes only if it needs them.
-    fn short_identifier(&self) -> String {
-        let is_plain = self.name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
-            && !self.name.bytes().all(|byte| byte.is_ascii_digit());
-        if is_plain { self.name.to_string() } else { self.identifier() }
-    }
-
-    pub(crate) fn to_ddl(&self) -> String {
-        let constraint = if self.nullable { "" } else { " NOT NULL" };
-        format!("{} {}{constraint}", self.short_identifier(), self.data_type.sql())
-    }
 }
 
 impl StructType {
@@ -246,12 +159,6 @@ impl StructType {
             Ok(DataType::Struct(schema)) => Ok(schema),
             _ => Parser::all(ddl, Parser::fields),
         }
-    }
-
-    pub(crate) fn tree_string(&self) -> String {
-        let mut tree = String::from("root\n");
-        DataType::Struct(self.clone()).write_tree(" |", &mut tree);
-        tree
     }
 }
 

@@ -59,10 +59,6 @@ impl Value {
         })
     }
 
-    pub fn into_sdk(self) -> Result<Sdk> {
-        self.to_sdk()
-    }
-
     fn to_sdk(&self) -> Result<Sdk> {
         Ok(match self {
             Self::Null | Self::Unit => Sdk::Null,
