@@ -1,6 +1,6 @@
 //! JavascriptSteps, beyond the recorded cases.
 
-use stepwell_tests::{Finished, Scratch, Value, application, json, step};
+use stepwell_tests::{Finished, Scratch, Value, application, json, query, step};
 
 fn script_step(id: &str, script: &str) -> Value {
     step(id, "JavascriptSteps.processScript", json!({ "script": script }))
@@ -10,13 +10,12 @@ fn run(script: &str) -> Finished {
     Scratch::new().run_steps([script_step("S", script)], &[])
 }
 
-fn map_rows(query: &str, script: &str, schema: Option<&str>) -> Finished {
+fn map_rows(sql: &str, script: &str, schema: Option<&str>) -> Finished {
     let mut parameters = json!({ "dataFrame": "@IN", "script": script });
     if let Some(schema) = schema {
         parameters["schema"] = schema.into();
     }
-    let input = step("IN", "QuerySteps.queryToDataFrame", json!({ "query": query }));
-    Scratch::new().run_steps([input, step("OUT", "JavascriptSteps.mapRows", parameters)], &[])
+    Scratch::new().run_steps([query("IN", sql), step("OUT", "JavascriptSteps.mapRows", parameters)], &[])
 }
 
 #[test]
@@ -106,24 +105,41 @@ fn a_script_sets_globals_and_reads_earlier_steps() {
 }
 
 #[test]
+fn a_script_inherits_nothing_from_the_one_before() {
+    let names = "var spark = pipelineContext.sparkSession().get(), F = org.apache.spark.sql.functions;";
+    let first = format!("{names} spark.conf().set('my.key', 'x'); spark.range(3).count()");
+    let second =
+        format!("{names} [spark.conf().contains('my.key'), spark.range(1).select(F.lit(1.5 * 2)).dtypes()[0]._2()]");
+    let finished = Scratch::new().run_steps([script_step("FIRST", &first), script_step("SECOND", &second)], &[]);
+    assert_eq!(finished.json(), json!([false, "DoubleType"]));
+}
+
+#[test]
+fn map_rows_refuses_a_repeated_name() {
+    for sql in ["SELECT 1 AS a, 2 AS a", "SELECT array(named_struct('a', 1, 'a', 2)) AS s"] {
+        map_rows(sql, "const transform = (row) => row", None).fails(1, &["`a` twice"]);
+    }
+}
+
+#[test]
 fn map_rows_returns_one_row_several_or_none() {
     let script = "function transform(row) {
         if (row.id === 1) return { id: row.id, word: row.text };
         if (row.text === null) return null;
         return row.text.split(' ').map(function (word) { return { id: row.id, word: word }; });
     }";
-    let query = "SELECT * FROM VALUES (1, 'a b'), (2, NULL), (3, 'c d') AS t(id, text)";
-    let finished = map_rows(query, script, Some("id bigint, word string, unset date"));
+    let sql = "SELECT * FROM VALUES (1, 'a b'), (2, NULL), (3, 'c d') AS t(id, text)";
+    let finished = map_rows(sql, script, Some("id bigint, word string, unset date"));
     assert_eq!(finished.sorted_rows(), json!([[1, "a b", null], [3, "c", null], [3, "d", null]]));
 }
 
 #[test]
 fn map_rows_keeps_every_digit_of_what_it_passes_through() {
-    let query = "SELECT 9007199254740993 AS big, 12345678901234567890.123456789 AS exact, 1.25 AS price, \
+    let sql = "SELECT 9007199254740993 AS big, 12345678901234567890.123456789 AS exact, 1.25 AS price, \
         TIMESTAMP '1969-05-06 07:08:09.123456' AS at, DATE '2024-02-28' AS day, X'00ff' AS bytes, \
         array(named_struct('m', map(1, TIMESTAMP '2024-01-01 00:00:00.000001'))) AS nested";
     let script = "const transform = (row) => { row.price *= 2; row.day.setUTCDate(29); return row; }";
-    let finished = map_rows(query, script, None);
+    let finished = map_rows(sql, script, None);
     let printed: String = finished.succeeds().stdout.split_whitespace().collect();
     let row = r#"[9007199254740993,12345678901234567890.123456789,2.50,"1969-05-0607:08:09.123456","2024-02-29","00ff",[{"m":{"1":"2024-01-0100:00:00.000001"}}]]"#;
     assert!(printed.contains(row), "{printed}");
@@ -135,6 +151,7 @@ fn map_rows_names_the_field_that_does_not_fit() {
         ("return { id: 1.5 }", "1.5 for the field `id`"),
         ("return { id: 5e9 }", "field `id`"),
         ("return { price: 10 }", "10 for the field `price`"),
+        ("return { price: 9.999 }", "9.999 for the field `price`"),
         ("return { id: 1, other: 2 }", "`other`"),
         ("return 7", "must return an object"),
         ("\nreturn row.missing.length", "line 2"),

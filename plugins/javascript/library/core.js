@@ -139,10 +139,10 @@
     const name = given.replace(/\$$/, "");
     if (!classes.has(name)) {
       if (host.isClass(name)) classes.set(name, sparkClass(name));
-      else
-        HOMES.filter(([pattern]) => pattern.test(name))
-          .slice(0, 1)
-          .forEach(([, home]) => module(home));
+      else {
+        const [, home] = HOMES.find(([pattern]) => pattern.test(name)) ?? [];
+        if (home) module(home);
+      }
     }
     return classes.get(name);
   }
@@ -169,10 +169,16 @@
     return typeof value === "number" ? host.text(value) : String(value ?? null);
   }
 
+  const ORDERED_KINDS = new Set(["list", "option", "record", "seq", "tuple"]);
+
   /** What a JavaScript Map needs as its key, to tell values apart as `equals` does. */
   function keyOf(value) {
     if (!isJava(value)) return value ?? null;
-    return `\0${value[EXPORT]?.()[0] ?? value[CLASS]}\0${value}`;
+    const [kind, ...parts] = value[EXPORT]?.() ?? [value[CLASS]];
+    if (!ORDERED_KINDS.has(kind)) return `\0${kind}\0${value}`;
+    // Its text would not tell `[1]` from `["1"]`, nor `["a, b"]` from `["a", "b"]`.
+    const partKey = (part) => (isJava(part) ? keyOf(part) : [typeof (part ?? null), text(part)]);
+    return `\0${kind}\0${JSON.stringify(parts.map(partKey))}`;
   }
 
   function same(left, right) {
@@ -186,7 +192,11 @@
 
   function hashCode(value) {
     if (typeof value === "boolean") return value ? 1231 : 1237;
-    if (typeof value === "number") return value | 0;
+    if (typeof value === "number") {
+      if (value === (value | 0)) return value | 0;
+      const bits = Number.isSafeInteger(value) ? BigInt(value) : new BigInt64Array(Float64Array.of(value).buffer)[0];
+      return host.int(Number(BigInt.asIntN(32, bits ^ (bits >> 32n))));
+    }
     const letters = String(value ?? "");
     let hash = 0;
     for (let at = 0; at < letters.length; at++) hash = (Math.imul(hash, 31) + letters.charCodeAt(at)) | 0;

@@ -189,8 +189,9 @@
       this[STATE] = this[STATE].slice(0, from) + part + this[STATE].slice(to);
       return this;
     }
-    append(value) {
-      this[STATE] += text(value);
+    append(value, from, to) {
+      if (from !== undefined && Array.isArray(value)) host.refuse("append of a part of an array is not covered");
+      this[STATE] += text(value).slice(from, to);
       return this;
     }
     insert(at, value) {
@@ -214,8 +215,8 @@
     charAt(at) {
       return this[STATE].charAt(at);
     }
-    indexOf(part) {
-      return this[STATE].indexOf(part);
+    indexOf(part, from) {
+      return this[STATE].indexOf(part, from);
     }
     substring(from, to) {
       return this[STATE].substring(from, to);
@@ -286,7 +287,10 @@
       const run = (operation, extra) => host.regex(operation, whole, subject, extra);
       let remaining, match;
       this.matches = () => (match = run("whole")) !== null;
-      this.find = () => (match = (remaining ??= run("all")).shift() ?? null) !== null;
+      this.find = (from) => {
+        if (from !== undefined) host.refuse("Matcher.find from a position is not covered");
+        return (match = (remaining ??= run("all")).shift() ?? null) !== null;
+      };
       this.groupCount = () => groups;
       this.replaceAll = (replacement) => run("replaceAll", replacement);
       this.replaceFirst = (replacement) => run("replaceFirst", replacement);

@@ -33,9 +33,9 @@
   /** All the digits of a double, which is a whole number over a power of two. */
   function exactly(number) {
     if (!Number.isFinite(number)) fail("NumberFormatException", "Infinite or NaN");
-    let scale = 0;
-    while (!Number.isInteger(number * 2 ** scale)) scale++;
-    return `${BigInt(number * 2 ** scale) * 5n ** BigInt(scale)}E${-scale}`;
+    let [whole, scale] = [number, 0];
+    for (; !Number.isInteger(whole); whole *= 2) scale++;
+    return `${BigInt(whole) * 5n ** BigInt(scale)}E${-scale}`;
   }
 
   class BigDecimal extends JavaObject {

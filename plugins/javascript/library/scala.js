@@ -102,8 +102,8 @@
     apply(index) {
       return index in this[ITEMS] ? this[ITEMS][index] : fail("IndexOutOfBoundsException", `${index}`);
     }
-    indexOf(wanted) {
-      return this[ITEMS].findIndex((item) => same(item, wanted));
+    indexOf(wanted, from = 0) {
+      return this[ITEMS].findIndex((item, at) => at >= from && same(item, wanted));
     }
     slice(from, until) {
       return new List(this[ITEMS].slice(Math.max(from, 0), Math.max(until, 0)));

@@ -20,6 +20,7 @@
   const daysInMonth = (year, month) => new Date(Date.UTC(2000 + (year % 400), month, 0)).getUTCDate();
 
   function microsOf(year, month, day, hour = 0, minute = 0, second = 0, nano = 0) {
+    if (month instanceof Constant) month = month.getValue();
     const within = (value, least, most) => value >= least && value <= most;
     const isDate = within(month, 1, 12) && within(day, 1, daysInMonth(year, month));
     if (!(isDate && within(hour, 0, 23) && within(minute, 0, 59) && within(second, 0, 59))) {
@@ -192,6 +193,10 @@
     [EXPORT]() {
       return ["date", this[MICROS] / SPANS.DAYS];
     }
+    plus(amount, unit) {
+      if (SPANS[unit.name()] < SPANS.DAYS) fail("java.time.DateTimeException", `Unsupported unit: ${unit}`);
+      return super.plus(amount, unit);
+    }
     lengthOfMonth() {
       return host.int(daysInMonth(this.getYear(), this.getMonthValue()));
     }
@@ -277,8 +282,8 @@
     static ofEpochMilli(millis) {
       return at(Instant, BigInt(millis) * SPANS.MILLIS);
     }
-    static ofEpochSecond(seconds) {
-      return at(Instant, BigInt(seconds) * SPANS.SECONDS);
+    static ofEpochSecond(seconds, nanos = 0) {
+      return at(Instant, BigInt(seconds) * SPANS.SECONDS + floorDivide(BigInt(nanos), 1000n));
     }
     static parse(written) {
       return at(Instant, read(ISO_TIME, written.endsWith("Z") ? written.slice(0, -1) : `${written}?`));

@@ -143,6 +143,9 @@
   class ArrayList extends List {}
 
   class LinkedList extends List {
+    remove(...given) {
+      return given.length === 0 ? this.removeFirst() : super.remove(given[0]);
+    }
     addFirst(item) {
       this.add(0, item);
     }
@@ -265,7 +268,8 @@
     putIfAbsent(key, value) {
       return this.get(key) ?? this.put(key, value);
     }
-    remove(key) {
+    remove(key, ...expected) {
+      if (expected.length > 0) return same(this.get(key), expected[0]) && this[ENTRIES].delete(keyOf(key));
       const old = this.get(key);
       this[ENTRIES].delete(keyOf(key));
       return old;
@@ -438,7 +442,7 @@
       max: extreme(1),
       min: extreme(-1),
       reverse: (list) => void list[ITEMS].reverse(),
-      reverseOrder: () => (left, right) => compare(right, left),
+      reverseOrder: (comparator) => (left, right) => (comparator ?? compare)(right, left),
       singletonList: List.of,
       singletonMap: JavaMap.of,
       sort: (list, comparator) => list.sort(comparator),

@@ -21,7 +21,7 @@ const MAX_DEPTH: usize = 100;
 #[derive(Debug, Trace, Finalize, JsData)]
 // SAFETY: a `Value` never holds a garbage-collected pointer.
 #[boa_gc(unsafe_empty_trace)]
-pub struct Handle(pub Value);
+struct Handle(Value);
 
 thread_local! {
     /// The longs that the script was given. Each is a plain number there, and this is how
@@ -36,6 +36,11 @@ pub enum Numbers {
     AsTheyAre,
     /// It becomes an integer, which the next step takes wherever it takes a number.
     Narrowest,
+}
+
+/// An instance serves one step after another, and a script must not inherit another's longs.
+pub fn forget_longs() {
+    LONGS.take();
 }
 
 pub fn double(number: f64) -> JsValue {

@@ -62,6 +62,7 @@ struct ScriptText(String);
 
 impl Engine {
     pub fn new() -> Result<Self> {
+        convert::forget_longs();
         let mut engine = Self(Context::default());
         // Folding constants would turn doubles into integers.
         engine.0.set_optimizer_options(OptimizerOptions::empty());

@@ -1,18 +1,13 @@
 //! What the JavaScript in `library/` gets from Rust, as the object `host`.
 
-use std::cell::RefCell;
-use std::rc::Rc;
-
 use boa_engine::error::PanicError;
 use boa_engine::native_function::NativeFunctionPointer;
 use boa_engine::object::ObjectInitializer;
 use boa_engine::{Context, JsArgs, JsError, JsObject, JsResult, JsString, JsValue, NativeFunction, Source, js_string};
-use stepwell_java::format::Arg;
-use stepwell_java::regex::Regex;
-use stepwell_java::time::{Pattern, Zone};
 use stepwell_spark_api::{self as api, Class, Row, Value};
 
-use crate::convert::{self, Handle, Numbers, from_js, to_js};
+use crate::convert::{self, Numbers, from_js, to_js};
+use crate::java;
 
 const LIBRARY: [(&str, &str); 7] = [
     ("core", include_str!("../library/core.js")),
@@ -24,7 +19,7 @@ const LIBRARY: [(&str, &str); 7] = [
     ("util", include_str!("../library/util.js")),
 ];
 
-const FUNCTIONS: [(&str, NativeFunctionPointer); 19] = [
+const FUNCTIONS: [(&str, NativeFunctionPointer); 18] = [
     ("load", |_, arguments, context| load(&text(arguments, 0, context)?, context)),
     ("refuse", |_, arguments, context| Err(refusal(text(arguments, 0, context)?))),
     ("double", |_, arguments, context| Ok(convert::double(arguments.get_or_undefined(0).to_number(context)?))),
@@ -32,18 +27,17 @@ const FUNCTIONS: [(&str, NativeFunctionPointer); 19] = [
     ("long", |_, arguments, context| to_js(&arguments.get_or_undefined(0).to_big_int64(context)?.into(), context)),
     ("text", |_, arguments, context| Ok(string(&value(arguments, 0, context)?.to_string()))),
     ("classOf", |_, arguments, context| Ok(string(value(arguments, 0, context)?.class_name()))),
-    ("isHandle", |_, arguments, _| Ok(arguments.get_or_undefined(0).as_object().is_some_and(is_handle).into())),
     ("isInstance", is_instance),
     ("has", has),
     ("call", call),
     ("isClass", |_, arguments, context| Ok(Class::named(&text(arguments, 0, context)?).is_some().into())),
     ("staticKind", static_kind),
     ("callStatic", call_static),
-    ("format", format),
-    ("regex", regex),
-    ("formatTime", format_time),
-    ("parseTime", parse_time),
-    ("zoneOffset", zone_offset),
+    ("format", java::format),
+    ("regex", java::regex),
+    ("formatTime", java::format_time),
+    ("parseTime", java::parse_time),
+    ("zoneOffset", java::zone_offset),
 ];
 
 /// What `library/core.js` returned.
@@ -75,17 +69,10 @@ pub fn refusal(message: impl Into<Box<str>>) -> JsError {
     PanicError::new(message).into()
 }
 
-fn thrown(error: api::Error, context: &mut Context) -> JsError {
+pub fn thrown(error: api::Error, context: &mut Context) -> JsError {
     let Some(class) = error.exception else { return refusal(error.message) };
     let exception = call_core(js_string!("exception"), &[string(class), string(&error.message)], context);
     exception.map_or_else(|failure| failure, JsError::from_opaque)
-}
-
-fn java<T>(result: stepwell_java::Result<T>, context: &mut Context) -> JsResult<T> {
-    result.map_err(|error| match error {
-        stepwell_java::Error::Invalid(message) => thrown(api::Error::illegal_argument(message), context),
-        unsupported => refusal(unsupported.to_string()),
-    })
 }
 
 fn returned(result: api::Result<Value>, context: &mut Context) -> JsResult<JsValue> {
@@ -98,11 +85,11 @@ fn load(name: &str, context: &mut Context) -> JsResult<JsValue> {
     context.eval(Source::from_bytes(source)).map_err(|error| refusal(format!("cannot load {name}.js: {error}")))
 }
 
-fn string(text: &str) -> JsValue {
+pub fn string(text: &str) -> JsValue {
     JsString::from(text).into()
 }
 
-fn text(arguments: &[JsValue], index: usize, context: &mut Context) -> JsResult<String> {
+pub fn text(arguments: &[JsValue], index: usize, context: &mut Context) -> JsResult<String> {
     Ok(arguments.get_or_undefined(index).to_string(context)?.to_std_string_lossy())
 }
 
@@ -110,12 +97,8 @@ fn value(arguments: &[JsValue], index: usize, context: &mut Context) -> JsResult
     from_js(arguments.get_or_undefined(index), Numbers::AsTheyAre, context)
 }
 
-fn values(arguments: &[JsValue], index: usize, context: &mut Context) -> JsResult<Vec<Value>> {
+pub fn values(arguments: &[JsValue], index: usize, context: &mut Context) -> JsResult<Vec<Value>> {
     Ok(value(arguments, index, context)?.items().unwrap_or_default().to_vec())
-}
-
-fn is_handle(object: JsObject) -> bool {
-    object.is::<Handle>()
 }
 
 /// (value, class)
@@ -171,80 +154,4 @@ fn call_static(_: &JsValue, arguments: &[JsValue], context: &mut Context) -> JsR
         member => class.call(member, &given),
     };
     returned(result, context)
-}
-
-/// (template, arguments)
-fn format(_: &JsValue, arguments: &[JsValue], context: &mut Context) -> JsResult<JsValue> {
-    let given = values(arguments, 1, context)?.into_iter().map(|value| match value {
-        Value::Null => Arg::Null,
-        Value::Bool(value) => Arg::Bool(value),
-        Value::Int(number) => Arg::Int(number),
-        Value::Long(number) => Arg::Long(number),
-        Value::Double(number) => Arg::Double(number),
-        Value::Decimal(_) => Arg::Decimal(value.to_string()),
-        other => Arg::Text(other.to_string()),
-    });
-    let formatted = stepwell_java::format::format(&text(arguments, 0, context)?, &given.collect::<Vec<_>>());
-    Ok(string(&java(formatted, context)?))
-}
-
-/// Scripts use a few patterns many times.
-fn compiled(pattern: &str) -> stepwell_java::Result<Rc<Regex>> {
-    thread_local!(static RECENT: RefCell<Vec<Rc<Regex>>> = RefCell::default());
-    RECENT.with_borrow_mut(|recent| {
-        if let Some(regex) = recent.iter().find(|regex| regex.as_str() == pattern) {
-            return Ok(regex.clone());
-        }
-        let regex = Rc::new(Regex::new(pattern)?);
-        recent.truncate(31);
-        recent.insert(0, regex.clone());
-        Ok(regex)
-    })
-}
-
-/// (operation, pattern, text, replacement or limit or group name). A match is an array of its groups.
-fn regex(_: &JsValue, arguments: &[JsValue], context: &mut Context) -> JsResult<JsValue> {
-    let [operation, pattern, subject, extra] = [0, 1, 2, 3].map(|index| text(arguments, index, context));
-    let (operation, pattern, subject, extra) = (operation?, pattern?, subject?, extra?);
-    let result = compiled(&pattern).and_then(|regex| {
-        let groups = |found: stepwell_java::regex::Captures| {
-            Value::array((0..=regex.group_count()).map(|group| found.get(group).map_or(Value::Null, Value::from)))
-        };
-        Ok(match operation.as_str() {
-            "whole" => regex.captures_whole(&subject)?.map_or(Value::Null, groups),
-            "all" => Value::array(regex.captures_all(&subject)?.into_iter().map(groups)),
-            "replaceAll" => regex.replace_all(&subject, &extra)?.as_ref().into(),
-            "replaceFirst" => regex.replace_first(&subject, &extra)?.as_ref().into(),
-            "split" => Value::array(regex.split(&subject, extra.parse().unwrap_or(0))?),
-            "groupCount" => regex.group_count().into(),
-            _ => regex.group_index(&extra).map_or(Value::Null, Value::from),
-        })
-    });
-    to_js(&java(result, context)?, context)
-}
-
-fn pattern_and_zone(arguments: &[JsValue], context: &mut Context) -> JsResult<(Pattern, Zone)> {
-    let (pattern, zone) = (Pattern::new(&text(arguments, 0, context)?), Zone::parse(&text(arguments, 1, context)?));
-    Ok((java(pattern, context)?, java(zone, context)?))
-}
-
-/// (pattern, zone, microseconds)
-fn format_time(_: &JsValue, arguments: &[JsValue], context: &mut Context) -> JsResult<JsValue> {
-    let ((pattern, zone), mut output) = (pattern_and_zone(arguments, context)?, String::new());
-    java(pattern.format(arguments.get_or_undefined(2).to_big_int64(context)?, zone, &mut output), context)?;
-    Ok(string(&output))
-}
-
-/// (pattern, zone, text, whether as `SimpleDateFormat`) to microseconds, or null.
-fn parse_time(_: &JsValue, arguments: &[JsValue], context: &mut Context) -> JsResult<JsValue> {
-    let ((pattern, zone), text) = (pattern_and_zone(arguments, context)?, text(arguments, 2, context)?);
-    let parsed =
-        if arguments.get_or_undefined(3).to_boolean() { pattern.parse_legacy(&text) } else { pattern.parse(&text) };
-    Ok(parsed.map_or(JsValue::null(), |parsed| boa_engine::JsBigInt::from(parsed.instant(zone)).into()))
-}
-
-/// (zone, microseconds) to seconds east of UTC.
-fn zone_offset(_: &JsValue, arguments: &[JsValue], context: &mut Context) -> JsResult<JsValue> {
-    let zone = java(Zone::parse(&text(arguments, 0, context)?), context)?;
-    Ok(zone.offset_at(arguments.get_or_undefined(1).to_big_int64(context)?).into())
 }

@@ -7,9 +7,10 @@ mod convert;
 mod dialect;
 mod engine;
 mod host;
+mod java;
 mod rows;
 
-use stepwell_sdk::{Frame, Map, Problem, Response, Result, Value, package, step};
+use stepwell_sdk::{Frame, Map, Problem, Response, Result, Value, bail, package, step};
 use stepwell_spark_api as api;
 
 use crate::engine::Engine;
@@ -63,6 +64,10 @@ fn map_rows(
     /// The columns of the result, as in `id bigint, name string`. By default, those of the input.
     schema: Option<Value>,
 ) -> Result<Frame> {
+    let input = api::DataType::Struct(api::StructType::of_columns(&data_frame.columns())?);
+    if let Some(name) = rows::repeated_name(&input) {
+        bail!("the rows have `{name}` twice, and an object can hold only one: rename or drop the other first");
+    }
     let schema = match schema {
         Some(schema) => rows::output_schema(schema)?.ddl(),
         None => data_frame.schema(),
@@ -73,6 +78,7 @@ fn map_rows(
 }
 
 fn run(script: &str, values: Map) -> Result<Response> {
+    api::begin_step();
     let mut engine = Engine::new()?;
     engine.bind("pipelineContext", &api::Object::Context.into())?;
     for (name, value) in values {

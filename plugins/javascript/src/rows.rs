@@ -1,13 +1,14 @@
 //! The kernel of `mapRows`. Rows are plain JavaScript data here, with nothing of Java about them.
 
+use std::collections::HashSet;
 use std::rc::Rc;
 
-use bigdecimal::{BigDecimal, Zero};
+use bigdecimal::{BigDecimal, RoundingMode, Zero};
 use boa_engine::object::builtins::JsDate;
 use boa_engine::property::PropertyKey;
 use boa_engine::value::JsVariant;
 use boa_engine::{Context, JsBigInt, JsObject, JsResult, JsString, JsValue, Source};
-use stepwell_java::time::days_of;
+use stepwell_java::time::{DAY, days_of};
 use stepwell_sdk::{Kernel, RecordBatch, Result, Setup, Value as Argument, bail, kernel};
 use stepwell_spark_api::{DataType, Row, StructType, Value, arrow};
 
@@ -15,7 +16,6 @@ use crate::convert::{self, MAX_EXACT, Numbers};
 use crate::engine::Engine;
 use crate::host::refusal;
 
-const MICROS_A_DAY: i64 = 86_400_000_000;
 const BATCH_ROWS: usize = 8192;
 
 pub fn output_schema(schema: Argument) -> Result<StructType> {
@@ -23,6 +23,19 @@ pub fn output_schema(schema: Argument) -> Result<StructType> {
         Argument::Text(ddl) | Argument::Schema(ddl) => Ok(StructType::parse(&ddl)?),
         Argument::Option(Some(inner)) => output_schema(*inner),
         other => bail!("the schema is {}: write it as text, such as `id bigint, name string`", other.kind()),
+    }
+}
+
+/// A name that two columns, or two fields of one struct, share. An object could hold only one of them.
+pub fn repeated_name(data_type: &DataType) -> Option<&str> {
+    match data_type {
+        DataType::Array(inner, _) | DataType::Map(_, inner, _) => repeated_name(inner),
+        DataType::Struct(schema) => {
+            let mut seen = HashSet::new();
+            let repeated = schema.names().find(|name| !seen.insert(*name));
+            repeated.or_else(|| schema.fields().iter().find_map(|field| repeated_name(&field.data_type)))
+        }
+        _ => None,
     }
 }
 
@@ -126,7 +139,7 @@ fn plain(value: &Value, context: &mut Context) -> JsResult<JsValue> {
         Value::Long(number) => Ok(JsBigInt::from(*number).into()),
         Value::Double(number) => Ok((*number).into()),
         Value::Decimal(number) => Ok(nearest_double(number).into()),
-        Value::Date(days) => date(i64::from(*days).saturating_mul(MICROS_A_DAY), context),
+        Value::Date(days) => date(i64::from(*days).saturating_mul(DAY), context),
         Value::Timestamp(micros) | Value::LocalTimestamp(micros) => date(*micros, context),
         Value::Seq(items) => {
             let items = items.iter().map(|item| plain(item, context)).collect::<JsResult<Vec<_>>>()?;
@@ -182,11 +195,9 @@ fn typed(
         (_, JsVariant::BigInt(number)) if wanted.is_integral() => number.to_string().parse().ok().map(Value::Long),
         (DataType::Decimal(precision, scale), _) => match original {
             Some(Value::Decimal(old)) if value.as_number() == Some(nearest_double(old)) => original.cloned(),
-            _ => convert::decimal(&value.to_string(context)?.to_std_string_lossy()).ok().filter(|number| {
-                let whole_digits = i64::from(*precision) - i64::from(*scale);
-                matches!(number, Value::Decimal(number) if number.is_zero()
-                    || number.order_of_magnitude() < whole_digits)
-            }),
+            _ => convert::decimal(&value.to_string(context)?.to_std_string_lossy())
+                .ok()
+                .filter(|number| matches!(number, Value::Decimal(number) if fits(number, *precision, *scale))),
         },
         (DataType::Date, JsVariant::String(text)) => Value::from_sdk(Argument::Date(text.to_std_string_lossy())).ok(),
         (DataType::Timestamp, JsVariant::String(text)) => {
@@ -195,6 +206,13 @@ fn typed(
         (_, JsVariant::Object(object)) => typed_object(&object, wanted, original, context)?,
         _ => None,
     })
+}
+
+/// Rounding can add a digit, as from 9.999 to 10.00.
+fn fits(number: &BigDecimal, precision: u8, scale: i8) -> bool {
+    let whole_digits = i64::from(precision) - i64::from(scale);
+    let is_small = |number: &BigDecimal| number.is_zero() || number.order_of_magnitude() < whole_digits;
+    is_small(number) && is_small(&number.with_scale_round(scale.into(), RoundingMode::HalfUp))
 }
 
 fn typed_object(

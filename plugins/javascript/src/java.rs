@@ -1,0 +1,100 @@
+//! The members of `host` that follow the JVM's formats, regular expressions and date patterns.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use boa_engine::{Context, JsArgs, JsBigInt, JsResult, JsValue};
+use stepwell_java::format::Arg;
+use stepwell_java::regex::Regex;
+use stepwell_java::time::{Pattern, Zone};
+use stepwell_spark_api::{self as api, Value};
+
+use crate::convert::to_js;
+use crate::host::{refusal, string, text, thrown, values};
+
+fn or_throw<T>(result: stepwell_java::Result<T>, context: &mut Context) -> JsResult<T> {
+    result.map_err(|error| match error {
+        stepwell_java::Error::Invalid(message) => thrown(api::Error::illegal_argument(message), context),
+        unsupported => refusal(unsupported.to_string()),
+    })
+}
+
+/// (template, arguments)
+pub fn format(_: &JsValue, arguments: &[JsValue], context: &mut Context) -> JsResult<JsValue> {
+    let given = values(arguments, 1, context)?.into_iter().map(|value| match value {
+        Value::Null => Arg::Null,
+        Value::Bool(value) => Arg::Bool(value),
+        Value::Int(number) => Arg::Int(number),
+        Value::Long(number) => Arg::Long(number),
+        Value::Double(number) => Arg::Double(number),
+        Value::Decimal(_) => Arg::Decimal(value.to_string()),
+        other => Arg::Text(other.to_string()),
+    });
+    let formatted = stepwell_java::format::format(&text(arguments, 0, context)?, &given.collect::<Vec<_>>());
+    Ok(string(&or_throw(formatted, context)?))
+}
+
+/// Scripts use a few patterns many times.
+fn compiled(pattern: &str) -> stepwell_java::Result<Rc<Regex>> {
+    thread_local!(static RECENT: RefCell<Vec<Rc<Regex>>> = RefCell::default());
+    RECENT.with_borrow_mut(|recent| {
+        if let Some(regex) = recent.iter().find(|regex| regex.as_str() == pattern) {
+            return Ok(regex.clone());
+        }
+        let regex = Rc::new(Regex::new(pattern)?);
+        recent.truncate(31);
+        recent.insert(0, regex.clone());
+        Ok(regex)
+    })
+}
+
+/// (operation, pattern, text, replacement or limit or group name). A match is an array of its groups.
+pub fn regex(_: &JsValue, arguments: &[JsValue], context: &mut Context) -> JsResult<JsValue> {
+    let [operation, pattern, subject, extra] = [0, 1, 2, 3].map(|index| text(arguments, index, context));
+    let (operation, pattern, subject, extra) = (operation?, pattern?, subject?, extra?);
+    let result = compiled(&pattern).and_then(|regex| {
+        let groups = |found: stepwell_java::regex::Captures| {
+            Value::array((0..=regex.group_count()).map(|group| found.get(group).map_or(Value::Null, Value::from)))
+        };
+        Ok(match operation.as_str() {
+            "whole" => regex.captures_whole(&subject)?.map_or(Value::Null, groups),
+            "all" => Value::array(regex.captures_all(&subject)?.into_iter().map(groups)),
+            "replaceAll" => regex.replace_all(&subject, &extra)?.as_ref().into(),
+            "replaceFirst" => regex.replace_first(&subject, &extra)?.as_ref().into(),
+            "split" => Value::array(regex.split(&subject, extra.parse().unwrap_or(0))?),
+            "groupCount" => regex.group_count().into(),
+            _ => regex.group_index(&extra).map_or(Value::Null, Value::from),
+        })
+    });
+    to_js(&or_throw(result, context)?, context)
+}
+
+fn pattern_and_zone(arguments: &[JsValue], context: &mut Context) -> JsResult<(Pattern, Zone)> {
+    let (pattern, zone) = (Pattern::new(&text(arguments, 0, context)?), Zone::parse(&text(arguments, 1, context)?));
+    Ok((or_throw(pattern, context)?, or_throw(zone, context)?))
+}
+
+/// (pattern, zone, microseconds)
+pub fn format_time(_: &JsValue, arguments: &[JsValue], context: &mut Context) -> JsResult<JsValue> {
+    let ((pattern, zone), mut output) = (pattern_and_zone(arguments, context)?, String::new());
+    or_throw(pattern.format(arguments.get_or_undefined(2).to_big_int64(context)?, zone, &mut output), context)?;
+    Ok(string(&output))
+}
+
+/// (pattern, zone, text, whether as `SimpleDateFormat`) to microseconds, or null.
+pub fn parse_time(_: &JsValue, arguments: &[JsValue], context: &mut Context) -> JsResult<JsValue> {
+    let ((pattern, zone), text) = (pattern_and_zone(arguments, context)?, text(arguments, 2, context)?);
+    let micros = if arguments.get_or_undefined(3).to_boolean() {
+        pattern.parse_legacy(&text).map(|parsed| parsed.instant(zone))
+    } else {
+        // `java.time`'s local classes keep the time as it is written, whatever offset follows it.
+        pattern.parse(&text).map(|parsed| parsed.local_micros())
+    };
+    Ok(micros.map_or(JsValue::null(), |micros| JsBigInt::from(micros).into()))
+}
+
+/// (zone, microseconds) to seconds east of UTC.
+pub fn zone_offset(_: &JsValue, arguments: &[JsValue], context: &mut Context) -> JsResult<JsValue> {
+    let zone = or_throw(Zone::parse(&text(arguments, 0, context)?), context)?;
+    Ok(zone.offset_at(arguments.get_or_undefined(1).to_big_int64(context)?).into())
+}
