@@ -36,7 +36,8 @@ export function timestamp(date) {
 /** @param {unknown} value */
 export function stringify(value) {
   const json = JSON.stringify(value, function (key, item) {
-    if (this[key] instanceof Date) return timestamp(this[key]);
+    // Without its zone, the host would read an instant in the session's.
+    if (this[key] instanceof Date) return `${timestamp(this[key])}Z`;
     if (typeof item === "number" && !Number.isFinite(item)) return String(item);
     return typeof item === "bigint" ? BIG + item : item;
   });
@@ -63,7 +64,11 @@ export function decodeLists(batch, columns) {
  * @returns {Row[]}
  */
 export function decodeRows(batch, columns) {
-  return decodeLists(batch, columns).map((row) => Object.fromEntries(columns.map(({ name }, at) => [name, row[at]])));
+  const names = columns.map(({ name }) => name);
+  if (new Set(names).size < names.length) {
+    throw new TypeError(`the columns ${names.join(", ")} repeat a name, and a row can hold it only once`);
+  }
+  return decodeLists(batch, columns).map((row) => Object.fromEntries(names.map((name, at) => [name, row[at]])));
 }
 
 /** @param {unknown[][]} rows */

@@ -2,7 +2,7 @@
 
 use std::process::Command;
 
-use stepwell_tests::{Finished, Scratch, Value, binary, json, step};
+use stepwell_tests::{Finished, Scratch, Value, application, binary, json, query, result_of, step};
 
 const RESULT: &str = "!MAIN.pipelineParameters.GREETINGS.GREET.primaryReturn";
 
@@ -24,10 +24,6 @@ fn run_with_plugin(scratch: &Scratch, steps: impl IntoIterator<Item = Value>) ->
     scratch.run_steps(steps, &["--plugins", "say-hello/plugins"])
 }
 
-fn query(text: &str) -> Value {
-    step("IN", "QuerySteps.queryToDataFrame", json!({ "query": text }))
-}
-
 fn template_works(scratch: &Scratch) {
     build(scratch);
     let example = scratch.stepwell(&["run", "say-hello/application.json", "--print", RESULT, "--json"]);
@@ -35,7 +31,7 @@ fn template_works(scratch: &Scratch) {
 
     let greet = |column| {
         let parameters = json!({ "dataFrame": "@IN", "column": column, "salutation": "\"Hi\"\nyou" });
-        let people = query(r"SELECT 'a\\b ]\t😀' AS `odd ``name`");
+        let people = query("IN", r"SELECT 'a\\b ]\t😀' AS `odd ``name`");
         run_with_plugin(scratch, [people, step("GREET", "SayHelloSteps.greet", parameters)])
     };
     assert_eq!(greet("odd `name").rows(), json!([["a\\b ]\t😀", "\"Hi\"\nyou, a\\b ]\t😀!"]]));
@@ -44,16 +40,24 @@ fn template_works(scratch: &Scratch) {
 
 /// Checks what `languages/more.*` define.
 fn sdk_does_the_rest(scratch: &Scratch) {
-    let counted = run_with_plugin(scratch, [query("SELECT vowels(word) FROM VALUES ('queue'), (NULL) AS t(word)")]);
+    let counted =
+        run_with_plugin(scratch, [query("IN", "SELECT vowels(word) FROM VALUES ('queue'), (NULL) AS t(word)")]);
     assert_eq!(counted.sorted_rows(), json!([[4], [null]]));
 
     let awkward = query(
+        "IN",
         "SELECT 9007199254740993, 12345678901234567890.123456789, 0.1D, double('NaN'), DATE '2024-02-29', \
          TIMESTAMP '2024-01-01 00:00:00.000001', X'00ff', array(named_struct('m', map('k', 1.50)))",
     );
     let copy = step("COPY", "MoreSteps.copy", json!({ "dataFrame": "@IN" }));
-    let copied = run_with_plugin(scratch, [awkward.clone(), copy]);
+    let copied = run_with_plugin(scratch, [awkward.clone(), copy.clone()]);
     assert_eq!(copied.succeeds().stdout, run_with_plugin(scratch, [awkward]).stdout);
+    run_with_plugin(scratch, [query("IN", "SELECT 1 AS a, 2 AS a"), copy]).fails(1, &["repeat a name"]);
+
+    let mut in_tokyo = application([query("IN", "SELECT unix_seconds(instant(5))")]);
+    in_tokyo["sparkConf"] = json!({ "setOptions": [{ "name": "spark.sql.session.timeZone", "value": "Asia/Tokyo" }] });
+    let flags = ["--plugins", "say-hello/plugins", "--print", &result_of("IN"), "--json"];
+    assert_eq!(scratch.run(&in_tokyo, &flags).rows(), json!([[5]]));
 
     let total =
         |numbers: Value| run_with_plugin(scratch, [step("T", "MoreSteps.total", json!({ "numbers": numbers }))]);

@@ -41,7 +41,8 @@ void STEPS(describe)(STEPS(description_t) *description) {
       .parameters = {owned_copy(parameters, sizeof parameters), sizeof parameters / sizeof *parameters},
       .returns = owned("DataFrame"),
   };
-  *description = (STEPS(description_t)){owned("__NAME__"), owned("0.1.0"), .steps = {owned_copy(&greet, sizeof greet), 1}};
+  *description =
+      (STEPS(description_t)){owned("__NAME__"), owned("0.1.0"), .steps = {owned_copy(&greet, sizeof greet), 1}};
 }
 
 void STEPS(check)(bindings_string_t *step, STEPS(value_t) *arguments, STEPS(list_problem_t) *problems) {
@@ -149,7 +150,8 @@ bool STEPS(method_kernel_process)(STEPS(borrow_kernel_t) kernel, STEPS(batch_t) 
   return true;
 }
 
-bool STEPS(method_kernel_finish)(STEPS(borrow_kernel_t) kernel, STEPS(option_batch_t) *output, bindings_string_t *error) {
+bool STEPS(method_kernel_finish)(STEPS(borrow_kernel_t) kernel, STEPS(option_batch_t) *output,
+                                 bindings_string_t *error) {
   (void)kernel, (void)error;
   output->is_some = false;
   return true;

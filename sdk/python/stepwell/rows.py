@@ -38,6 +38,8 @@ def decode_lists(batch: bytes, columns: Sequence[Column]) -> list[list[Any]]:
 
 def decode_rows(batch: bytes, columns: Sequence[Column]) -> list[Row]:
     names = [column.name for column in columns]
+    if len(set(names)) < len(names):
+        raise ValueError(f"the columns {names} repeat a name, and a row can hold it only once")
     return [dict(zip(names, values, strict=True)) for values in decode_lists(batch, columns)]
 
 
@@ -54,6 +56,11 @@ def as_text(value: object) -> str:
     raise TypeError(f"a {type(value).__name__} cannot leave the plugin")
 
 
+def _as_cell(value: object) -> str:
+    """Without its zone, the host would read an instant in the session's."""
+    return as_text(value) + ("Z" if isinstance(value, datetime) and value.tzinfo else "")
+
+
 def _finite(value: object) -> object:
     if isinstance(value, float) and not math.isfinite(value):
         return json.dumps(value)
@@ -66,9 +73,9 @@ def _finite(value: object) -> object:
 
 def encode_lists(rows: Sequence[Sequence[Any]]) -> bytes:
     try:
-        return json.dumps(rows, default=as_text, allow_nan=False).encode()
+        return json.dumps(rows, default=_as_cell, allow_nan=False).encode()
     except ValueError:
-        return json.dumps(_finite(rows), default=as_text).encode()
+        return json.dumps(_finite(rows), default=_as_cell).encode()
 
 
 def encode_rows(rows: Iterable[Row], columns: Sequence[Column]) -> bytes:

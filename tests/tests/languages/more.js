@@ -35,6 +35,7 @@ export const withMore = (template) =>
     },
     kernels: [...template.kernels, same],
     functions: {
+      instant: { parameters: ["int"], returns: "timestamp", run: (seconds) => new Date(seconds * 1000) },
       vowels: { parameters: ["string"], returns: "int", run: (text) => text?.replace(/[^aeiou]/g, "").length },
     },
   });

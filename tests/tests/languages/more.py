@@ -1,6 +1,7 @@
 """Adds to the template's package, to try the rest of the SDK."""
 
 from collections.abc import Iterator
+from datetime import UTC, datetime
 
 from plugin import package
 from stepwell import Frame, HostError, Response, Row, from_rows, sql
@@ -9,6 +10,11 @@ from stepwell import Frame, HostError, Response, Row, from_rows, sql
 @package.sql_function(["string"], "int")
 def vowels(text: str | None) -> int | None:
     return None if text is None else sum(letter in "aeiou" for letter in text)
+
+
+@package.sql_function(["int"], "timestamp")
+def instant(seconds: int) -> datetime:
+    return datetime.fromtimestamp(seconds, UTC)
 
 
 @package.kernel
