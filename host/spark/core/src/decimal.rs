@@ -74,7 +74,7 @@ pub fn rescale(value: i128, from_scale: i8, precision: u8, scale: i8) -> Option<
     fit(if shift >= 0 { value.checked_mul(factor)? } else { divide(value, factor)? }, precision)
 }
 
-pub fn from_digits(digits: Digits, precision: u8, scale: i8) -> Option<i128> {
+pub(crate) fn from_digits(digits: Digits, precision: u8, scale: i8) -> Option<i128> {
     fit(digits.round(scale.into(), Rounding::HalfUp).unscaled(scale.into())?, precision)
 }
 
@@ -85,7 +85,7 @@ pub fn from_double(value: f64, precision: u8, scale: i8) -> Option<i128> {
 
 /// The nearest double.
 #[inline]
-pub fn to_double(value: i128, scale: i8) -> f64 {
+pub(crate) fn to_double(value: i128, scale: i8) -> f64 {
     match power_of_ten(scale.into()) {
         // Both are exact as doubles, so the division rounds once.
         Some(unit) if value.unsigned_abs() < 1 << 53 && scale <= 18 => value as i64 as f64 / unit as i64 as f64,

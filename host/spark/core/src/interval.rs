@@ -262,7 +262,7 @@ pub fn parse_calendar(text: &str) -> Option<IntervalMonthDayNano> {
 }
 
 /// Appends `1 years 2 days 3.5 seconds`.
-pub fn write_calendar(value: IntervalMonthDayNano, out: &mut String) {
+pub(crate) fn write_calendar(value: IntervalMonthDayNano, out: &mut String) {
     let (months, micros, start) = (i64::from(value.months), value.nanoseconds / 1000, out.len());
     let amounts = [months / 12, months % 12, value.days.into(), micros / HOUR, micros / MINUTE % 60];
     for (amount, unit) in amounts.into_iter().zip(Unit::ALL).filter(|(amount, _)| *amount != 0) {

@@ -34,7 +34,7 @@ impl Digits {
     }
 
     /// The digits of `Float.toString`. `value` is finite.
-    pub fn of_float(value: f32) -> Self {
+    pub(crate) fn of_float(value: f32) -> Self {
         Self::shortest(value).as_java_prints(value.into(), f32::MANTISSA_DIGITS, f32::MIN_EXP)
     }
 
@@ -44,7 +44,7 @@ impl Digits {
         digits
     }
 
-    /// Reads what `new BigDecimal(text)` reads.
+    /// Reads what `new BigDecimal(text)` reads, in ASCII digits.
     pub fn parse(text: &str) -> Option<Self> {
         let (mantissa, exponent) = match text.bytes().position(|b| b | 0x20 == b'e') {
             Some(at) => (text.get(..at)?, text.get(at + 1..)?.parse::<i32>().ok()?),
@@ -216,7 +216,7 @@ impl Digits {
     }
 
     /// Writes the magnitude as `d.ddd` with `scale` digits after the point, and returns its power of ten.
-    pub fn write_mantissa(&self, scale: i32, out: &mut String) -> i32 {
+    pub(crate) fn write_mantissa(&self, scale: i32, out: &mut String) -> i32 {
         Self { point: 1, ..*self }.write_plain(scale, false, out);
         if self.is_zero() { 0 } else { self.point - 1 }
     }

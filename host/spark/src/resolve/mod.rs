@@ -93,7 +93,7 @@ impl<'a> Resolver<'a> {
             Body::Select(select) => self.select(select, &query.order_by, &query.windows)?,
             other => self.sort(&self.body(other)?, &query.order_by)?,
         };
-        self.check(&relation, &query.distribute_by)?;
+        self.check_distribution(&relation, &query.distribute_by)?;
         let relation = Relation { dropped: Vec::new(), ..relation };
         if query.limit.is_none() && query.offset.is_none() {
             return Ok(relation);
@@ -132,7 +132,7 @@ impl<'a> Resolver<'a> {
     }
 
     /// Checks expressions that only say how to spread the rows, which is left to the engine.
-    pub fn check(&self, input: &Relation, exprs: &[ast::Expr]) -> Result<()> {
+    fn check_distribution(&self, input: &Relation, exprs: &[ast::Expr]) -> Result<()> {
         let deferred = Deferred::default();
         let scope = Scope::new(self, &deferred, Names::with_dropped(input), "DISTRIBUTE BY");
         exprs.iter().try_for_each(|expr| scope.resolve(expr).map(drop))

@@ -18,10 +18,6 @@ use crate::syntax::ast::{self, Item, Pivot, Unpivot};
 use crate::{Relation, plan};
 
 impl Resolver<'_> {
-    pub(super) fn pivot_step(&self, input: &Relation, pivot: &Pivot) -> Result<Relation> {
-        self.pivot(input, None, pivot)
-    }
-
     /// With no `keys`, the rows are grouped by every column that `pivot` does not use.
     pub fn pivot(&self, input: &Relation, keys: Option<&[Item]>, pivot: &Pivot) -> Result<Relation> {
         let deferred = Deferred::default();

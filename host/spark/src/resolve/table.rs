@@ -28,7 +28,7 @@ impl Resolver<'_> {
             FromStep::LateralView(view) => self
                 .lateral_view(&input, &view.generator, view.outer, view.qualifier.as_deref(), &view.columns)
                 .at(&view.place),
-            FromStep::Pivot(pivot) => self.pivot_step(&input, pivot),
+            FromStep::Pivot(pivot) => self.pivot(&input, None, pivot),
             FromStep::Unpivot(unpivot) => self.unpivot(&input, unpivot).at(&unpivot.place),
         })
     }

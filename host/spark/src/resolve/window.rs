@@ -8,6 +8,7 @@ use datafusion::logical_expr::{
 use datafusion::scalar::ScalarValue;
 use itertools::Itertools;
 use stepwell_spark_composites::is_order_sensitive;
+use stepwell_spark_core::interval::Unit;
 use stepwell_spark_core::{Kind, Modifiers, Over, Typed, types};
 
 use super::Scope;
@@ -19,7 +20,6 @@ use crate::syntax::ast::{self, Bound, Call, Frame, Window, WindowSpec};
 
 /// The functions whose answer is the same for all rows that tie.
 const RANKS: [&str; 4] = ["rank", "dense_rank", "percent_rank", "cume_dist"];
-const MICROS_PER_DAY: i64 = 86_400_000_000;
 
 impl<'a> Scope<'a> {
     pub(super) fn windowed(&self, call: &Call, kind: Kind, window: &Window) -> Result<Typed> {
@@ -178,7 +178,7 @@ impl<'a> Scope<'a> {
         } else if types::is_datetime(&key.data_type) && all_are(&types::is_interval) {
             // Whole days and months are counted on the calendar, so they are measured in local time.
             let is_exact = |distance: &Typed| match distance.constant() {
-                Some(ScalarValue::DurationMicrosecond(Some(micros))) => micros.saturating_abs() < MICROS_PER_DAY,
+                Some(ScalarValue::DurationMicrosecond(Some(micros))) => micros.saturating_abs() < Unit::Day.size(),
                 _ => false,
             };
             if key.data_type == types::DATE || !distances.iter().all(is_exact) {

@@ -8,8 +8,7 @@ use std::sync::Arc;
 use arrow::datatypes::{DataType, Field, Fields, IntervalUnit, TimeUnit};
 
 pub use ddl::{parse_schema, parse_type};
-
-pub use normalize::{canonical, canonical_schema, conform, convert_children, normalize, normalize_batch};
+pub use normalize::{canonical, conform, convert_children, normalize, normalize_batch};
 
 pub const VOID: DataType = DataType::Null;
 pub const BOOLEAN: DataType = DataType::Boolean;

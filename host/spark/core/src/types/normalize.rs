@@ -50,7 +50,7 @@ pub fn canonical(data_type: &DataType) -> Result<DataType> {
 }
 
 /// Keeps the columns' names and nullability, and drops all metadata.
-pub fn canonical_schema(schema: &Schema) -> Result<Schema> {
+fn canonical_schema(schema: &Schema) -> Result<Schema> {
     let fields = schema.fields().iter().map(|field| match canonical(field.data_type()) {
         Ok(data_type) => Ok(Field::new(field.name(), data_type, field.is_nullable())),
         Err(error) => Err(invalid!("column {}: {error}", field.name())),
