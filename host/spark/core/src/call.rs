@@ -14,7 +14,7 @@ use datafusion::logical_expr::{
 };
 
 use crate::library::Body;
-use crate::{Library, MANY, Param, Result, Settings, Typed, coerce, invalid, routine, types};
+use crate::{Library, MANY, Param, Result, Settings, Typed, coerce, invalid, routine, types, void_names};
 
 /// Binds calls for one query. Cheap to make and to clone.
 #[derive(Clone)]
@@ -65,7 +65,7 @@ impl Context {
     pub fn call_with(
         &self,
         name: &str,
-        args: Vec<Typed>,
+        mut args: Vec<Typed>,
         modifiers: Modifiers,
         lambdas: Option<&mut dyn Lambdas>,
     ) -> Result<Typed> {
@@ -80,6 +80,7 @@ impl Context {
             };
             return Err(invalid!("{name} takes {wanted}, not {}", args.len()));
         }
+        void_names::rename(&name, &mut args);
         let lambdas = lambdas.map(|lambdas| RefCell::new(lambdas as &mut dyn Lambdas));
         let call = Call { name: &name, args, modifiers, context: self, lambdas, spelling: RefCell::new(None) };
         let result = match &function.body {

@@ -17,16 +17,6 @@ pub enum Error {
     Engine(Box<DataFusionError>),
 }
 
-impl Error {
-    pub fn invalid(message: impl Into<String>) -> Self {
-        Self::Invalid(message.into())
-    }
-
-    pub fn unsupported(construct: impl Into<String>) -> Self {
-        Self::Unsupported(construct.into())
-    }
-}
-
 /// An [`Error::Invalid`] from format arguments.
 #[macro_export]
 macro_rules! invalid {

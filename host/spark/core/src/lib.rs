@@ -37,6 +37,7 @@ mod settings;
 pub mod text;
 mod typed;
 pub mod types;
+mod void_names;
 
 pub use call::{Call, Context, Lambdas, Modifiers, Over};
 pub use coerce::Param;

@@ -57,8 +57,19 @@ fn special_number(text: &str) -> Option<f64> {
 pub fn parse_decimal(text: &str, precision: u8, scale: i8) -> Option<i128> {
     match parse_short_decimal(text.as_bytes()) {
         Some((value, written_scale)) => decimal::rescale(value.into(), written_scale, precision, scale),
-        None => decimal::from_digits(Digits::parse(text.trim_matches(|c| c <= ' '))?, precision, scale),
+        None => {
+            let digits = Digits::parse(&number::with_ascii_digits(text.trim_matches(|c| c <= ' ')))?;
+            decimal::from_digits(digits, precision, scale)
+        }
     }
+}
+
+/// Whether a zero such as `0e99` has more than 38 digits before its point, which a cast takes for an overflow.
+pub(crate) fn is_oversized_zero(text: &str) -> bool {
+    let text = number::with_ascii_digits(trim(text));
+    let Some((mantissa, exponent)) = text.split_once(['e', 'E']) else { return false };
+    let fraction = mantissa.split_once('.').map_or(0, |(_, fraction)| fraction.len() as i64);
+    exponent.parse::<i32>().is_ok_and(|exponent| i64::from(exponent) - fraction >= i64::from(decimal::MAX_PRECISION))
 }
 
 /// The usual decimal, which has no exponent and fits a long, with its scale.
@@ -157,7 +168,7 @@ fn parse_time_today(text: &str, zone: Zone) -> Option<i64> {
 }
 
 /// Ignores a zone in the text.
-pub fn parse_timestamp_ntz(text: &str) -> Option<i64> {
+pub(crate) fn parse_timestamp_ntz(text: &str) -> Option<i64> {
     Some(parse_local(text)?.0)
 }
 

@@ -1,5 +1,6 @@
-//! `Double` and `Float` to and from text.
+//! `Double` and `Float` to and from text, and the digits of other scripts.
 
+use std::borrow::Cow;
 use std::str::FromStr;
 
 use crate::append;
@@ -87,5 +88,21 @@ fn parse_hexadecimal(text: &str) -> Option<f64> {
     digits.peek()?;
     let value = digits.try_fold(0.0, |sum, digit| Some(sum * 16.0 + f64::from(digit.to_digit(16)?)))?;
     let power = exponent.parse::<i32>().ok()?.saturating_sub(4 * fraction.len() as i32);
-    Some(value * 2_f64.powi(power / 2) * 2_f64.powi(power - power / 2))
+    Some(if value == 0.0 { 0.0 } else { value * 2_f64.powi(power / 2) * 2_f64.powi(power - power / 2) })
+}
+
+/// The zero of each other script whose digits `Character.digit` reads from one `char`.
+const ZEROS: [u32; 36] = [
+    0x660, 0x6F0, 0x7C0, 0x966, 0x9E6, 0xA66, 0xAE6, 0xB66, 0xBE6, 0xC66, 0xCE6, 0xD66, 0xDE6, 0xE50, 0xED0, 0xF20,
+    0x1040, 0x1090, 0x17E0, 0x1810, 0x1946, 0x19D0, 0x1A80, 0x1A90, 0x1B50, 0x1BB0, 0x1C40, 0x1C50, 0xA620, 0xA8D0,
+    0xA900, 0xA9D0, 0xA9F0, 0xAA50, 0xABF0, 0xFF10,
+];
+
+/// `text` with ASCII digits for those of other scripts, which `BigDecimal` reads and `Double` does not.
+pub fn with_ascii_digits(text: &str) -> Cow<'_, str> {
+    if text.is_ascii() {
+        return text.into();
+    }
+    let digit = |c: char| ZEROS.iter().find_map(|zero| char::from_digit(u32::from(c).checked_sub(*zero)?, 10));
+    text.chars().map(|c| digit(c).unwrap_or(c)).collect::<String>().into()
 }

@@ -53,6 +53,7 @@ fn regular_expressions_have_javas_meaning() -> Result<()> {
     assert!(Regex::new("a|ab")?.matches("ab")?);
     assert_eq!(Regex::new("a*")?.replace_all("baa", "-")?, "-b--");
     assert_eq!(Regex::new("(?<n>a)")?.replace_first("aa", r"${n}$10\$")?, "aa0$a");
+    assert!(Regex::new("(?<n>a)")?.replace_all("ab", "${n").is_err());
     assert_eq!(Regex::new(",")?.split(",a,,", 0)?, ["", "a"]);
     assert_eq!(Regex::new(",")?.split("a,b,c", 2)?, ["a", "b,c"]);
     assert_eq!(Regex::new("")?.split("ab", 0)?, ["a", "b"]);

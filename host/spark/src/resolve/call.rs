@@ -5,7 +5,7 @@ use std::sync::Arc;
 use arrow::datatypes::Field;
 use datafusion::logical_expr::{Expr, ReturnFieldArgs, cast};
 use itertools::Itertools;
-use stepwell_spark_core::{Kind, Lambdas, Modifiers, Typed, types};
+use stepwell_spark_core::{Kind, Lambdas, Modifiers, Typed, invalid, types};
 
 use super::Scope;
 use super::deferred::Definition;
@@ -103,6 +103,12 @@ impl Scope<'_> {
         }
         let arguments = self.arguments(call)?;
         let count = call.arguments.iter().filter(|argument| matches!(argument.kind, ExprKind::Lambda(..))).count();
+        if count == 0 && call.name == "arrays_zip" {
+            // A void column is spelled `NULL`, but only here, since the binder names a field after it.
+            let shown = arguments.iter().map(|value| if value.data_type.is_null() { "NULL" } else { &value.name });
+            let name = format!("arrays_zip({})", shown.format(", "));
+            return Ok(self.resolver.call("arrays_zip", arguments)?.named(name));
+        }
         if count == 0 {
             return self.resolver.call(&call.name, arguments);
         }
@@ -257,11 +263,11 @@ impl Lambdas for LambdaArguments<'_> {
 
     fn bind(&mut self, index: usize, parameters: &[Typed]) -> stepwell_spark_core::Result<Typed> {
         let Some(ExprKind::Lambda(names, body)) = self.arguments.get(index).map(|argument| &argument.kind) else {
-            return Err(stepwell_spark_core::Error::invalid("a lambda is missing"));
+            return Err(invalid!("a lambda is missing"));
         };
         self.bound.push(index);
         let mut scope = self.scope.clone();
         scope.variables.extend(names.iter().cloned().zip(parameters.iter().cloned()));
-        scope.resolve(body).map_err(|error| stepwell_spark_core::Error::invalid(self.failure.insert(error).to_string()))
+        scope.resolve(body).map_err(|error| invalid!("{}", self.failure.insert(error)))
     }
 }

@@ -24,18 +24,19 @@ impl Scope<'_> {
             ExprKind::Name(path) => self.name(path)?,
             ExprKind::Star(_) => return Err(Error::new("`*` can only be selected or passed to a function")),
             ExprKind::Field(base, field) => extract_value(context, self.resolve(base)?, Typed::string(field))?,
-            ExprKind::Index(base, key) => extract_value(context, self.resolve(base)?, self.resolve(key)?)?,
+            ExprKind::Index(base, key) => {
+                let (base, key) = (self.resolve(base)?, self.resolve(key)?);
+                // Spark puts a null literal in the place of an array's index of type `void`.
+                let is_replaced = key.data_type.is_null() && types::element(&base.data_type).is_some();
+                extract_value(context, base, if is_replaced { key.named("NULL") } else { key })?
+            }
             ExprKind::Operator(Operator::Not, operands) if operands.iter().any(has_subquery_test) => {
                 self.chain("and", operands.iter().map(|operand| self.negation(operand)).collect::<Result<_>>()?)?
             }
             ExprKind::Operator(operator, operands) => self.operator(*operator, self.resolve_all(operands)?)?,
             ExprKind::Call(call) => self.call(call, &expr.place)?,
             ExprKind::Cast { operand, target, is_try } => {
-                let operand = self.resolve(operand)?;
-                let name = operand.name.clone();
-                let value = context.cast_as(operand, target.text(), *is_try)?;
-                // Spark does not print a cast to an array, a map or a struct.
-                if value.data_type.is_nested() { value.named(name) } else { value }
+                context.cast_as(self.resolve(operand)?, target.text(), *is_try)?
             }
             ExprKind::Lambda(..) => return Err(Error::new("a lambda can only be passed to a function that takes one")),
             ExprKind::Subquery(query) => self.scalar_subquery(query)?,
@@ -93,6 +94,8 @@ impl Scope<'_> {
                     operands.iter().map(|operand| operand.name.clone()).reduce(|a, b| format!("concat({a}, {b})"));
                 return Ok(self.resolver.call("concat", operands)?.named(name.unwrap_or_default()));
             }
+            // Spark forgets this spelling when it resolves a column in the operand.
+            Operator::IsUnknown if operands.iter().any(|operand| operand.expr.any_column_refs()) => "isnull",
             Operator::IsUnknown => {
                 let name = format!("({} IS UNKNOWN)", first_name(&operands));
                 return Ok(self.resolver.call("isnull", operands)?.named(name));

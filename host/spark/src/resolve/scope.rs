@@ -171,7 +171,11 @@ impl<'a> Scope<'a> {
             return Ok((window.typed(), after_first));
         }
         if after_first.is_empty() && BARE_FUNCTIONS.iter().any(|name| same_name(name, first)) {
-            return Ok((self.resolver.call(first, [])?, after_first));
+            let name = first.to_lowercase();
+            if !crate::is_builtin(&name) {
+                return Err(self.unknown_function(&name));
+            }
+            return Ok((self.resolver.call(&name, [])?, after_first));
         }
         if after_first.is_empty() && same_name(first, "grouping__id") && self.allows_aggregates {
             return Ok((self.grouping_id(Vec::new()).named(first), after_first));

@@ -27,6 +27,12 @@ impl Resolver<'_> {
         let deferred = Deferred::default();
         let scope = Scope::new(self, &deferred, vec![Names::of(input)], "a time window");
         while let Some(expr) = waiting.pop() {
+            // Refused here, or else the error would be that the select list names a column that it did not add.
+            if let Some(call) = expr.as_call().filter(|call| call.name == "session_window")
+                && matches!(self.catalog.function(&call.name), Ok(None))
+            {
+                return Err(scope.unknown_function(&call.name).at(&expr.place));
+            }
             match expr.as_call().filter(|call| call.name == WINDOW) {
                 Some(call) => {
                     let window = time_and_lengths(&scope, call).at(&expr.place)?;
@@ -82,7 +88,7 @@ fn time_and_lengths(scope: &Scope, call: &Call) -> Result<(Typed, [i64; 3])> {
         let text = scope.resolve(argument)?.constant_string();
         let length = text.as_deref().and_then(interval::parse_calendar).filter(|length| length.months == 0);
         let micros = length.and_then(|length| {
-            i64::from(length.days).checked_mul(86_400_000_000)?.checked_add(length.nanoseconds / 1000)
+            i64::from(length.days).checked_mul(interval::Unit::Day.size())?.checked_add(length.nanoseconds / 1000)
         });
         micros.ok_or_else(|| {
             argument.place.error("a time window's length is a text such as '10 minutes', with no months")

@@ -1,5 +1,6 @@
 //! Operators, predicates and primary expressions.
 
+use itertools::Itertools;
 use stepwell_spark_core::Typed;
 
 use super::ast::{Call, Expr, ExprKind, Item, Operator, Order};
@@ -229,6 +230,9 @@ impl Parser {
             ExprKind::Star(Vec::new())
         } else if self.is_lambda() {
             let parameters = if self.is("(") { self.bracketed_list(Self::name)? } else { vec![self.name()?] };
+            if let Some(name) = parameters.iter().duplicates_by(|name| name.to_lowercase()).next() {
+                return Err(self.since(&start).error(format!("this lambda has two parameters called `{name}`")));
+            }
             self.expect("->")?;
             ExprKind::Lambda(parameters, Box::new(self.expression()?))
         } else if self.is_bracketed_query(0) {

@@ -58,7 +58,7 @@ fn next_token(rest: &str, takes_hint: bool) -> Result<(Option<Kind>, usize), Str
     let first = rest.chars().next().unwrap_or_default();
     match rest.as_bytes() {
         _ if first.is_whitespace() => Ok((None, first.len_utf8())),
-        [b'-', b'-', ..] => Ok((None, rest.find(['\n', '\r']).unwrap_or(rest.len()))),
+        [b'-', b'-', ..] => Ok((None, line_comment_length(rest))),
         [b'/', b'*', after @ ..] => {
             let length = comment_length(rest.as_bytes()).ok_or("this comment is never closed")?;
             Ok(((takes_hint && after.starts_with(b"+")).then_some(Kind::Hint), length))
@@ -99,12 +99,18 @@ fn count(bytes: &[u8], test: impl Fn(&u8) -> bool) -> usize {
     bytes.iter().take_while(|byte| test(byte)).count()
 }
 
-/// Comments nest.
+/// A backslash at the end of a line carries the comment on to the next.
+fn line_comment_length(text: &str) -> usize {
+    let goes_on = |at: usize| text.as_bytes().get(at.saturating_sub(1)..=at) == Some(b"\\\n".as_slice());
+    text.match_indices(['\n', '\r']).map(|(at, _)| at).find(|at| !goes_on(*at)).unwrap_or(text.len())
+}
+
+/// Comments nest, but a hint's `/*+` inside one is only text.
 fn comment_length(bytes: &[u8]) -> Option<usize> {
     let (mut depth, mut at) = (0, 0);
     loop {
         match bytes.get(at..at + 2)? {
-            b"/*" => depth += 1,
+            b"/*" if depth == 0 || bytes.get(at + 2) != Some(&b'+') => depth += 1,
             b"*/" if depth == 1 => return Some(at + 2),
             b"*/" => depth -= 1,
             _ => {

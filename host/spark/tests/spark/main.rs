@@ -5,5 +5,6 @@ mod cases;
 mod frames;
 mod harness;
 mod manual;
+mod names;
 mod plans;
 mod refusals;

@@ -22,6 +22,15 @@ fn errors_name_their_cause() {
         ("SELECT * FROM order", "there is no view `order`; did you mean `orders`? (line 1, column 15)"),
         ("SELECT uper(product) FROM orders", "there is no function `uper`; did you mean `upper`? (line 1, column 8)"),
         ("SELECT java_method('a', 'b')", "Spark's function java_method is not supported (line 1, column 8)"),
+        ("SELECT CURRENT_USER", "Spark's function current_user is not supported (line 1, column 8)"),
+        (
+            "SELECT session_window.start FROM orders GROUP BY session_window(ordered_at, '5 minutes')",
+            "Spark's function session_window is not supported (line 1, column 50)",
+        ),
+        (
+            "SELECT CAST(array(2) AS array<interval day>)",
+            "a cast to an interval inside an array, a map or a struct is not supported (line 1, column 8)",
+        ),
         ("SELECT o.prize FROM orders o", "there is no column `o.prize`; did you mean `o.price`? (line 1, column 8)"),
         (
             "SELECT z FROM (SELECT 1 AS a, 2 AS b)",

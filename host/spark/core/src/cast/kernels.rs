@@ -142,7 +142,9 @@ impl Caster {
             &DOUBLE => map_array(array, to, text::parse_double),
             &DATE => map_array(array, to, text::parse_date),
             &CALENDAR_INTERVAL => map_array(array, to, interval::parse_calendar),
-            DataType::Decimal128(p, s) => map_array(array, to, |value: &str| text::parse_decimal(value, *p, *s)),
+            DataType::Decimal128(p, s) => map_array(array, to, |value: &str| {
+                text::parse_decimal(value, *p, *s).filter(|n| *n != 0 || !text::is_oversized_zero(value))
+            }),
             DataType::Timestamp(_, None) => map_array(array, to, text::parse_timestamp_ntz),
             DataType::Timestamp(..) => map_array(array, to, |value: &str| text::parse_timestamp(value, self.zone)),
             _ if types::is_interval(to) => {

@@ -31,7 +31,7 @@ pub fn cast_array(array: &ArrayRef, to: &DataType, zone: Zone) -> Result<ArrayRe
 }
 
 /// Whether `CAST` accepts the pair of types.
-pub fn can_cast(from: &DataType, to: &DataType) -> bool {
+fn can_cast(from: &DataType, to: &DataType) -> bool {
     is_allowed(from, to, false)
 }
 
@@ -111,6 +111,10 @@ impl Context {
     /// A written `CAST(value AS ddl)` or `TRY_CAST`, named as such unless the type is nested.
     pub fn cast_as(&self, value: Typed, ddl: &str, is_try: bool) -> Result<Typed> {
         let (to, fields) = (types::parse_type(ddl)?, Fields::parse(ddl));
+        if to.is_nested() && types::contains(&to, &types::is_interval) && !value.data_type.is_null() {
+            // The type has no room for the fields, which decide what a number counts and what is cut off.
+            return Err(unsupported!("a cast to an interval inside an array, a map or a struct"));
+        }
         let spelled = fields.map_or_else(|| types::sql(&to), |fields| format!("interval {fields}").to_uppercase());
         let function = if is_try { "TRY_CAST" } else { "CAST" };
         let name = if to.is_nested() { value.name.clone() } else { format!("{function}({} AS {spelled})", value.name) };

@@ -224,7 +224,10 @@ impl Regex {
                 '\\' => out.push(chars.next().ok_or_else(|| bad("ends in a backslash"))?),
                 '$' => {
                     let group = match chars.next() {
-                        Some('{') => self.group_index(&chars.by_ref().take_while(|c| *c != '}').collect::<String>()),
+                        Some('{') => {
+                            let name: String = std::iter::from_fn(|| chars.next_if(|c| *c != '}')).collect();
+                            chars.next().and_then(|_| self.group_index(&name))
+                        }
                         first => first.and_then(|c| c.to_digit(10)).map(|digit| {
                             let mut group = digit as usize;
                             let longer = |group: usize, c: &char| Some(group * 10 + c.to_digit(10)? as usize);

@@ -140,9 +140,12 @@ fn region_offset(region: Tz, instant: i64) -> TzOffset {
     region.offset_from_utc_datetime(&time.naive_utc())
 }
 
-/// Reads `+h`, `+hh`, `+hhmm`, `+hhmmss`, `+h:m` or `+hh:mm:ss`.
+/// Reads `+h`, `+hh`, `+hhmm`, `+hhmmss`, `+h:m` or `+h:mm:ss`.
 fn parse_offset(text: &str) -> Option<i32> {
     let digits = text.get(1..).filter(|digits| digits.bytes().all(|b| b.is_ascii_digit() || b == b':'))?;
+    if digits.matches(':').count() == 2 && digits.split(':').skip(1).any(|part| part.len() != 2) {
+        return None;
+    }
     let mut parts = [0; 3];
     let width = if digits.contains(':') || digits.len() == 1 { 0 } else { 2 };
     let mut rest = Some(digits);
