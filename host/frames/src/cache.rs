@@ -41,9 +41,10 @@ struct Filled {
 }
 
 impl Cache {
-    pub fn new(engine: Arc<Engine>, resident: Arc<AtomicUsize>, plan: LogicalPlan) -> Self {
+    pub fn new(session: &crate::Session, plan: LogicalPlan) -> Arc<Self> {
+        let (engine, resident) = (session.shared.engine.clone(), session.shared.cached.clone());
         let schema = unique_names(plan.schema().as_arrow());
-        Self { engine, resident, plan, schema, is_on: AtomicBool::new(true), filled: Default::default() }
+        Arc::new(Self { engine, resident, plan, schema, is_on: AtomicBool::new(true), filled: Default::default() })
     }
 
     /// Frees the rows. Frames that were built on the cache compute them afresh from now on.

@@ -3,10 +3,13 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
+use datafusion::logical_expr::LogicalPlan;
 use parking_lot::RwLock;
 use stepwell_spark::{Catalog, ExtraFunction, Relation};
 
+use crate::cache::Cache;
 use crate::frame::{Frame, Table};
+use crate::plan::scan_of;
 use crate::{Caller, Result, Session};
 
 /// Both by lower-case name.
@@ -102,5 +105,9 @@ impl Catalog for Scope<'_> {
         let is_file_format = ["csv", "json", "parquet", "text"].contains(&format);
         let Some(caller) = self.caller.filter(|_| is_file_format) else { return Ok(None) };
         Ok(Some(self.session.read(caller, format, &[path.to_owned()], None, &[])?.relation()))
+    }
+
+    fn computed_once(&self, plan: LogicalPlan) -> datafusion::common::Result<LogicalPlan> {
+        scan_of(Cache::new(self.session, plan))
     }
 }

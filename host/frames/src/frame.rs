@@ -106,7 +106,9 @@ impl Frame {
         change: impl FnOnce(&Relation, &Scope<'_>) -> Result<Relation, E>,
     ) -> Result<Self> {
         let scope = Scope { session: &self.session, caller, tables: &[] };
-        guarded(|| Ok(Self::new(&self.session, change(&self.relation(), &scope).map_err(Into::into)?)))
+        guarded(|| {
+            Ok(Self::new(&self.session, change(&self.relation(), &scope).map_err(Into::into)?.repeatable(&scope)?))
+        })
     }
 
     pub fn select(&self, caller: &Caller, expressions: &[String]) -> Result<Self> {
@@ -183,7 +185,7 @@ impl Frame {
         if within_partitions {
             return self.arrange(caller, None, &[], orders, None);
         }
-        self.derive(Some(caller), |relation, scope| relation.sort(orders, false, scope))
+        self.derive(Some(caller), |relation, scope| relation.sort(orders, scope))
     }
 
     pub fn limit(&self, offset: u64, count: Option<u64>) -> Result<Self> {
@@ -261,7 +263,7 @@ impl Frame {
         let mut state = self.table.cached.lock();
         if cached && state.is_none() {
             *state = Some(guarded(|| {
-                let cache = Arc::new(Cache::new(shared.engine.clone(), shared.cached.clone(), relation.plan()?));
+                let cache = Cache::new(&self.session, relation.plan()?);
                 Ok((cache.clone(), relation.with_plan(scan_of(cache)?)?))
             })?);
         } else if let Some((cache, _)) = state.take_if(|_| !cached) {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use arrow::datatypes::DataType;
-use datafusion::logical_expr::ScalarUDF;
+use datafusion::logical_expr::{LogicalPlan, ScalarUDF};
 
 use crate::{Relation, Settings};
 
@@ -30,6 +30,11 @@ pub trait Catalog {
     /// The table ``format.`path` ``, or `None` when `format` (in lower case) is not a format.
     fn file(&self, _format: &str, _path: &str) -> Result<Option<Relation>, String> {
         Ok(None)
+    }
+
+    /// A plan that gives the rows of one run of `plan`, however often it is read.
+    fn computed_once(&self, plan: LogicalPlan) -> datafusion::common::Result<LogicalPlan> {
+        Ok(plan)
     }
 }
 

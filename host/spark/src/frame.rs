@@ -227,7 +227,7 @@ impl Relation {
 
     /// One column: the distinct values of `column`, in order. Collect it for [`PivotValues::Found`].
     pub fn pivot_values(&self, column: &str, catalog: &dyn Catalog) -> Result<Self> {
-        self.select(&[column.to_owned()], catalog)?.distinct(&[], catalog)?.sort(&["1".to_owned()], false, catalog)
+        self.select(&[column.to_owned()], catalog)?.distinct(&[], catalog)?.sort(&["1".to_owned()], catalog)
     }
 
     pub fn combine(&self, other: &Self, operation: SetOperation, catalog: &dyn Catalog) -> Result<Self> {
@@ -252,8 +252,8 @@ impl Relation {
         Resolver::new(catalog).distinct(self, &self.columns.iter().filter(is_key).cloned().collect_vec())
     }
 
-    /// Each order is as in `ORDER BY`. A sort of all rows also sorts each partition.
-    pub fn sort(&self, orders: &[String], _within_partitions: bool, catalog: &dyn Catalog) -> Result<Self> {
+    /// Each order is as in `ORDER BY`.
+    pub fn sort(&self, orders: &[String], catalog: &dyn Catalog) -> Result<Self> {
         Resolver::new(catalog).sort(self, &orders.iter().map(|order| syntax::order(order)).collect::<Result<Vec<_>>>()?)
     }
 }

@@ -46,6 +46,7 @@ mod frame;
 mod functions;
 mod guards;
 mod plan;
+mod random;
 mod relation;
 mod resolve;
 mod statement;

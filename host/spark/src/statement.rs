@@ -34,16 +34,15 @@ pub enum Statement {
 /// Parses and resolves one statement. Nothing is computed or changed.
 pub fn sql(text: &str, catalog: &dyn Catalog) -> Result<Statement> {
     let resolver = Resolver::new(catalog);
+    let resolve = |query| resolver.query(&query)?.repeatable(catalog);
     Ok(match syntax::statement(text)? {
-        ast::Statement::Query(query) => Statement::Query(resolver.query(&query)?),
+        ast::Statement::Query(query) => Statement::Query(resolve(query)?),
         ast::Statement::CreateView { view, query, replace, if_not_exists } => {
-            let relation = named(resolver.query(&query)?, &view.columns).at(&view.name.place)?;
+            let relation = named(resolve(query)?, &view.columns).at(&view.name.place)?;
             Statement::CreateView { name: view.name.text, relation, replace, if_not_exists }
         }
         ast::Statement::DropView { name, if_exists } => Statement::DropView { name, if_exists },
-        ast::Statement::Cache { name, query } => {
-            Statement::Cache { name, relation: query.map(|query| resolver.query(&query)).transpose()? }
-        }
+        ast::Statement::Cache { name, query } => Statement::Cache { name, relation: query.map(resolve).transpose()? },
         ast::Statement::Uncache { name, if_exists } => Statement::Uncache { name, if_exists },
     })
 }

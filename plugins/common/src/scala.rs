@@ -1,5 +1,6 @@
 //! Values as Scala 2.12 and json4s write them.
 
+use stepwell_java::hash;
 use stepwell_java::number::double_to_string;
 use stepwell_sdk::{Map, Result, Value, bail};
 
@@ -7,19 +8,9 @@ use stepwell_sdk::{Map, Result, Value, bail};
 pub fn in_order<T>(map: &Map<T>) -> Vec<(&String, &T)> {
     let mut entries: Vec<_> = map.iter().collect();
     if entries.len() > 4 {
-        entries.sort_by_cached_key(|(key, _)| trie_path(key));
+        entries.sort_by_cached_key(|(key, _)| hash::trie_rank(hash::of_string(key) as u32));
     }
     entries
-}
-
-/// Scala's hash trie branches on five bits at a time of the scrambled `hashCode`, lowest first.
-fn trie_path(key: &str) -> [u32; 7] {
-    let mut hash = key.encode_utf16().fold(0_u32, |hash, unit| hash.wrapping_mul(31).wrapping_add(unit.into()));
-    hash = hash.wrapping_add(!(hash << 9));
-    hash ^= hash >> 14;
-    hash = hash.wrapping_add(hash << 4);
-    hash ^= hash >> 10;
-    std::array::from_fn(|level| (hash >> (5 * level)) & 31)
 }
 
 /// `toString`.

@@ -5,7 +5,7 @@ use std::cell::OnceCell;
 use stepwell_scala_lang::{Call, Native, Outcome, Signal, Type, Value, Vm};
 use stepwell_sdk::kernel::IntoBatch;
 use stepwell_sdk::{Kernel, RecordBatch, Result, ScalarFunction, Setup, kernel, session};
-use stepwell_spark_api::{self as api, Column, DataType, Object, StructType, arrow};
+use stepwell_spark_api::{self as api, Column, Object, StructType, arrow};
 
 use crate::bridge::{Lift, from_api, read_columns, to_api};
 use crate::code::{Loaded, kernel_call};
@@ -122,7 +122,7 @@ pub fn scala_udf(setup: &Setup) -> Result<impl Kernel + use<>> {
     Ok(move |batch: RecordBatch| {
         let parameters = ty.as_function().map_or(&[][..], |(parameters, _)| parameters);
         let results = loaded.run(|vm| evaluate(vm, &function, parameters, &input, &batch))?;
-        write(results, &returns)?.into_batch()
+        arrow::write_column(&results, &returns)?.into_batch()
     })
 }
 
@@ -153,14 +153,4 @@ fn evaluate(
         results.push(to_api(vm, &result)?);
     }
     Ok(results)
-}
-
-fn write(mut results: Vec<api::Value>, returns: &DataType) -> Result<stepwell_sdk::ArrayRef> {
-    // An empty array does not tell that it is one of bytes.
-    for empty in
-        results.iter_mut().filter(|result| *returns == DataType::Binary && result.items().is_some_and(<[_]>::is_empty))
-    {
-        *empty = api::Value::Binary([].into());
-    }
-    Ok(arrow::write_column(&results, returns)?)
 }

@@ -1,6 +1,7 @@
 //! The options for dates and timestamps as text, which CSV and JSON share.
 
 use serde::{Deserialize, Serialize};
+use stepwell_spark_core::TimePolicy;
 use stepwell_spark_json::TimeFormats;
 
 use crate::error::Result;
@@ -18,7 +19,7 @@ impl TimeOptions {
         let mut given: Vec<_> =
             names.iter().filter_map(|name| Some(((*name).to_owned(), options.text(name)?))).collect();
         given.extend(
-            options.setting(TimeFormats::POLICY).map(|policy| (TimeFormats::POLICY.to_owned(), policy.to_owned())),
+            options.setting(TimePolicy::OPTION).map(|policy| (TimePolicy::OPTION.to_owned(), policy.to_owned())),
         );
         Self { given, zone: options.time_zone() }
     }

@@ -5,6 +5,7 @@ mod convert;
 mod kernels;
 mod memory;
 mod order;
+mod random;
 mod views;
 
 use std::sync::Arc;

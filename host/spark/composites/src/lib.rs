@@ -22,7 +22,7 @@ use stepwell_spark_core::Function;
 
 pub use aggregates::{decode_aggregate, encode_aggregate, is_order_sensitive};
 pub use extract::{extract_value, field_at};
-pub use lambdas::{decode_function, encode_function};
+pub use lambdas::{decode_function, encode_function, lambda_body};
 
 /// Every function and routine of this crate, for a [`Library`](stepwell_spark_core::Library).
 pub fn tables() -> Vec<&'static [Function]> {

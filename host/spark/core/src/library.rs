@@ -36,6 +36,7 @@ pub struct Function {
     pub(crate) arity: RangeInclusive<usize>,
     pub(crate) body: Body,
     pub(crate) volatile: bool,
+    pub(crate) random: bool,
 }
 
 pub(crate) enum Body {
@@ -46,7 +47,7 @@ pub(crate) enum Body {
 
 impl Function {
     const fn new(name: &'static str, kind: Kind, arity: RangeInclusive<usize>, body: Body) -> Self {
-        Self { name, aliases: &[], kind, arity, body, volatile: false }
+        Self { name, aliases: &[], kind, arity, body, volatile: false, random: false }
     }
 
     /// `name` is in lower case.
@@ -85,11 +86,18 @@ impl Function {
         self
     }
 
-    /// Marks a routine that must not be folded or shared, such as a random number.
+    /// Marks a routine that must not be folded or shared.
     #[must_use]
     pub const fn volatile(mut self) -> Self {
         self.volatile = true;
         self
+    }
+
+    /// Marks a volatile routine whose values Spark would repeat when the same rows are read again.
+    #[must_use]
+    pub const fn random(mut self) -> Self {
+        self.random = true;
+        self.volatile()
     }
 
     pub fn name(&self) -> &'static str {

@@ -43,6 +43,10 @@ pub(crate) fn apply(
     Typed::new(ScalarUDF::new_from_impl(routine).call(exprs), returns, true)
 }
 
+pub fn is_random(function: &ScalarUDF) -> bool {
+    function.inner().downcast_ref::<Routine>().is_some_and(|routine| routine.function.random)
+}
+
 /// The bytes from which [`Library::decode_routine`] rebuilds `function`, or `None` if it is no routine.
 pub fn encode_routine(function: &ScalarUDF) -> Option<Vec<u8>> {
     let routine = function.inner().downcast_ref::<Routine>()?;

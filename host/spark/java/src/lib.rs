@@ -13,6 +13,7 @@
 
 pub mod digits;
 pub mod format;
+pub mod hash;
 pub mod number;
 pub mod regex;
 pub mod time;

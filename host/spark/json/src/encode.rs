@@ -35,17 +35,12 @@ impl<'a> Encoder<'a> {
     }
 
     /// Appends one row's JSON, with no line break after it.
-    pub fn write(&self, row: usize, out: &mut String) -> Result<()> {
-        self.append(row, out);
-        Ok(())
+    pub fn write(&self, row: usize, out: &mut String) {
+        if self.is_null(row) { out.push_str("null") } else { (self.write)(row, out) }
     }
 
     fn is_null(&self, row: usize) -> bool {
         self.nulls.as_ref().is_some_and(|nulls| nulls.is_null(row))
-    }
-
-    fn append(&self, row: usize, out: &mut String) {
-        if self.is_null(row) { out.push_str("null") } else { (self.write)(row, out) }
     }
 
     fn nested(array: &'a dyn Array, layout: Layout<'a>) -> Result<Self> {
@@ -141,7 +136,7 @@ fn structs<'a>(fields: &Fields, columns: &'a [arrow::array::ArrayRef], layout: L
         let shown = members.iter().filter(|(_, value)| !(layout.options.ignore_null_fields && value.is_null(row)));
         layout.object(shown, out, |(label, value), out| {
             out.push_str(label);
-            value.append(row, out);
+            value.write(row, out);
         });
     }))
 }
@@ -154,7 +149,7 @@ fn arrays<'a>(offsets: &'a OffsetBuffer<i32>, items: Encoder<'a>, layout: Layout
                 out.push(',');
             }
             layout.space(out);
-            items.append(item as usize, out);
+            items.write(item as usize, out);
         }
         layout.space(out);
         out.push(']');
@@ -172,7 +167,7 @@ fn maps<'a>(array: &'a dyn Array, layout: Layout<'a>) -> Result<WriteRow<'a>> {
         layout.object(offsets[row] as usize..offsets[row + 1] as usize, out, |entry, out| {
             keys(entry, out);
             out.push_str(layout.colon());
-            values.append(entry, out);
+            values.write(entry, out);
         });
     }))
 }

@@ -2,7 +2,7 @@
 
 use arrow::datatypes::DataType;
 use stepwell_java::time::{DAY, Parsed, Pattern, Zone};
-use stepwell_spark_core::text;
+use stepwell_spark_core::{TimePolicy, text};
 
 use crate::{JsonError, Result};
 
@@ -13,30 +13,20 @@ struct Format {
     given: bool,
 }
 
-/// What becomes of a text that only Spark 2's lenient parser reads.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Policy {
-    Exception,
-    Corrected,
-    Legacy,
-}
-
 #[derive(Debug)]
 pub struct TimeFormats {
     zone: Zone,
     date: Format,
     timestamp: Format,
     local: Format,
-    policy: Policy,
+    policy: TimePolicy,
     /// Reads what a given pattern rejects as a cast would.
     fallback: bool,
 }
 
 impl TimeFormats {
-    /// The session's option that callers pass on among those of the reader.
-    pub const POLICY: &'static str = "spark.sql.legacy.timeParserPolicy";
-
-    /// `option` looks up the three formats, `timeZone`, `locale`, `enableDateTimeParsingFallback` and [`Self::POLICY`].
+    /// `option` looks up the three formats, `timeZone`, `locale`, `enableDateTimeParsingFallback` and the session's
+    /// [`TimePolicy::OPTION`].
     pub fn new<'a>(option: &dyn Fn(&str) -> Option<&'a str>, session_zone: &str) -> Result<Self> {
         let bad = |name: &str, error: stepwell_java::Error| JsonError::Invalid(format!("the option {name}: {error}"));
         let zone = Zone::parse(option("timeZone").unwrap_or(session_zone)).map_err(|error| bad("timeZone", error))?;
@@ -50,11 +40,8 @@ impl TimeFormats {
         if let Some(locale) = option("locale").filter(|locale| !["en", "en-us"].contains(&&*locale.to_lowercase())) {
             return Err(JsonError::Invalid(format!("the locale '{locale}' is not supported, only en-US")));
         }
-        let policy = match option(Self::POLICY).map(str::to_ascii_uppercase).as_deref() {
-            Some("LEGACY") => Policy::Legacy,
-            Some("CORRECTED") => Policy::Corrected,
-            _ => Policy::Exception,
-        };
+        let policy =
+            TimePolicy::named(option(TimePolicy::OPTION)).map_err(|error| JsonError::Invalid(error.to_string()))?;
         let fallback = option("enableDateTimeParsingFallback").map(|flag| flag.eq_ignore_ascii_case("true"));
         Ok(Self {
             zone,
@@ -62,7 +49,7 @@ impl TimeFormats {
             timestamp: format("timestampFormat", "yyyy-MM-dd'T'HH:mm:ss.SSSXXX")?,
             local: format("timestampNTZFormat", "yyyy-MM-dd'T'HH:mm:ss.SSS")?,
             policy,
-            fallback: fallback.unwrap_or(policy == Policy::Legacy),
+            fallback: fallback.unwrap_or(policy == TimePolicy::Legacy),
         })
     }
 
@@ -76,8 +63,7 @@ impl TimeFormats {
         if !format.given {
             return cast();
         }
-        let parsed =
-            if self.policy == Policy::Legacy { format.pattern.parse_legacy(text) } else { format.pattern.parse(text) };
+        let parsed = self.policy.parse(&format.pattern, text);
         parsed.map(take).or_else(|| self.fallback.then(cast)?)
     }
 
@@ -108,8 +94,8 @@ impl TimeFormats {
             DataType::Timestamp(_, Some(_)) => &self.timestamp,
             _ => return Ok(()),
         };
-        if *given && self.policy == Policy::Exception && pattern.parse_legacy(text).is_some() {
-            let (pattern, policy) = (pattern.as_str(), Self::POLICY);
+        if *given && self.policy == TimePolicy::Exception && pattern.parse_legacy(text).is_some() {
+            let (pattern, policy) = (pattern.as_str(), TimePolicy::OPTION);
             return Err(JsonError::Invalid(format!(
                 "'{text}' only loosely fits the pattern '{pattern}'; \
                  correct the pattern, or set {policy} to LEGACY or CORRECTED"

@@ -29,9 +29,10 @@ fn read(ddl: &str, records: &[&[u8]], options: &JsonOptions) -> Result<Vec<Strin
     let encoder = Encoder::for_batch(&batch, options)?;
     let line = |row| {
         let mut line = String::new();
-        encoder.write(row, &mut line).map(|()| line)
+        encoder.write(row, &mut line);
+        line
     };
-    (0..batch.num_rows()).map(line).collect()
+    Ok((0..batch.num_rows()).map(line).collect())
 }
 
 #[test]

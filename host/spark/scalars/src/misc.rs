@@ -22,9 +22,9 @@ pub(crate) static FUNCTIONS: &[Function] = &[
     Function::scalar("current_catalog", 0..=0, |_| Ok(Typed::string("spark_catalog"))),
     Function::scalar("current_database", 0..=0, current_database).also(&["current_schema"]),
     Function::scalar("rand", 0..=1, random).also(&["random", "randn"]),
-    Function::routine("rand", |args| args.each_row(|_| rand::random::<f64>())).volatile(),
-    Function::routine("randn", |args| args.each_row(|_| standard_normal())).volatile(),
-    Function::simple("uuid", &[], STRING, |args| args.each_row(|_| uuid::Uuid::new_v4().to_string())).volatile(),
+    Function::routine("rand", |args| args.each_row(|_| rand::random::<f64>())).random(),
+    Function::routine("randn", |args| args.each_row(|_| standard_normal())).random(),
+    Function::simple("uuid", &[], STRING, |args| args.each_row(|_| uuid::Uuid::new_v4().to_string())).random(),
     // Volatile, so that the optimiser leaves them to the rows that reach them.
     Function::simple("raise_error", &[Param::String], VOID, raise_error).volatile(),
     Function::scalar("assert_true", 1..=2, assert_true),

@@ -71,7 +71,11 @@ impl<'a> Resolver<'a> {
                 return Err(name.place.error(format!("WITH defines `{}` twice", name.text)));
             }
             resolver.check_nested_ctes(query)?;
-            let relation = named(resolver.query(query)?, columns).at(&name.place)?;
+            let mut relation = named(resolver.query(query)?, columns).at(&name.place)?;
+            // Rows that may depend on an outer query's cannot be computed apart from it.
+            if self.outer.is_empty() {
+                relation = relation.repeatable(self.catalog)?;
+            }
             resolver.ctes.push(Rc::new((name.text.clone(), relation)));
         }
         Ok(resolver)

@@ -24,7 +24,7 @@ fn select(relation: &Relation, expressions: &[&str]) -> Relation {
 }
 
 fn sort(relation: &Relation, order: &str) -> Relation {
-    relation.sort(&texts(&[order]), false, tables()).unwrap()
+    relation.sort(&texts(&[order]), tables()).unwrap()
 }
 
 fn join(left: &Relation, right: &Relation, condition: String) -> Relation {

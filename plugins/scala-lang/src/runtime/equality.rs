@@ -4,6 +4,7 @@ use std::hash::{Hash, Hasher};
 use std::rc::Rc;
 
 use bigdecimal::{BigDecimal, ToPrimitive};
+use stepwell_java::hash;
 
 use crate::library::numbers;
 use crate::syntax::ast::ClassKind;
@@ -60,20 +61,24 @@ impl Value {
             Self::Long(n) => fold(*n as u64),
             Self::Float(n) => n.to_bits() as i32,
             Self::Double(n) => fold(n.to_bits()),
-            Self::Str(text) | Self::Static(text) => text_hash(text),
-            Self::BigInt(n) => n.to_i64().map_or_else(|| text_hash(&n.to_string()), |n| Self::Long(n).hash_code()),
+            Self::Str(text) | Self::Static(text) => hash::of_string(text),
+            Self::BigInt(n) => {
+                n.to_i64().map_or_else(|| hash::of_string(&n.to_string()), |n| Self::Long(n).hash_code())
+            }
             Self::Decimal(n) | Self::JavaDecimal(n) => decimal_hash(n),
-            Self::None => text_hash("None"),
+            Self::None => hash::of_string("None"),
             Self::Wrapped(_, inner) => ordered_hash(PRODUCT_SEED, std::slice::from_ref(inner)),
             Self::Tuple(parts) => ordered_hash(PRODUCT_SEED, parts),
-            Self::Table(table) => unordered_hash(text_hash(if table.is_set { "Set" } else { "Map" }), &table.items()),
+            Self::Table(table) => {
+                unordered_hash(hash::of_string(if table.is_set { "Set" } else { "Map" }), &table.items())
+            }
             Self::Object(object) if object.class.layout.is_case => match &object.case_values()[..] {
-                [] => text_hash(object.class_name()),
+                [] => hash::of_string(object.class_name()),
                 values => ordered_hash(PRODUCT_SEED, values),
             },
             Self::Term(term) => crate::library::time::hash_code(term).unwrap_or_else(|| ordered_hash(0, &term.parts)),
             Self::Native(native) => native.hash_code(),
-            _ => self.sequence().map_or(0, |items| ordered_hash(text_hash("Seq"), &items)),
+            _ => self.sequence().map_or(0, |items| ordered_hash(hash::of_string("Seq"), &items)),
         }
     }
 }
@@ -114,10 +119,6 @@ impl Hash for Value {
             _ => state.write_i32(self.hash_code()),
         }
     }
-}
-
-fn text_hash(text: &str) -> i32 {
-    text.encode_utf16().fold(0, |hash: i32, unit| hash.wrapping_mul(31).wrapping_add(unit.into()))
 }
 
 fn decimal_hash(number: &BigDecimal) -> i32 {

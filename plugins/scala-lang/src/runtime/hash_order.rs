@@ -3,13 +3,7 @@
 
 /// `immutable.HashMap` and `HashSet`: a trie over five bits at a time, from the low end.
 pub(super) fn trie(hashes: &[i32]) -> Vec<usize> {
-    sorted_by(hashes, |hash| {
-        let hash = hash.wrapping_add(!(hash << 9));
-        let hash = hash ^ (hash >> 14);
-        let hash = hash.wrapping_add(hash << 4);
-        let hash = hash ^ (hash >> 10);
-        (0..7).fold(0, |path, level| (path << 5) | u64::from((hash >> (5 * level)) & 31))
-    })
+    sorted_by(hashes, stepwell_java::hash::trie_rank)
 }
 
 /// `java.util.HashMap`, which has at some time held `peak` keys.

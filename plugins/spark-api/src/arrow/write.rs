@@ -131,7 +131,11 @@ fn write(values: &[&Value], data_type: &DataType) -> Result<ArrayRef> {
         DataType::Float => Arc::new(gathered!(Float32Array, |value| Some(value.as_double()? as f32))),
         DataType::Double => Arc::new(gathered!(Float64Array, Value::as_double)),
         DataType::String => Arc::new(gathered!(StringArray: Value::Str(text) => &**text)),
-        DataType::Binary => Arc::new(gathered!(BinaryArray: Value::Binary(bytes) => &**bytes)),
+        DataType::Binary => Arc::new(gathered!(BinaryArray, |value| match value {
+            Value::Binary(bytes) => Some(&**bytes),
+            // An empty array does not tell that it is one of bytes.
+            other => other.items().filter(|items| items.is_empty()).map(|_| &[][..]),
+        })),
         DataType::Date => Arc::new(gathered!(Date32Array: Value::Date(days) => *days)),
         DataType::Timestamp => {
             Arc::new(gathered!(TimestampMicrosecondArray: Value::Timestamp(micros) => *micros).with_timezone("UTC"))

@@ -1,5 +1,6 @@
 //! From a field's text to a typed value, by the rules of Spark's CSV reader, which are stricter than a cast's.
 
+use std::str::FromStr;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, BooleanArray, PrimitiveArray, StringViewArray};
@@ -9,7 +10,7 @@ use arrow::datatypes::{
 };
 use serde::{Deserialize, Serialize};
 use stepwell_java::number;
-use stepwell_spark_core::{Zone, cast, text};
+use stepwell_spark_core::{TimePolicy, Zone, cast, text};
 use stepwell_spark_json::TimeFormats;
 
 use crate::error::Result;
@@ -35,7 +36,7 @@ impl ValueOptions {
             non_numbers: non_numbers.map(|(name, default)| options.text(name).unwrap_or_else(|| default.to_owned())),
             times: TimeOptions::new(options),
             prefers_date: options.flag("preferDate")?.unwrap_or(true)
-                && !options.setting_is(TimeFormats::POLICY, "LEGACY"),
+                && !options.setting_is(TimePolicy::OPTION, "LEGACY"),
         };
         values.times.formats()?;
         Ok(values)
@@ -57,10 +58,10 @@ impl Converter {
         Ok(match to {
             DataType::Utf8View => Arc::new(texts.clone()),
             DataType::Boolean => Arc::new(texts.iter().map(|text| boolean(text?)).collect::<BooleanArray>()),
-            DataType::Int8 => each::<Int8Type>(texts, to, |text| text.parse().ok()),
-            DataType::Int16 => each::<Int16Type>(texts, to, |text| text.parse().ok()),
-            DataType::Int32 => each::<Int32Type>(texts, to, |text| text.parse().ok()),
-            DataType::Int64 => each::<Int64Type>(texts, to, |text| text.parse().ok()),
+            DataType::Int8 => each::<Int8Type>(texts, to, integer),
+            DataType::Int16 => each::<Int16Type>(texts, to, integer),
+            DataType::Int32 => each::<Int32Type>(texts, to, integer),
+            DataType::Int64 => each::<Int64Type>(texts, to, integer),
             DataType::Float32 => each::<Float32Type>(texts, to, |text| {
                 self.non_number(text).map(|value| value as f32).or_else(|| number::parse_float(text))
             }),
@@ -99,6 +100,11 @@ impl Converter {
         let times = &self.options.times;
         times.get("timestampFormat").is_none() && times.get("dateFormat").is_none_or(|pattern| pattern == "yyyy-MM-dd")
     }
+}
+
+/// As Java reads one, in the digits of any script.
+pub(super) fn integer<T: FromStr>(text: &str) -> Option<T> {
+    text.parse().or_else(|_| number::with_ascii_digits(text).parse()).ok()
 }
 
 pub(super) fn boolean(text: &str) -> Option<bool> {

@@ -5,7 +5,7 @@ use arrow::datatypes::{DataType, Field, Fields};
 use stepwell_spark_core::types;
 
 use super::CsvFormat;
-use super::convert::{Converter, boolean};
+use super::convert::{Converter, boolean, integer};
 use super::record::{Record, Step};
 use crate::error::{Error, Result};
 use crate::read::{InputFile, LineRows, Piece, Rows, Splitter, Tally};
@@ -33,8 +33,8 @@ impl Guess {
         let digits = text.strip_prefix(['+', '-']).unwrap_or(text);
         let width = digits.trim_start_matches('0').len().max(1);
         match self {
-            Self::Unknown | Self::Int if text.parse::<i32>().is_ok() => Self::Int,
-            _ if self <= Self::Long && text.parse::<i64>().is_ok() => Self::Long,
+            Self::Unknown | Self::Int if integer::<i32>(text).is_some() => Self::Int,
+            _ if self <= Self::Long && integer::<i64>(text).is_some() => Self::Long,
             _ if self < Self::Double
                 && width <= 38
                 && !digits.is_empty()

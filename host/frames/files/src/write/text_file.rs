@@ -141,7 +141,7 @@ impl TextFile {
                 let options = json.record_options()?;
                 let encoder = stepwell_spark_json::Encoder::for_batch(batch, &options)?;
                 for row in 0..batch.num_rows() {
-                    encoder.write(row, text)?;
+                    encoder.write(row, text);
                     text.push_str(json.ending.0.as_deref().unwrap_or("\n"));
                 }
             }

@@ -30,7 +30,7 @@ pub static FUNCTIONS: &[Function] = &[
             picks[start..].shuffle(&mut rand::rng());
         })
     })
-    .volatile(),
+    .random(),
 ];
 
 fn bind_sort(call: &Call) -> Result<Typed> {

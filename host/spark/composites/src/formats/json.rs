@@ -84,9 +84,7 @@ fn bind_to_json(call: &Call) -> Result<Typed> {
 fn to_json(args: &Args) -> Result<ArrayRef> {
     let (values, options) = (Values::of(args, 0)?, json_options(&Options::passed(args)?, args.settings)?);
     let encoder = Encoder::new(&values.array, &options)?;
-    args.write_rows(&mut |row, out| {
-        Ok(values.get(row).map(|position| encoder.write(position, out)).transpose()?.is_some())
-    })
+    args.write_rows(&mut |row, out| Ok(values.get(row).map(|position| encoder.write(position, out)).is_some()))
 }
 
 /// The parser of the functions that take no options.

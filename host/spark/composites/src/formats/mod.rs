@@ -9,8 +9,7 @@ mod xpath_syntax;
 
 use arrow::array::AsArray;
 use arrow::datatypes::DataType;
-use stepwell_spark_core::{Args, Call, Function, Result, Typed, invalid, types};
-use stepwell_spark_json::TimeFormats;
+use stepwell_spark_core::{Args, Call, Function, Result, TimePolicy, Typed, invalid, types};
 
 use crate::lists::Lists;
 
@@ -22,8 +21,7 @@ struct Options(Vec<(String, String)>);
 impl Options {
     /// From the constant map at `index`, if the call has one.
     fn given(call: &Call, index: usize) -> Result<Self> {
-        let policy =
-            call.settings.option(TimeFormats::POLICY).map(|policy| (TimeFormats::POLICY.into(), policy.into()));
+        let policy = call.settings.option(TimePolicy::OPTION).map(|policy| (TimePolicy::OPTION.into(), policy.into()));
         let mut options: Vec<(String, String)> = policy.into_iter().collect();
         if let Some(map) = call.args.get(index) {
             let is_text = types::entry(&map.data_type) == Some((&types::STRING, &types::STRING));

@@ -137,6 +137,11 @@ impl Closure {
     }
 }
 
+/// The expression inside a function that applies a lambda.
+pub fn lambda_body(function: &ScalarUDF) -> Option<&Expr> {
+    function.inner().downcast_ref::<Closure>().map(|closure| &closure.body)
+}
+
 impl PartialEq for Closure {
     fn eq(&self, other: &Self) -> bool {
         self.identity() == other.identity()

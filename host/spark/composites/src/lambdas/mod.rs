@@ -16,7 +16,7 @@ use crate::lists::Lists;
 use crate::structs::make_struct;
 use crate::{arrays, maps};
 use closure::{close, variable};
-pub use closure::{decode_function, encode_function};
+pub use closure::{decode_function, encode_function, lambda_body};
 use operations::Operation;
 
 pub static FUNCTIONS: &[Function] = &[

@@ -1,14 +1,13 @@
 //! Dates and timestamps to and from text, by Java's patterns.
 
 use stepwell_java::time::{Parsed, Pattern, SECOND};
-use stepwell_spark_core::Settings;
+use stepwell_spark_core::{Settings, TimePolicy};
 
 use super::zone_for;
 use crate::memo::Memo;
 use crate::prelude::*;
 
 const DEFAULT_PATTERN: &str = "yyyy-MM-dd HH:mm:ss";
-const POLICY: &str = "spark.sql.legacy.timeParserPolicy";
 
 pub(super) static FUNCTIONS: &[Function] = &[
     Function::scalar("date_format", 2..=2, |call| {
@@ -27,49 +26,35 @@ pub(super) static FUNCTIONS: &[Function] = &[
     Function::routine("whole_seconds", |args| args.map(|micros: i64| micros / SECOND)),
 ];
 
-/// What to do with text that only Spark 2's more lenient parser reads.
-#[derive(Clone, Copy, PartialEq)]
-enum Policy {
-    Exception,
-    Corrected,
-    Legacy,
+fn policy_of(settings: &Settings) -> Result<TimePolicy> {
+    TimePolicy::named(settings.option(TimePolicy::OPTION))
 }
 
-impl Policy {
-    fn of(settings: &Settings) -> Result<Self> {
-        match settings.option(POLICY).map(str::to_ascii_uppercase).as_deref() {
-            None | Some("EXCEPTION") => Ok(Self::Exception),
-            Some("CORRECTED") => Ok(Self::Corrected),
-            Some("LEGACY") => Ok(Self::Legacy),
-            Some(other) => Err(invalid!("{POLICY} must be EXCEPTION, CORRECTED or LEGACY, not {other}")),
-        }
+fn parse(policy: TimePolicy, pattern: &Pattern, text: &str) -> Result<Option<Parsed>> {
+    let parsed = policy.parse(pattern, text);
+    if parsed.is_none()
+        && let Some(name) = pattern.unknown_zone_name(text)
+    {
+        return Err(unsupported!("reading the time zone abbreviation {name}"));
     }
-
-    fn parse(self, pattern: &Pattern, text: &str) -> Result<Option<Parsed>> {
-        let parsed = if self == Self::Legacy { pattern.parse_legacy(text) } else { pattern.parse(text) };
-        if parsed.is_none()
-            && let Some(name) = pattern.unknown_zone_name(text)
-        {
-            return Err(unsupported!("reading the time zone abbreviation {name}"));
-        }
-        if parsed.is_none() && self == Self::Exception && pattern.parse_legacy(text).is_some() {
-            return Err(invalid!(
-                "'{text}' fits the date pattern '{}' only loosely: \
-                 set {POLICY} to LEGACY to read it, or to CORRECTED for null",
-                pattern.as_str()
-            ));
-        }
-        Ok(parsed)
+    if parsed.is_none() && policy == TimePolicy::Exception && pattern.parse_legacy(text).is_some() {
+        return Err(invalid!(
+            "'{text}' fits the date pattern '{}' only loosely: \
+                 set {} to LEGACY to read it, or to CORRECTED for null",
+            pattern.as_str(),
+            TimePolicy::OPTION
+        ));
     }
+    Ok(parsed)
 }
 
-fn compile(pattern: &str, parsing: bool, policy: Policy) -> Result<Pattern> {
-    Ok(Pattern::for_spark(pattern, parsing && policy != Policy::Legacy)?)
+fn compile(pattern: &str, parsing: bool, policy: TimePolicy) -> Result<Pattern> {
+    Ok(Pattern::for_spark(pattern, parsing && policy != TimePolicy::Legacy)?)
 }
 
 /// Reports a bad constant pattern now, while its place in the query is known.
 fn check_pattern(call: &Call, pattern: &Typed, parsing: bool) -> Result<()> {
-    let policy = Policy::of(&call.settings)?;
+    let policy = policy_of(&call.settings)?;
     pattern.constant_string().map_or(Ok(()), |pattern| compile(&pattern, parsing, policy).map(drop))
 }
 
@@ -79,7 +64,7 @@ fn print(call: &Call, timestamp: Typed, pattern: Typed) -> Result<Typed> {
 }
 
 fn printed(args: &Args) -> Result<ArrayRef> {
-    let (zone, policy) = (args.settings.time_zone(), Policy::of(args.settings)?);
+    let (zone, policy) = (args.settings.time_zone(), policy_of(args.settings)?);
     let mut patterns = Memo::new(|pattern| compile(pattern, false, policy));
     args.write(|(micros, pattern): (i64, &str), out| {
         Ok(patterns.get(pattern)?.format(micros, zone, out).map(|()| true)?)
@@ -137,14 +122,14 @@ fn unix_timestamp(call: &Call) -> Result<Typed> {
 
 fn parsed(args: &Args) -> Result<ArrayRef> {
     let (zone, is_local) = (zone_for(args, args.return_type), *args.return_type == types::TIMESTAMP_NTZ);
-    let policy = match Policy::of(args.settings)? {
+    let policy = match policy_of(args.settings)? {
         // Spark 2 had no timestamps without a zone, so its parser never reads one.
-        Policy::Legacy if is_local => Policy::Corrected,
+        TimePolicy::Legacy if is_local => TimePolicy::Corrected,
         policy => policy,
     };
     let mut patterns = Memo::new(|pattern| compile(pattern, true, policy));
     args.map(|(text, pattern): (&str, &str)| -> Result<Option<i64>> {
-        let parsed = policy.parse(patterns.get(pattern)?, text)?;
+        let parsed = parse(policy, patterns.get(pattern)?, text)?;
         Ok(parsed.map(|parsed| if is_local { parsed.local_micros() } else { parsed.instant(zone) }))
     })
 }
