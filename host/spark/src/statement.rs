@@ -38,7 +38,8 @@ pub fn sql(text: &str, catalog: &dyn Catalog) -> Result<Statement> {
     Ok(match syntax::statement(text)? {
         ast::Statement::Query(query) => Statement::Query(resolve(query)?),
         ast::Statement::CreateView { view, query, replace, if_not_exists } => {
-            let relation = named(resolve(query)?, &view.columns).at(&view.name.place)?;
+            // Spark keeps such a view as its text, so each use draws its own random values.
+            let relation = named(resolver.query(&query)?, &view.columns).at(&view.name.place)?;
             Statement::CreateView { name: view.name.text, relation, replace, if_not_exists }
         }
         ast::Statement::DropView { name, if_exists } => Statement::DropView { name, if_exists },

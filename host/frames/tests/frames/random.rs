@@ -17,14 +17,16 @@ fn a_query_a_view_and_a_with_table_keep_their_random_values() {
     let world = World::new();
     let sampled = world.sql("select * from range(1000) tablesample (50 percent) order by rand()");
     assert_eq!(rows(&sampled), rows(&sampled));
-    world.sql("create temp view v as select uuid() k from range(3)");
+    world.sql("select uuid() k from range(3)").create_view(&world.caller, "v").unwrap();
     assert_eq!(rows(&world.sql("select count(*) from v a join v b using (k)")), json!([[3]]));
     let twice = "with w as (select uuid() k from range(3)) select count(*) from w a join w b using (k)";
     assert_eq!(rows(&world.sql(twice)), json!([[3]]));
 }
 
 #[test]
-fn two_calls_draw_apart() {
+fn two_calls_and_two_uses_of_a_view_made_by_sql_draw_apart() {
     let world = World::new();
     assert_ne!(rows(&world.sql("select uuid()")), rows(&world.sql("select uuid()")));
+    world.sql("create temp view v as select uuid() k from range(3)");
+    assert_eq!(rows(&world.sql("select count(*) from v a join v b using (k)")), json!([[0]]));
 }
