@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use arrow::array::{Array, RecordBatch, new_null_array};
+use arrow::array::{Array, ArrayRef, AsArray, RecordBatch, new_null_array};
 use arrow::compute::cast;
 use arrow::datatypes::{DataType, FieldRef, Fields, Schema, SchemaRef};
 use stepwell_spark_core::types;
 
 use super::batch_of;
 use super::compact::compact_array;
+use super::strings::to_plain;
 use crate::error::bail;
 use crate::{Error, Result};
 
@@ -30,6 +31,9 @@ fn boundary_field(field: &FieldRef) -> FieldRef {
 pub fn to_boundary(batch: &RecordBatch) -> Result<RecordBatch> {
     let schema = boundary_schema(batch.schema_ref());
     let columns = batch.columns().iter().zip(schema.fields()).map(|(column, field)| {
+        if let Some(strings) = column.as_string_view_opt() {
+            return Ok(Arc::new(to_plain(strings)?) as ArrayRef);
+        }
         // Casting a slice of a list would cast the items of the whole list.
         let column = if column.data_type().is_nested() { compact_array(column)? } else { column.clone() };
         Ok(cast(&column, field.data_type())?)

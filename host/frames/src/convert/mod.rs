@@ -5,6 +5,7 @@ pub(crate) mod build;
 pub(crate) mod cell;
 mod compact;
 mod json;
+mod strings;
 
 use std::sync::Arc;
 
