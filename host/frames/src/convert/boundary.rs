@@ -9,7 +9,7 @@ use stepwell_spark_core::types;
 
 use super::batch_of;
 use super::compact::compact_array;
-use super::strings::to_plain;
+use super::strings::{to_plain, to_views};
 use crate::error::bail;
 use crate::{Error, Result};
 
@@ -64,6 +64,7 @@ pub fn from_boundary(batch: &RecordBatch, schema: &SchemaRef) -> Result<RecordBa
         }
         columns.push(match column.data_type() {
             DataType::Null => new_null_array(field.data_type(), column.len()),
+            DataType::Utf8 if *field.data_type() == types::STRING => Arc::new(to_views(column.as_string())),
             _ => types::conform(column, field.data_type())
                 .map_err(|error| Error::new(format!("column `{name}`: {error}")))?,
         });
