@@ -35,8 +35,13 @@ def kernel(bench: Bench) -> None:
         "one core, without the kernel": job("unmasked", "value", 1),
     }
     once(commands["two cores"])
-    taken = race(commands)
-    natively = [once([bench.target / "guests/release/examples/native", text]).stdout.split() for _ in range(RUNS)]
+    natively: list[list[str]] = []
+
+    def take_native_turn(following: str) -> None:
+        if following == "one core":
+            natively.append(once([bench.target / "guests/release/examples/native", text]).stdout.split())
+
+    taken = race(commands, before=take_native_turn)
     native = statistics.median(float(seconds) for seconds, _ in natively)
     agree({"native": [[natively[0][1]]], **{n: json.loads(taken[n].stdout)["rows"] for n in ("one core", "two cores")}})
     in_kernel = taken["one core"].seconds - taken["one core, without the kernel"].seconds
