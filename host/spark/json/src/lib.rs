@@ -15,7 +15,7 @@
 //!     let batch = decoder.flush()?;
 //!
 //!     let mut line = String::new();
-//!     Encoder::for_batch(&batch, &options)?.write(0, &mut line)?;
+//!     Encoder::for_batch(&batch, &options)?.write(0, &mut line);
 //!     assert_eq!(line, r#"{"id":1,"tags":["a"]}"#);
 //!     # Ok::<(), stepwell_spark_json::JsonError>(())
 
