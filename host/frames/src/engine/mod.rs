@@ -12,6 +12,7 @@ use std::sync::{Arc, OnceLock};
 use arrow::array::RecordBatch;
 use async_trait::async_trait;
 use datafusion::common::DataFusionError;
+use datafusion::common::config::ConfigNonZeroUsize;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::execution::disk_manager::{DiskManagerBuilder, DiskManagerMode};
 use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
@@ -49,7 +50,7 @@ pub trait Cluster: Send + Sync {
 
 /// The memory pool, spill files and object stores of one process.
 pub fn runtime_environment(memory_limit: Option<usize>, spill_directory: Option<PathBuf>) -> Result<Arc<RuntimeEnv>> {
-    let spills = spill::Spills { directory: spill_directory.unwrap_or_else(std::env::temp_dir) };
+    let spills = spill::Spills::new(spill_directory.unwrap_or_else(std::env::temp_dir));
     let disk = DiskManagerBuilder::default().with_mode(DiskManagerMode::Custom(Arc::new(spills)));
     let environment = RuntimeEnvBuilder::new()
         .with_memory_pool(Arc::new(pool::Pool::new(memory_limit.unwrap_or_else(machine::default_limit))))
@@ -100,6 +101,9 @@ impl Engine {
         let options = config.options_mut();
         let for_merging = &mut options.execution.sort_spill_reservation_bytes;
         *for_merging = (*for_merging).min(limit / 32 / self.threads);
+        // One batch a spill. With two left open, a repartition can wait for ever on the wrong one:
+        // https://github.com/apache/datafusion/issues/24883
+        options.execution.max_spill_file_size_bytes = ConfigNonZeroUsize::try_new(1)?;
         // Both would hand rows to partitions by chance, which loses the order of a file.
         options.optimizer.enable_round_robin_repartition = false;
         options.execution.enable_file_stream_work_stealing = false;

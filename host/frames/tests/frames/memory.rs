@@ -116,3 +116,12 @@ fn distinct_rows_that_are_dealt_twice_or_are_larger_than_a_block_come_once() {
     assert_eq!(measured(long), json!([[2, 2_200_002]]));
     assert_eq!(measured(many), json!([[ROWS, ROWS * 2006 - 111_110]]));
 }
+
+/// A batch of these rows is more than the pool gives a repartition, so both partitions spill into the same queues.
+#[test]
+fn rows_that_spill_between_partitions_all_arrive() {
+    let (world, _, _spills) = cramped();
+    let distinct = "select distinct concat(repeat('x', 1100), id) text from t";
+    let counted = world.over(&world.numbers(200_000), &format!("select count(*), sum(length(text)) from ({distinct})"));
+    assert_eq!(rows(&counted), json!([[200_000, 200_000 * 1106 - 111_110]]));
+}
