@@ -7,7 +7,6 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -37,17 +36,13 @@ class Measure:
 def once(command: Command) -> Measure:
     environment = {**os.environ, "SPARK_LOCAL_IP": "127.0.0.1", "PYSPARK_PYTHON": sys.executable}
     environment["PATH"] = f"{TOOLS}:{environment['PATH']}"
-    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
-        start = time.perf_counter()
-        process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=out, stderr=err, env=environment)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
-        process.returncode = os.waitstatus_to_exitcode(status)
-        out.seek(0)
-        err.seek(0)
-        if process.returncode:
-            sys.exit(f"{' '.join(map(str, command))} failed:\n{err.read()[-3000:]}")
-        return Measure(seconds, usage.ru_maxrss / 1024, out.read())
+    with tempfile.NamedTemporaryFile("r") as result:
+        timed: Command = [sys.executable, "-S", HERE / "timed.py", result.name, *command]
+        done = subprocess.run(timed, stdin=subprocess.DEVNULL, capture_output=True, text=True, env=environment)
+        if done.returncode:
+            sys.exit(f"{' '.join(map(str, command))} failed:\n{done.stderr[-3000:]}")
+        seconds, peak_kib = map(float, result.read().split())
+        return Measure(seconds, peak_kib / 1024, done.stdout)
 
 
 def median(measures: Sequence[Measure]) -> Measure:
