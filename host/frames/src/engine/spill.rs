@@ -56,7 +56,7 @@ impl Spills {
 impl TempFileFactory for Spills {
     fn create_temp_file(&self, purpose: &str) -> Result<Arc<dyn SpillFile>> {
         let storage = if purpose == QUEUED_BATCH { self.shared_storage()? } else { self.new_storage(purpose)? };
-        Ok(Arc::new(Spill { storage, written: Arc::default() }))
+        Ok(Arc::new(Spill { storage, parts: Arc::default() }))
     }
 }
 
@@ -80,19 +80,13 @@ struct Storage {
 #[derive(Clone)]
 struct Spill {
     storage: Arc<Storage>,
-    written: Arc<Mutex<Written>>,
-}
-
-#[derive(Default)]
-struct Written {
     /// Where in the file each write went.
-    parts: Vec<Range<u64>>,
-    bytes: u64,
+    parts: Arc<Mutex<Vec<Range<u64>>>>,
 }
 
 impl Spill {
     fn read_part(&self, index: usize) -> Option<Result<Bytes>> {
-        let part = self.written.lock().parts.get(index)?.clone();
+        let part = self.parts.lock().get(index)?.clone();
         let mut bytes = vec![0; (part.end - part.start) as usize];
         let read = self.storage.file.read_exact_at(&mut bytes, part.start);
         Some(read.map(|()| bytes.into()).map_err(DataFusionError::IoError))
@@ -106,9 +100,7 @@ impl Write for Spill {
         let size = block.len() as u64;
         let start = self.storage.claimed.fetch_add(size, Ordering::Relaxed);
         self.storage.file.write_all_at(block, start).map_err(explained)?;
-        let mut written = self.written.lock();
-        written.parts.push(start..start + size);
-        written.bytes += size;
+        self.parts.lock().push(start..start + size);
         Ok(block.len())
     }
 
@@ -119,7 +111,7 @@ impl Write for Spill {
 
 impl SpillFile for Spill {
     fn size(&self) -> Option<u64> {
-        Some(self.written.lock().bytes)
+        Some(self.parts.lock().iter().map(|part| part.end - part.start).sum())
     }
 
     fn read_stream(&self) -> Result<Pin<Box<dyn Stream<Item = Result<Bytes>> + Send>>> {
