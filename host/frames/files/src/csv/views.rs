@@ -2,10 +2,10 @@
 
 use std::mem;
 
-use arrow::array::{Array, BooleanBufferBuilder, StringViewArray};
+use arrow::array::{Array, BooleanBufferBuilder, MAX_INLINE_VIEW_LEN, StringViewArray};
 use arrow::buffer::{BooleanBuffer, Buffer, NullBuffer};
 
-const MAX_INLINE: usize = 12;
+const MAX_INLINE: usize = MAX_INLINE_VIEW_LEN as usize;
 
 /// The bits of a view that an inline value of each length takes.
 const INLINE_MASKS: [u128; MAX_INLINE + 1] = {

@@ -6,15 +6,15 @@
 
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, AsArray, BinaryViewBuilder, BooleanArray, RecordBatch, StringViewArray};
+use arrow::array::{
+    Array, ArrayRef, AsArray, BinaryViewBuilder, BooleanArray, MAX_INLINE_VIEW_LEN, RecordBatch, StringViewArray,
+};
 use arrow::datatypes::{DataType, SchemaRef};
 use arrow::row::{RowConverter, SortField};
 use datafusion::common::{Result, exec_datafusion_err, internal_datafusion_err};
 use twox_hash::XxHash3_64;
 
 const FRAME: usize = size_of::<u32>();
-/// The longest string that a view holds itself, after its length.
-const INLINE: usize = 12;
 /// In place of a cell's one-byte length: eight bytes of it follow.
 const LONG: u8 = u8::MAX;
 
@@ -153,7 +153,7 @@ fn write_string(column: &StringViewArray, row: usize, key: &mut Vec<u8>) {
     let length = view as u32 as usize;
     if column.is_null(row) {
         key.push(0);
-    } else if length <= INLINE {
+    } else if length <= MAX_INLINE_VIEW_LEN as usize {
         // A copy of fixed size needs no call. The last byte of the view's length gives way to the cell's.
         let end = key.len() + 1 + length;
         key.extend_from_slice(&(view >> 32 << 8 | (length + 1) as u128).to_le_bytes());
