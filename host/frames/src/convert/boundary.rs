@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, AsArray, RecordBatch, new_null_array};
+use arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
 use arrow::compute::cast;
 use arrow::datatypes::{DataType, FieldRef, Fields, Schema, SchemaRef};
 use stepwell_spark_core::types;
 
 use super::batch_of;
 use super::compact::compact_array;
-use super::strings::{to_plain, to_views};
+use super::strings::to_plain;
 use crate::error::bail;
 use crate::{Error, Result};
 
@@ -62,12 +62,8 @@ pub fn from_boundary(batch: &RecordBatch, schema: &SchemaRef) -> Result<RecordBa
         if !field.is_nullable() && column.logical_null_count() > 0 {
             bail!("column `{name}` has a null, but its schema says not null");
         }
-        columns.push(match column.data_type() {
-            DataType::Null => new_null_array(field.data_type(), column.len()),
-            DataType::Utf8 if *field.data_type() == types::STRING => Arc::new(to_views(column.as_string())),
-            _ => types::conform(column, field.data_type())
-                .map_err(|error| Error::new(format!("column `{name}`: {error}")))?,
-        });
+        let conformed = types::conform(column, field.data_type());
+        columns.push(conformed.map_err(|error| Error::new(format!("column `{name}`: {error}")))?);
     }
     batch_of(schema, columns, batch.num_rows())
 }

@@ -1,9 +1,9 @@
-//! String views to and from plain strings. Arrow's casts make a call and a few checks for every value, which costs
+//! String views as plain strings. Arrow's cast makes a call and a few checks for every value, which costs
 //! as much as a simple kernel's own work.
 
 use std::ops::Range;
 
-use arrow::array::{Array, ByteView, MAX_INLINE_VIEW_LEN, StringArray, StringViewArray, make_view};
+use arrow::array::{Array, ByteView, MAX_INLINE_VIEW_LEN, StringArray, StringViewArray};
 use arrow::buffer::OffsetBuffer;
 
 use crate::Result;
@@ -64,28 +64,11 @@ fn adjacent(first: ByteView, views: &[u128]) -> (usize, Range<usize>) {
     (run.count(), bytes)
 }
 
-/// The views point into the text of `strings`, which is not copied.
-pub(super) fn to_views(strings: &StringArray) -> StringViewArray {
-    let text = strings.value_data();
-    let views = strings.value_offsets().array_windows().map(|&[start, end]| {
-        let (offset, length) = (start as u32, (end - start) as u32);
-        match text[start as usize..].first_chunk::<16>().map(|head| u128::from_le_bytes(*head)) {
-            Some(head) if length > MAX_INLINE_VIEW_LEN => {
-                ByteView { length, prefix: head as u32, buffer_index: 0, offset }.as_u128()
-            }
-            Some(head) => (head & ((1 << (8 * length)) - 1)) << 32 | u128::from(length),
-            None => make_view(&text[start as usize..end as usize], 0, offset),
-        }
-    });
-    // SAFETY: each view is that of a string of a valid array: inline and padded with zeros, or with its prefix and its
-    // offset in buffer 0. There are as many as the array has validity bits.
-    unsafe { StringViewArray::new_unchecked(views.collect(), vec![strings.values().clone()], strings.nulls().cloned()) }
-}
-
 #[cfg(test)]
 mod tests {
-    use arrow::array::{AsArray, BooleanArray, StringViewBuilder, UInt32Array};
+    use arrow::array::{AsArray, BooleanArray, StringViewBuilder, UInt32Array, make_array};
     use arrow::compute::{nullif, take};
+    use stepwell_spark_core::types;
 
     use super::*;
 
@@ -106,9 +89,10 @@ mod tests {
         assert_eq!(Vec::from_iter(&plain), Vec::from_iter(strings));
         assert_eq!(plain.value_data(), strings.iter().flatten().collect::<String>().as_bytes());
         for plain in [plain.slice(plain.len() / 2, plain.len() / 3), plain] {
-            let views = to_views(&plain);
+            let views = types::conform(&make_array(plain.to_data()), &types::STRING).unwrap();
+            let views = views.as_string_view();
             views.to_data().validate_full().unwrap();
-            assert_eq!(Vec::from_iter(&views), Vec::from_iter(&plain));
+            assert_eq!(Vec::from_iter(views), Vec::from_iter(&plain));
         }
     }
 

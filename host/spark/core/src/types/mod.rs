@@ -2,6 +2,7 @@
 
 mod ddl;
 mod normalize;
+mod views;
 
 use std::sync::Arc;
 

@@ -9,6 +9,7 @@ use arrow::array::{
 use arrow::compute::{CastOptions, cast_with_options};
 use arrow::datatypes::{DataType, Field, IntervalUnit, Schema};
 
+use super::views::to_views;
 use super::{BINARY, CALENDAR_INTERVAL, DATE, DAY_TIME, FLOAT, INT, LONG, SHORT, STRING, TIMESTAMP_NTZ};
 use crate::{Result, invalid, unsupported};
 
@@ -76,6 +77,7 @@ pub fn conform(array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
     match (array.data_type(), to) {
         (from, _) if from == to => Ok(array.clone()),
         (DataType::Null, _) => Ok(new_null_array(to, array.len())),
+        (DataType::Utf8, DataType::Utf8View) => Ok(Arc::new(to_views(array.as_string()))),
         (DataType::Dictionary(_, values), _) => conform(&cast_with_options(array, values, &strict)?, to),
         (DataType::Timestamp(_, from), DataType::Timestamp(unit, _)) => {
             let scaled = cast_with_options(array, &DataType::Timestamp(*unit, from.clone()), &strict)?;
