@@ -6,7 +6,7 @@ cd "$(dirname "$0")/.."
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 ruff=$(bash scripts/tool.sh ruff)
-python=(sdk/python tests/tests/languages)
+python=(sdk/python tests/e2e/tests/languages)
 
 "$ruff" check --no-cache "${python[@]}"
 "$ruff" format --no-cache --check "${python[@]}"
@@ -22,7 +22,7 @@ if [ "$(cat "$node_tools/ready" 2>/dev/null)" != "${versions[*]}" ]; then
   echo "${versions[*]}" >"$node_tools/ready"
 fi
 PATH=$node_tools/node_modules/.bin:$PATH
-javascript=(sdk/js plugins/javascript/library tests/tests/languages)
+javascript=(sdk/js plugins/javascript/library tests/e2e/tests/languages)
 
 # Each file of the library is one expression.
 oxlint --deny-warnings --allow no-unused-expressions "${javascript[@]}"

@@ -51,7 +51,7 @@ fn embed() -> Result<()> {
 }
 
 fn build_packages(root: &Path, out: &Path) -> Result<PathBuf> {
-    for input in ["plugins", "host/spark/java"] {
+    for input in ["plugins", "lib"] {
         println!("cargo::rerun-if-changed=../../{input}");
     }
     let found = Command::new("bash").arg(root.join("sdk/rust/wasm-rustc.sh")).arg("--find").output()?;

@@ -35,18 +35,18 @@ pub fn create(options: &arguments::New) -> Result<(), Exit> {
 }
 
 fn project_files(language: Language, name: &str) -> impl Iterator<Item = (String, String)> {
-    // The Rust SDK finds the WIT two folders up, as it does in the repository.
-    let (source, target) = match language {
-        Language::Rust => ("sdk/rust/", "sdk/rust/"),
-        Language::Python => ("sdk/python/", "sdk/"),
-        Language::Js => ("sdk/js/", "sdk/"),
-        Language::C => ("sdk/c/", "sdk/"),
+    // The Rust SDK finds the WIT and its macros where they are in the repository.
+    let folders: &[(&str, &str)] = match language {
+        Language::Rust => &[("sdk/rust/", "sdk/rust/"), ("sdk/rust-macros/", "sdk/rust-macros/")],
+        Language::Python => &[("sdk/python/", "sdk/")],
+        Language::Js => &[("sdk/js/", "sdk/")],
+        Language::C => &[("sdk/c/", "sdk/")],
     };
     FILES.iter().filter_map(move |(path, text)| {
         if path.starts_with("wit/") {
             return Some(((*path).to_owned(), (*text).to_owned()));
         }
-        let path = path.strip_prefix(source)?;
+        let (path, target) = folders.iter().find_map(|(source, target)| Some((path.strip_prefix(source)?, target)))?;
         Some(match path.strip_prefix("template/") {
             // `.in` keeps tools from taking a template for a project of ours.
             Some(path) => (fill(path.strip_suffix(".in").unwrap_or(path), name), fill(text, name)),

@@ -145,7 +145,7 @@ mod tests {
 
     #[test]
     fn the_manual_lists_every_member() {
-        let manual = include_str!("../../../docs/spark-api.md").replace("\\|", "|");
+        let manual = include_str!("../../../../docs/spark-api.md").replace("\\|", "|");
         let instances = crate::object::INSTANCE_MEMBERS.map(|(class, names)| (class, names.to_vec()));
         for (class, names) in Class::all().map(|class| (class.simple_name(), class.members())).chain(instances) {
             let is_its_row =

@@ -16,7 +16,7 @@ pub use servers::{Mongod, Moto, Process, free_port, wait_until};
 
 /// The root of the checkout. Cargo starts tests in their package's folder.
 pub fn repository() -> PathBuf {
-    env::current_dir().unwrap().parent().unwrap().to_owned()
+    env::current_dir().unwrap().ancestors().nth(2).unwrap().to_owned()
 }
 
 /// The binary under test: `STEPWELL_BIN`, or the one in the test's own target folder.

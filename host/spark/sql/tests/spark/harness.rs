@@ -16,7 +16,7 @@ use tokio::runtime::Runtime;
 
 pub fn repository() -> PathBuf {
     // Tests run in the crate's directory.
-    Path::new("../..").to_owned()
+    Path::new("../../..").to_owned()
 }
 
 pub struct Tables {
