@@ -67,7 +67,6 @@ impl Engine {
         };
         let watcher = std::thread::Builder::new().name("signals".into()).spawn(move || {
             let number = runtime.block_on(watch);
-            stepwell_files::abandon_writes();
             last_resort();
             std::process::exit(Exit::Interrupted(number).report());
         });

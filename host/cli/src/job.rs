@@ -12,7 +12,7 @@ use crate::documents::Loaded;
 use crate::engine::Engine;
 use crate::exit::Exit;
 use crate::master::Master;
-use crate::{config, console};
+use crate::{config, connectors, console};
 
 pub struct Job {
     pub application: Application,
@@ -63,12 +63,18 @@ impl Job {
             memory_limit: options.memory_limit,
             spark_conf,
         };
-        let session = Session::new(session_settings, engine.handle.clone(), engine.cancel.clone(), kernels.clone());
+        let (runtime, cancel) = (engine.handle.clone(), engine.cancel.clone());
+        let session = Session::new(session_settings, runtime.clone(), cancel, kernels.clone(), connectors::registry());
         let session = session.map_err(Exit::invalid)?;
         let closing = session.clone();
-        engine.cancel_on_signal(move || guests.cancel(), move || closing.close())?;
+        engine.cancel_on_signal(
+            move || guests.cancel(),
+            move || {
+                closing.connectors().abandon_writes();
+                closing.close();
+            },
+        )?;
 
-        let runtime = engine.handle.clone();
         let providers = Providers { session: session.clone(), files, runtime, kernels, witness, is_rehearsal };
         let host = Host::new(packages, providers).map_err(Exit::invalid);
         let host = host.inspect_err(|_| session.close())?;
@@ -96,6 +102,6 @@ impl Job {
 impl Drop for Job {
     fn drop(&mut self) {
         self.session.close();
-        stepwell_files::abandon_writes();
+        self.session.connectors().abandon_writes();
     }
 }

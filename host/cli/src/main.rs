@@ -4,6 +4,7 @@
 mod arguments;
 mod commands;
 mod config;
+mod connectors;
 mod console;
 mod documents;
 mod engine;

@@ -21,6 +21,7 @@ use datafusion_proto::physical_plan::{
 use datafusion_proto::protobuf::physical_plan_node::PhysicalPlanType;
 use datafusion_proto::protobuf::{PhysicalExprNode, PhysicalExtensionNode, PhysicalPlanNode};
 use prost::Message;
+use stepwell_connector::Registry;
 use stepwell_frames::KernelProvider;
 use stepwell_frames::plan::{Plan, SourceExec, TransformExec};
 
@@ -31,7 +32,7 @@ use crate::windows::{Flagged, keep_flags};
 
 const BALLISTA: u8 = 0;
 const FRAMES: u8 = 1;
-const FILES: u8 = 2;
+const CONNECTOR: u8 = 2;
 const SPARK: u8 = 3;
 const LEAF: u8 = 4;
 const PIN: u8 = 5;
@@ -40,8 +41,8 @@ const SUBPLAN: u8 = 7;
 
 const PLAN_IN_LAMBDA: &str = "a subquery in a lambda is not supported";
 
-#[derive(Default)]
 pub(crate) struct Codec {
+    connectors: Registry,
     ballista: BallistaPhysicalExtensionCodec,
     /// Only an executor has one.
     kernels: Option<Arc<dyn KernelProvider>>,
@@ -54,12 +55,12 @@ impl fmt::Debug for Codec {
 }
 
 impl Codec {
-    pub fn with_kernels(kernels: Arc<dyn KernelProvider>) -> Self {
-        Self { kernels: Some(kernels), ..Self::default() }
+    pub fn new(connectors: Registry, kernels: Option<Arc<dyn KernelProvider>>) -> Self {
+        Self { connectors, ballista: BallistaPhysicalExtensionCodec::default(), kernels }
     }
 
     fn in_lambdas(&self) -> InLambdas {
-        InLambdas(Self { kernels: self.kernels.clone(), ..Self::default() })
+        InLambdas(Self::new(self.connectors.clone(), self.kernels.clone()))
     }
 
     pub fn encode_plan(&self, plan: &Plan) -> Result<Vec<u8>> {
@@ -108,8 +109,8 @@ impl PhysicalExtensionCodec for Codec {
             tagged(RESULTS, &results.encode()?, out)
         } else if let Some(bytes) = stepwell_frames::codec::encode_plan(node)? {
             tagged(FRAMES, &bytes, out)
-        } else if let Some(bytes) = stepwell_files::encode_plan(node)? {
-            tagged(FILES, &bytes, out)
+        } else if let Some(bytes) = self.connectors.encode(node)? {
+            tagged(CONNECTOR, &bytes, out)
         } else {
             out.push(BALLISTA);
             self.ballista.try_encode(plan, out, converter)
@@ -126,7 +127,7 @@ impl PhysicalExtensionCodec for Codec {
         match (bytes, inputs) {
             ([BALLISTA, bytes @ ..], _) => self.ballista.try_decode(bytes, inputs, context, converter),
             ([FRAMES, bytes @ ..], _) => Ok(stepwell_frames::codec::decode_plan(bytes, inputs, self.kernels.as_ref())?),
-            ([FILES, bytes @ ..], _) => Ok(stepwell_files::decode_plan(bytes, inputs)?),
+            ([CONNECTOR, bytes @ ..], _) => Ok(self.connectors.decode(bytes, inputs)?),
             ([LEAF, bytes @ ..], [numbers]) => {
                 Ok(TransformExec::plan(Arc::new(Leaf(self.decode_plan(bytes, context)?)), numbers.clone()))
             }

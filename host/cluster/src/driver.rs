@@ -57,7 +57,8 @@ pub fn connect(session: &Session, address: &Address) -> Result<()> {
             runtime: Handle::current(),
             releases: TaskTracker::new(),
         };
-        Ok(Arc::new(Driver { scheduler: Arc::new(scheduler), partitions, executors }) as _)
+        let codec = Codec::new(session.connectors().clone(), None);
+        Ok(Arc::new(Driver { codec, scheduler: Arc::new(scheduler), partitions, executors }) as _)
     })
 }
 
@@ -90,6 +91,7 @@ async fn readiness_page(address: &Address) -> std::io::Result<String> {
 }
 
 struct Driver {
+    codec: Codec,
     scheduler: Arc<Scheduler>,
     /// As the application set them.
     partitions: Option<usize>,
@@ -115,7 +117,7 @@ impl Cluster for Driver {
     }
 
     async fn run(&self, plan: Plan, config: &SessionConfig) -> Result<Plan, DataFusionError> {
-        let bytes = Codec::default().encode_plan(&prepare(plan.clone())?).map_err(|error| {
+        let bytes = self.codec.encode_plan(&prepare(plan.clone())?).map_err(|error| {
             let cause = Error::from(error).to_string();
             Error::new(format!(
                 "this job is not supported on a cluster: {}",

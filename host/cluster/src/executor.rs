@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use ballista_core::utils::{GrpcClientConfig, create_grpc_client_endpoint};
 use ballista_executor::executor_process::{ExecutorProcessConfig, start_executor_process};
 use ballista_executor::metrics::ExecutorMetricCollectionPolicy;
+use stepwell_connector::Registry;
 use stepwell_frames::{Error, KernelProvider, Result, Session, runtime_environment};
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
@@ -42,6 +43,7 @@ pub struct ExecutorOptions {
 pub fn run_executor(
     options: ExecutorOptions,
     kernels: Arc<dyn KernelProvider>,
+    connectors: Registry,
     runtime: &Handle,
     cancel: CancellationToken,
 ) -> Result<()> {
@@ -51,7 +53,7 @@ pub fn run_executor(
     let directory = std::fs::create_dir_all(&parent)
         .and_then(|()| tempfile::Builder::new().prefix("stepwell-executor-").tempdir_in(&parent))
         .map_err(|error| Error::new(format!("cannot work in {}: {error}", parent.display())))?;
-    let environment = runtime_environment(options.memory_limit, Some(parent))?;
+    let environment = runtime_environment(options.memory_limit, Some(parent), &connectors)?;
 
     // Ballista binds by number, so these only find and check the ports.
     let (rows_listener, rows) = listen(&options.bind, options.port)?;
@@ -79,7 +81,7 @@ pub fn run_executor(
         override_runtime_producer: Some(Arc::new(move |_| Ok(environment.clone()))),
         override_config_producer: Some(Arc::new(base_config)),
         override_function_registry: Some(Arc::new(functions().into())),
-        override_physical_codec: Some(Arc::new(Codec::with_kernels(kernels))),
+        override_physical_codec: Some(Arc::new(Codec::new(connectors, Some(kernels)))),
         override_execution_engine: Some(Arc::new(Tasks { runtime: runtime.clone() })),
         // Reports go to the address that is known to work, not to the name that the scheduler has for itself.
         override_create_grpc_client_endpoint: Some(Arc::new(move |_| {

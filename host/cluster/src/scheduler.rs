@@ -6,6 +6,7 @@ use ballista_scheduler::cluster::BallistaCluster;
 use ballista_scheduler::config::{SchedulerConfig, TaskDistributionPolicy};
 use ballista_scheduler::scheduler_process::{create_scheduler, start_grpc_service_with_listener};
 use datafusion_proto::protobuf::{LogicalPlanNode, PhysicalPlanNode};
+use stepwell_connector::Registry;
 use stepwell_frames::{Error, Result, runtime_environment};
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
@@ -29,9 +30,14 @@ pub struct SchedulerOptions {
 }
 
 /// Serves until `cancel`.
-pub fn run_scheduler(options: SchedulerOptions, runtime: &Handle, cancel: CancellationToken) -> Result<()> {
+pub fn run_scheduler(
+    options: SchedulerOptions,
+    connectors: Registry,
+    runtime: &Handle,
+    cancel: CancellationToken,
+) -> Result<()> {
     let (listener, address) = listen(&options.bind, options.port)?;
-    let environment = runtime_environment(None, None)?;
+    let environment = runtime_environment(None, None, &connectors)?;
     let config = SchedulerConfig {
         bind_host: address.ip().to_string(),
         bind_port: address.port(),
@@ -48,7 +54,7 @@ pub fn run_scheduler(options: SchedulerOptions, runtime: &Handle, cancel: Cancel
         override_session_builder: Some(Arc::new(move |config| {
             Ok(base_state().with_config(config).with_runtime_env(environment.clone()).build())
         })),
-        override_physical_codec: Some(Arc::new(Codec::default())),
+        override_physical_codec: Some(Arc::new(Codec::new(connectors, None))),
         ..SchedulerConfig::default()
     };
     let serve = async {

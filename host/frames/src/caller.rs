@@ -1,8 +1,8 @@
 //! Who is calling, and what the operator granted them.
 
-use stepwell_files::Access;
+use stepwell_connector::Access;
 
-use crate::{Error, Result};
+use crate::{Error, Kind, Result};
 
 /// The names of one kind that a package may use.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -37,9 +37,10 @@ impl Caller {
             return Ok(());
         }
         let package = &self.package;
-        Err(Error::new(format!(
-            "package {package} may not use the view `{name}`; to allow it, add --grant {package}:views={name}"
-        )))
+        Err(Error::of(
+            Kind::Denied,
+            format!("package {package} may not use the view `{name}`; to allow it, add --grant {package}:views={name}"),
+        ))
     }
 
     pub(crate) fn check_all_views(&self, action: &str) -> Result<()> {
@@ -47,6 +48,9 @@ impl Caller {
             return Ok(());
         }
         let package = &self.package;
-        Err(Error::new(format!("package {package} may not {action}; to allow it, add --grant {package}:views")))
+        Err(Error::of(
+            Kind::Denied,
+            format!("package {package} may not {action}; to allow it, add --grant {package}:views"),
+        ))
     }
 }

@@ -7,15 +7,15 @@ use std::sync::Arc;
 use arrow::datatypes::SchemaRef;
 use datafusion::logical_expr::ScalarUDF;
 use datafusion::physical_plan::ExecutionPlan;
-use serde::de::Error as _;
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde::{Deserialize, Serialize};
+use stepwell_connector::wire::{schema, zone};
 use stepwell_spark_core::types;
 
 use crate::convert::Zone;
 use crate::error::bail;
 use crate::kernel::{BoundKernel, KernelFunction, MapBatches};
-use crate::plan::{Plan, SourceExec, TransformExec};
-use crate::{Error, Kernel, KernelProvider, KernelRef, Result, mongo};
+use crate::plan::{Plan, TransformExec};
+use crate::{Error, Kernel, KernelProvider, KernelRef, Result};
 
 #[derive(Serialize, Deserialize)]
 enum Message {
@@ -31,9 +31,6 @@ enum Message {
         returns: String,
         is_volatile: bool,
     },
-    MongoScan(mongo::Scan),
-    MongoInsert(mongo::Inserter),
-    MongoParts(mongo::PartWriter),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -75,12 +72,6 @@ fn decode(bytes: &[u8]) -> Result<(Message, &[u8])> {
 pub fn encode_plan(plan: &dyn ExecutionPlan) -> Result<Option<Vec<u8>>> {
     if let Some(MapBatches { kernel, input, output }) = TransformExec::find(plan) {
         encode(&Message::Map { kernel: Named::of(kernel), input: input.clone(), output: output.clone() }, Some(kernel))
-    } else if let Some(scan) = SourceExec::find::<mongo::Scan>(plan) {
-        encode(&Message::MongoScan(scan.clone()), None)
-    } else if let Some(inserter) = TransformExec::find::<mongo::Inserter>(plan) {
-        encode(&Message::MongoInsert(inserter.clone()), None)
-    } else if let Some(writer) = TransformExec::find::<mongo::PartWriter>(plan) {
-        encode(&Message::MongoParts(writer.clone()), None)
     } else {
         Ok(None)
     }
@@ -94,9 +85,6 @@ pub fn decode_plan(bytes: &[u8], inputs: &[Plan], provider: Option<&Arc<dyn Kern
             let kernel = kernel.bind(component, provider)?;
             TransformExec::plan(Arc::new(MapBatches { kernel, input, output }), plan.clone())
         }
-        (Message::MongoScan(scan), []) => SourceExec::plan(Arc::new(scan)),
-        (Message::MongoInsert(inserter), [plan]) => TransformExec::plan(Arc::new(inserter), plan.clone()),
-        (Message::MongoParts(writer), [plan]) => TransformExec::plan(Arc::new(writer), plan.clone()),
         _ => bail!("a plan node has arrived with the wrong inputs"),
     })
 }
@@ -131,31 +119,5 @@ impl KernelProvider for InTransit {
 
     fn import(&self, _: &str, _: &[u8]) -> Result<(), String> {
         Err("a scheduler takes no components".to_owned())
-    }
-}
-
-/// For `#[serde(with)]`: a schema as DDL.
-pub(crate) mod schema {
-    use super::*;
-
-    pub fn serialize<S: Serializer>(schema: &SchemaRef, serializer: S) -> Result<S::Ok, S::Error> {
-        types::schema_ddl(schema.fields()).serialize(serializer)
-    }
-
-    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<SchemaRef, D::Error> {
-        crate::convert::parse_schema(&String::deserialize(deserializer)?).map_err(D::Error::custom)
-    }
-}
-
-/// For `#[serde(with)]`: a time zone as its id.
-pub(crate) mod zone {
-    use super::*;
-
-    pub fn serialize<S: Serializer>(zone: &Zone, serializer: S) -> Result<S::Ok, S::Error> {
-        zone.id().serialize(serializer)
-    }
-
-    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Zone, D::Error> {
-        Zone::parse(&String::deserialize(deserializer)?).map_err(D::Error::custom)
     }
 }

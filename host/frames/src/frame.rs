@@ -240,10 +240,10 @@ impl Frame {
                 types::schema_ddl(self.schema().fields())
             );
         }
-        let mut survey = self.session.shared.files.parse(format, schema.map(parse_schema).transpose()?, options)?;
+        let mut survey = self.session.survey_lines(format, schema, options)?;
         if survey.wants_more() {
             for batch in self.rows()? {
-                guarded(|| Ok(survey.observe(batch?.column(0))?))?;
+                guarded(|| survey.observe(batch?.column(0)))?;
                 if !survey.wants_more() {
                     break;
                 }

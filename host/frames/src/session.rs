@@ -1,6 +1,5 @@
 //! One application's engine and views.
 
-use std::collections::HashSet;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
@@ -9,7 +8,7 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::{Schema, SchemaRef};
 use datafusion::catalog::TableProvider;
 use parking_lot::Mutex;
-use stepwell_files::Files;
+use stepwell_connector::{Access, CallContext, Connector, LineSurvey, ReadRequest, Registry, Table};
 use stepwell_spark::{Statement, Syntax};
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
@@ -19,7 +18,7 @@ use crate::convert::{Zone, parse_schema, relabel};
 use crate::engine::{Engine, guarded};
 use crate::error::bail;
 use crate::plan::{Rows, SharedTable, relation_of, unique_names};
-use crate::{Caller, Cluster, Error, Frame, KernelProvider, Result, Settings, Written, mongo};
+use crate::{Caller, Cluster, Error, Frame, KernelProvider, Result, Settings, Written};
 
 /// Parses without resolving any name.
 pub fn check_syntax(text: &str, syntax: Syntax) -> Result<()> {
@@ -33,18 +32,16 @@ pub struct Session {
 
 pub(crate) struct Shared {
     pub engine: Arc<Engine>,
-    pub files: Files,
     pub spark: stepwell_spark::Settings,
     pub names: Names,
     pub written: Mutex<Vec<Written>>,
     /// The bytes that caches hold in memory.
     pub cached: Arc<AtomicUsize>,
-    /// A write to one of these may be reading it too.
-    pub collections_read: Mutex<HashSet<String>>,
     pub zone: Zone,
     pub kernels: Arc<dyn KernelProvider>,
     pub unnamed_functions: AtomicUsize,
     settings: Settings,
+    spark_conf: stepwell_connector::Settings,
 }
 
 impl Session {
@@ -57,6 +54,7 @@ impl Session {
         runtime: Handle,
         cancel: CancellationToken,
         kernels: Arc<dyn KernelProvider>,
+        connectors: Registry,
     ) -> Result<Self> {
         settings.check()?;
         let spark = stepwell_spark::Settings::from_options(settings.spark_conf.iter().cloned())
@@ -69,6 +67,7 @@ impl Session {
                 .option("spark.local.dir")
                 .and_then(|all| all.split(',').next())
                 .map(PathBuf::from),
+            connectors,
             runtime,
             cancel,
             cluster: Default::default(),
@@ -77,7 +76,7 @@ impl Session {
         };
         let shared = Shared {
             engine: Arc::new(engine),
-            files: Files::new(settings.spark_conf.iter().cloned()),
+            spark_conf: Arc::new(settings.spark_conf.iter().cloned().collect()),
             zone: spark.time_zone(),
             spark,
             settings,
@@ -85,7 +84,6 @@ impl Session {
             names: Names::default(),
             written: Mutex::default(),
             cached: Arc::default(),
-            collections_read: Mutex::default(),
             unnamed_functions: AtomicUsize::new(0),
         };
         Ok(Self { shared: Arc::new(shared) })
@@ -132,52 +130,47 @@ impl Session {
         schema: Option<&str>,
         options: &[(String, String)],
     ) -> Result<Frame> {
-        let schema = schema.map(parse_schema).transpose()?;
-        let table = self.shared.engine.wait(async {
-            if mongo::is_format(format) {
-                let mut options = self.mongo_options(caller, mongo::Purpose::Read, options);
-                let collection = options.collection(&caller.access)?;
-                self.shared.collections_read.lock().insert(collection.name());
-                return mongo::open(collection, schema, options, self.shared.zone).await;
-            }
-            let table = self.shared.files.read(&caller.access, format, paths, schema, options).await?;
-            Ok(self.shareable(table, format, options))
-        })?;
-        self.frame_of(table.clone(), &table.schema())
-    }
-
-    /// Text is worth parsing once for several jobs, unless which rows are malformed matters: that depends on the
-    /// columns that are read.
-    fn shareable(
-        &self,
-        table: Arc<dyn TableProvider>,
-        format: &str,
-        options: &[(String, String)],
-    ) -> Arc<dyn TableProvider> {
-        let is_text = ["csv", "json"].iter().any(|text| text.eq_ignore_ascii_case(format));
-        let minds_malformed = |(name, value): &(String, String)| match name.to_lowercase().as_str() {
-            "mode" => !value.eq_ignore_ascii_case("permissive"),
-            name => name == "columnnameofcorruptrecord",
-        };
-        let corrupt_record =
-            self.shared.spark.option("spark.sql.columnNameOfCorruptRecord").unwrap_or("_corrupt_record");
-        if !is_text || options.iter().any(minds_malformed) || table.schema().column_with_name(corrupt_record).is_some()
-        {
-            return table;
+        let (connector, request) = self.request(format, paths, schema, options)?;
+        let context = self.call_context(caller.access.clone());
+        let Table { mut provider, is_worth_sharing } = self.shared.engine.wait(connector.read(request, &context))?;
+        if is_worth_sharing {
+            let bytes = provider.statistics().and_then(|known| known.total_byte_size.get_value().copied());
+            provider = SharedTable::wrap(provider, bytes.unwrap_or(0));
         }
-        let bytes = table.statistics().and_then(|known| known.total_byte_size.get_value().copied());
-        SharedTable::wrap(table, bytes.unwrap_or(0))
+        self.frame_of(provider.clone(), &provider.schema())
     }
 
-    /// The application's own MongoDB settings may hold a password, so only a package with every grant gets them.
-    pub(crate) fn mongo_options(
+    pub(crate) fn survey_lines(
         &self,
-        caller: &Caller,
-        purpose: mongo::Purpose,
-        given: &[(String, String)],
-    ) -> mongo::Options {
-        let settings = if caller.access.is_everything() { &self.shared.settings.spark_conf[..] } else { &[] };
-        mongo::Options::new(purpose, settings, given)
+        format: &str,
+        schema: Option<&str>,
+        options: &[(String, String)],
+    ) -> Result<Box<dyn LineSurvey>> {
+        let (connector, request) = self.request(format, &[], schema, options)?;
+        // The lines are in a frame already, so the parser needs no grant.
+        connector.parse_lines(request, &self.call_context(Access::nothing("")))
+    }
+
+    fn request(
+        &self,
+        format: &str,
+        paths: &[String],
+        schema: Option<&str>,
+        options: &[(String, String)],
+    ) -> Result<(&dyn Connector, ReadRequest)> {
+        let schema = schema.map(parse_schema).transpose()?;
+        let (connector, format) = self.connectors().find(format)?;
+        Ok((connector, ReadRequest { format: format.into(), paths: paths.into(), schema, options: options.into() }))
+    }
+
+    pub fn connectors(&self) -> &Registry {
+        &self.shared.engine.connectors
+    }
+
+    pub(crate) fn call_context(&self, access: Access) -> CallContext {
+        let Shared { engine, zone, spark_conf, .. } = &*self.shared;
+        let (on_cluster, cancel) = (engine.cluster.get().is_some(), engine.cancel.clone());
+        CallContext { access, settings: spark_conf.clone(), zone: *zone, on_cluster, cancel }
     }
 
     /// `batches` have the types of `schema`, which are the host's own.

@@ -43,9 +43,12 @@ impl From<engine::Column> for batches::Column {
     }
 }
 
-impl From<frames::Destination> for engine::Destination {
-    fn from(frames::Destination { format, path, mode, partition_by, options }: frames::Destination) -> Self {
-        Self { format, path, mode, partition_by, options }
+impl TryFrom<frames::Destination> for stepwell_connector::Destination {
+    type Error = engine::Error;
+
+    fn try_from(given: frames::Destination) -> engine::Result<Self> {
+        let frames::Destination { format, path, mode, partition_by, options } = given;
+        Ok(Self { format, path, mode: stepwell_connector::SaveMode::parse(&mode)?, partition_by, options })
     }
 }
 

@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::path::Path;
 
-use stepwell_frames::{Access, Allowed, Caller};
+use stepwell_connector::Access;
+use stepwell_frames::{Allowed, Caller};
 
 const KINDS: &str = "read=PATH, write=PATH, host=HOST[:PORT], globals[=NAME], views[=NAME] or credentials[=NAME]";
 

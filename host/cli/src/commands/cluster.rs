@@ -5,13 +5,18 @@ use stepwell_sandbox::Kernels;
 
 use crate::engine::Engine;
 use crate::exit::Exit;
-use crate::{arguments, config};
+use crate::{arguments, config, connectors};
 
 pub fn scheduler(arguments::Scheduler { bind, port }: arguments::Scheduler) -> Result<(), Exit> {
     let engine = Engine::start(None)?;
     engine.cancel_on_signal(|| (), || ())?;
-    stepwell_cluster::run_scheduler(SchedulerOptions { bind, port }, &engine.handle, engine.cancel.clone())
-        .map_err(Exit::failed)
+    stepwell_cluster::run_scheduler(
+        SchedulerOptions { bind, port },
+        connectors::registry(),
+        &engine.handle,
+        engine.cancel.clone(),
+    )
+    .map_err(Exit::failed)
 }
 
 pub fn executor(options: arguments::Executor) -> Result<(), Exit> {
@@ -28,5 +33,6 @@ pub fn executor(options: arguments::Executor) -> Result<(), Exit> {
         memory_limit: options.memory_limit,
         work_directory: options.work_dir,
     };
-    stepwell_cluster::run_executor(options, kernels, &engine.handle, engine.cancel.clone()).map_err(Exit::failed)
+    stepwell_cluster::run_executor(options, kernels, connectors::registry(), &engine.handle, engine.cancel.clone())
+        .map_err(Exit::failed)
 }

@@ -2,14 +2,15 @@
 //!
 //! ```text
 //! Files::read         paths -> Access -> listing -> schema -> TableProvider -> parallel scan
-//! Files::begin_write  path  -> Access -> PendingWrite -> Stage (tasks stage files) -> commit
+//! Files::begin_write  path  -> Access -> FileWrite -> tasks stage files -> commit
 //! ```
 //!
-//! Every path passes the caller's [`Access`] here, with its links resolved, before anything is read or written.
-//! Plans hold only resolved locations and plain data, so [`encode_plan`] can send them to other processes.
+//! Every path passes the caller's `Access` here, with its links resolved, before anything is read or written.
+//! Plans hold only resolved locations and plain data, so they can be sent to other processes.
 //!
 //! ```
-//! use stepwell_files::{Access, Files};
+//! use stepwell_connector::Access;
+//! use stepwell_files::Files;
 //!
 //! # tokio::runtime::Runtime::new()?.block_on(async {
 //! let refusal = Files::default().read(&Access::nothing("acme"), "csv", &["/in.csv".into()], None, &[]).await;
@@ -18,8 +19,8 @@
 //! # Ok::<(), std::io::Error>(())
 //! ```
 
-mod access;
 mod codec;
+mod connector;
 mod csv;
 mod error;
 mod json;
@@ -27,7 +28,6 @@ mod manage;
 mod options;
 mod parquet;
 mod read;
-mod stage;
 mod store;
 #[cfg(test)]
 mod tests;
@@ -37,14 +37,8 @@ mod write;
 
 use std::sync::Arc;
 
-pub use access::Access;
-pub use codec::{decode_plan, encode_plan};
-pub use error::{Error, Result};
+pub use connector::FileConnector;
 pub use manage::{Entry, FileWriter};
-pub use read::LineSurvey;
-pub use stage::Stage;
-pub use store::object_stores;
-pub use write::{Destination, PendingWrite, SaveMode, abandon_writes};
 
 /// The entry point. Cheap to make and to clone.
 #[derive(Clone, Default)]

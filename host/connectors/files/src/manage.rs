@@ -4,11 +4,11 @@ use std::fs;
 use std::io::{self, Read, Write};
 
 use crate::Files;
-use crate::access::{Access, Right};
 use crate::error::{Context, Result, blocking, fail};
 use crate::options::Options;
 use crate::store::{Address, Location, Meta, Output, S3Options, local, s3};
 use crate::write::Staging;
+use stepwell_connector::{Access, Right};
 
 /// Bounds what one call can make the host allocate.
 const MAX_READ: u32 = 16 << 20;
@@ -28,7 +28,7 @@ impl Entry {
 
 impl Files {
     fn locate(&self, access: &Access, path: &str) -> Result<Location> {
-        Address::parse(path)?.locate(&S3Options::take(&mut Options::new(&[], &self.settings)), access)
+        Location::of(Address::parse(path)?, &S3Options::take(&mut Options::new(&[], &self.settings)), access)
     }
 
     /// For removing and renaming, which act on a link and not on its target.
@@ -37,7 +37,7 @@ impl Files {
             Location::Local(path) => Location::Local(local::resolve_parent(&path)?),
             remote => remote,
         };
-        access.check(Right::Write, &location)?;
+        access.check(Right::Write, &location.address())?;
         if let Location::Local(path) = &location {
             local::check_expendable(path, verb)?;
         }
@@ -47,19 +47,19 @@ impl Files {
     /// Either right will do, since a write would reveal as much.
     pub async fn stat(&self, access: &Access, path: &str) -> Result<Option<Entry>> {
         let location = self.locate(access, path)?.resolved()?;
-        access.check(Right::Write, &location).or_else(|_| access.check(Right::Read, &location))?;
+        access.check(Right::Write, &location.address()).or_else(|_| access.check(Right::Read, &location.address()))?;
         let meta = blocking(move || location.stat()).await?;
         Ok(meta.map(|meta| Entry::new(path.to_owned(), meta)))
     }
 
     /// Sorted by name. Each path is `directory` as it was given, a slash and the name.
     pub async fn entries(&self, access: &Access, directory: &str) -> Result<Vec<Entry>> {
-        let location = access.admit(Right::Read, &self.locate(access, directory)?)?;
+        let location = self.locate(access, directory)?.admit(Right::Read, access)?;
         let (access, directory) = (access.clone(), directory.trim_end_matches('/').to_owned());
         blocking(move || {
             let mut entries = Vec::new();
             for child in location.children()? {
-                let target = child.is_link.then(|| access.admit(Right::Read, &location.join(&child.name))?.stat());
+                let target = child.is_link.then(|| location.join(&child.name).admit(Right::Read, &access)?.stat());
                 let meta = target.and_then(|target| target.ok().flatten()).unwrap_or(child.meta);
                 entries.push(Entry::new(format!("{directory}/{}", child.name), meta));
             }
@@ -70,7 +70,7 @@ impl Files {
 
     /// May give fewer bytes than asked for; gives none only at the end of the file.
     pub async fn read_bytes(&self, access: &Access, path: &str, offset: u64, length: u32) -> Result<Vec<u8>> {
-        let location = access.admit(Right::Read, &self.locate(access, path)?)?;
+        let location = self.locate(access, path)?.admit(Right::Read, access)?;
         blocking(move || {
             let meta = match location.stat()? {
                 None => fail!("{location} does not exist"),
@@ -87,14 +87,14 @@ impl Files {
 
     /// Makes the folders above the file as needed.
     pub async fn create(&self, access: &Access, path: &str, append: bool) -> Result<FileWriter> {
-        let target = access.admit(Right::Write, &self.locate(access, path)?)?;
+        let target = self.locate(access, path)?.admit(Right::Write, access)?;
         blocking(move || Ok(FileWriter(Some(OpenFile::new(target, append)?)))).await
     }
 
     /// Fails if the target exists. Takes the right to read the source, which would otherwise be a way to get it.
     pub async fn rename(&self, access: &Access, source: &str, target: &str) -> Result<()> {
         let source = self.locate_entry(access, source, "rename")?;
-        access.check(Right::Read, &source)?;
+        access.check(Right::Read, &source.address())?;
         let target = self.locate_entry(access, target, "replace")?;
         blocking(move || {
             let subject = format!("{source} to {target}");

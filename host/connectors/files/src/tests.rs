@@ -15,7 +15,11 @@ use parquet::arrow::ArrowWriter;
 use stepwell_spark_core::types;
 use tempfile::TempDir;
 
-use crate::{Access, Destination, Files, PendingWrite, Result, decode_plan, encode_plan};
+use stepwell_connector::{Access, Destination, PendingWrite, SaveMode};
+
+use crate::Files;
+use crate::codec::{decode_plan, encode_plan};
+use crate::error::Result;
 
 fn folder(files: &[(&str, &str)]) -> (TempDir, impl Fn(&str) -> String + use<>) {
     let folder = TempDir::new().unwrap();
@@ -58,9 +62,16 @@ async fn rows(format: &str, path: &str, ddl: Option<&str>, query: &str) -> Vec<S
     rows
 }
 
-async fn begin(schema: SchemaRef, format: &str, path: &str, mode: &str, partition_by: &[String]) -> PendingWrite {
-    let destination = Destination { format, path, mode, partition_by, options: &[] };
-    Files::default().begin_write(&Access::everything(), schema, destination).await.unwrap().unwrap()
+async fn begin(
+    schema: SchemaRef,
+    format: &str,
+    path: &str,
+    mode: &str,
+    partition_by: &[String],
+) -> Box<dyn PendingWrite> {
+    let (format, path, mode) = (format.into(), Some(path.into()), SaveMode::parse(mode).unwrap());
+    let destination = Destination { format, path, mode, partition_by: partition_by.into(), options: vec![] };
+    Box::new(Files::default().begin_write(&Access::everything(), schema, &destination).await.unwrap().unwrap())
 }
 
 fn sent(plan: &Arc<dyn ExecutionPlan>) -> Arc<dyn ExecutionPlan> {
@@ -81,7 +92,7 @@ async fn a_retried_task_doubles_nothing_and_plans_survive_their_bytes() {
     let (_keep, at) = folder(&[("in/k=1/a.csv", "1,x\n2,y\n"), ("in/k=2/a.csv", "3,z\n")]);
     let input = plan("csv", &at("in"), Some("n int, s string"), "select * from t").await.unwrap();
     let write = begin(input.schema(), "json", &at("out"), "error", &["k".into()]).await;
-    let writer = write.stage().plan(input).unwrap();
+    let writer = write.plan(input).unwrap();
 
     let lost_attempt = sent(&writer).execute(0, SessionContext::new().task_ctx()).unwrap();
     assert_eq!(lost_attempt.try_collect::<Vec<_>>().await.unwrap()[0].num_rows(), 2);
@@ -101,7 +112,7 @@ async fn writes_side_by_side_keep_their_staging_and_obey_their_modes() {
     }
     let mut succeeded = Vec::new();
     for write in writes {
-        let staged = run(write.stage().plan(Arc::clone(&input)).unwrap()).await;
+        let staged = run(write.plan(Arc::clone(&input)).unwrap()).await;
         succeeded.push(write.commit(staged).await.is_ok());
     }
     assert_eq!(succeeded, [true, true, true, false]);

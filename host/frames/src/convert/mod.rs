@@ -1,22 +1,19 @@
 //! Rows in the forms that leave the engine: JSON, the Arrow types that guests see, and text for a table.
 
 mod boundary;
-pub(crate) mod build;
-pub(crate) mod cell;
 mod compact;
-mod json;
 mod strings;
 
 use std::sync::Arc;
 
-use arrow::array::{Array, AsArray, RecordBatch, RecordBatchOptions};
+use arrow::array::{AsArray, RecordBatch};
 use arrow::datatypes::{DataType, Decimal128Type, Schema, SchemaRef};
 use stepwell_spark_core::{cast::cast_array, text, types};
 
 pub use boundary::{from_boundary, to_boundary};
 pub use compact::compact;
-pub use json::{append_json_rows, from_json_rows, to_json_rows};
-pub(crate) use json::{append_key, append_string, parse_keys};
+pub(crate) use stepwell_connector::rows::batch_of;
+pub use stepwell_connector::rows::json::{append_json_rows, from_json_rows, to_json_rows};
 pub use stepwell_spark_core::Zone;
 
 use crate::{Column, Result};
@@ -55,12 +52,6 @@ pub fn cells(batch: &RecordBatch, zone: &Zone) -> Result<Vec<Vec<String>>> {
         }
     }
     Ok(rows)
-}
-
-/// A batch that knows its row count even with no columns.
-pub(crate) fn batch_of(schema: &SchemaRef, columns: Vec<Arc<dyn Array>>, rows: usize) -> Result<RecordBatch> {
-    let options = RecordBatchOptions::new().with_row_count(Some(rows));
-    Ok(RecordBatch::try_new_with_options(schema.clone(), columns, &options)?)
 }
 
 /// The same columns under the names and exact types of `schema`.

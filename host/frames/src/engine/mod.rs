@@ -21,6 +21,7 @@ use datafusion::logical_expr::LogicalPlan;
 use datafusion::prelude::SessionConfig;
 use futures::future::try_join_all;
 use futures::{StreamExt, TryStreamExt, stream};
+use stepwell_connector::Registry;
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 
@@ -49,13 +50,17 @@ pub trait Cluster: Send + Sync {
 }
 
 /// The memory pool, spill files and object stores of one process.
-pub fn runtime_environment(memory_limit: Option<usize>, spill_directory: Option<PathBuf>) -> Result<Arc<RuntimeEnv>> {
+pub fn runtime_environment(
+    memory_limit: Option<usize>,
+    spill_directory: Option<PathBuf>,
+    connectors: &Registry,
+) -> Result<Arc<RuntimeEnv>> {
     let spills = spill::Spills::new(spill_directory.unwrap_or_else(std::env::temp_dir));
     let disk = DiskManagerBuilder::default().with_mode(DiskManagerMode::Custom(Arc::new(spills)));
     let environment = RuntimeEnvBuilder::new()
         .with_memory_pool(Arc::new(pool::Pool::new(memory_limit.unwrap_or_else(machine::default_limit))))
         .with_disk_manager_builder(disk.with_max_temp_directory_size(u64::MAX))
-        .with_object_store_registry(stepwell_files::object_stores());
+        .with_object_store_registry(connectors.object_stores());
     Ok(environment.build_arc()?)
 }
 
@@ -66,6 +71,7 @@ pub(crate) struct Engine {
     pub threads: usize,
     pub memory_limit: Option<usize>,
     pub spill_directory: Option<PathBuf>,
+    pub connectors: Registry,
     pub runtime: Handle,
     pub cancel: CancellationToken,
     pub cluster: OnceLock<Arc<dyn Cluster>>,
@@ -79,7 +85,7 @@ pub(crate) struct Engine {
 pub(crate) fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
         let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
-        bail!("the engine failed, which is a bug in Stepwell: {}", message.unwrap_or("no reason given"))
+        bail!(Bug: "the engine failed, which is a bug in Stepwell: {}", message.unwrap_or("no reason given"))
     })
 }
 
@@ -87,7 +93,7 @@ impl Engine {
     /// Waits for `work`, or drops it when the run is cancelled.
     pub fn wait<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
         let work = self.cancel.run_until_cancelled(Box::pin(work));
-        self.finish(async { work.await.unwrap_or_else(|| Err(Error::new("the run was cancelled"))) })
+        self.finish(async { work.await.unwrap_or_else(|| Err(Error::cancelled())) })
     }
 
     /// Waits for `work` that must not stop half way.
@@ -110,7 +116,7 @@ impl Engine {
         let builder = SessionStateBuilder::new()
             .with_default_features()
             .with_config(config)
-            .with_runtime_env(runtime_environment(Some(limit), self.spill_directory.clone())?);
+            .with_runtime_env(runtime_environment(Some(limit), self.spill_directory.clone(), &self.connectors)?);
         Ok(stepwell_spark::configure(builder).build())
     }
 

@@ -15,10 +15,9 @@ use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
 use datafusion::physical_plan::repartition::RepartitionExec;
 use datafusion::physical_plan::sorts::sort::SortExec;
 use datafusion::physical_plan::{ExecutionPlanProperties, Partitioning};
-use stepwell_files::Stage;
 
 use super::seal::column;
-use super::{Plan, TransformExec, rename, sealed};
+use super::{Plan, Transform, TransformExec, rename, sealed};
 use crate::kernel::MapBatches;
 
 #[derive(Debug, Default)]
@@ -35,7 +34,7 @@ pub(crate) enum Finish {
     /// The input's own columns.
     Nothing,
     Kernel(Arc<MapBatches>),
-    Parser(Stage),
+    Parser(Arc<dyn Transform>),
 }
 
 #[derive(Debug)]
@@ -111,7 +110,7 @@ impl TableProvider for Arranged {
                 return sealed(self.arrange(state, columns).await?, &self.schema.project(columns)?, None);
             }
             Finish::Kernel(kernel) => TransformExec::plan(kernel.clone(), self.arrange(state, &all).await?),
-            Finish::Parser(parser) => parser.plan(self.arrange(state, &all).await?)?,
+            Finish::Parser(parser) => TransformExec::plan(parser.clone(), self.arrange(state, &all).await?),
         };
         sealed(plan, &self.schema, projection)
     }

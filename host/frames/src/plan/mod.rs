@@ -5,15 +5,14 @@
 
 mod arrange;
 mod distinct;
-mod nodes;
 mod order;
 mod seal;
 mod shared;
 
 pub(crate) use arrange::{Arranged, Arrangement, Finish, shuffle};
 pub(crate) use distinct::stream_distinct_rows;
-pub use nodes::{Batches, Plan, Source, SourceExec, Transform, TransformExec};
 pub use order::keep_row_order;
 pub(crate) use order::{concatenate, spawn_partitions};
 pub(crate) use seal::{Rows, relation_of, rename, scan_of, sealed, unique_names, unseal};
 pub(crate) use shared::{MayShare, SharedTable};
+pub use stepwell_connector::nodes::{Batches, Plan, Source, SourceExec, Transform, TransformExec};

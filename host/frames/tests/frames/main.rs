@@ -14,6 +14,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use arrow::array::{ArrayRef, Int64Array, RecordBatch};
 use arrow::datatypes::SchemaRef;
 use serde_json::Value;
+use stepwell_connector::{Access, Destination, Registry, SaveMode};
 use stepwell_frames::convert::{Zone, to_json_rows};
 use stepwell_frames::*;
 use tempfile::TempDir;
@@ -46,7 +47,7 @@ impl World {
         let (seen, cancel) = (Arc::<Seen>::default(), CancellationToken::new());
         let kernels = Arc::new(Natives(seen.clone(), cancel.clone()));
         let settings = Settings { threads: Some(2), ..settings };
-        let session = Session::new(settings, runtime.handle().clone(), cancel.clone(), kernels).unwrap();
+        let session = Session::new(settings, runtime.handle().clone(), cancel.clone(), kernels, connectors()).unwrap();
         let caller = Caller { package: "own".into(), access: Access::everything(), views: Allowed::All };
         Self { session, caller, seen, cancel, folder: TempDir::new().unwrap(), _runtime: runtime }
     }
@@ -80,10 +81,17 @@ impl World {
     }
 
     fn write(&self, frame: &Frame, format: &str, name: &str) -> Result<()> {
-        let (path, mode) = (Some(self.path(name)), "overwrite".into());
+        let (path, mode) = (Some(self.path(name)), SaveMode::Overwrite);
         let destination = Destination { format: format.into(), path, mode, partition_by: vec![], options: vec![] };
         frame.write(&self.caller, destination, Arc::default())
     }
+}
+
+fn connectors() -> Registry {
+    let mut connectors = Registry::default();
+    connectors.add(stepwell_files::FileConnector);
+    connectors.add(stepwell_mongodb::MongoConnector::default());
+    connectors
 }
 
 fn rows(frame: &Frame) -> Value {

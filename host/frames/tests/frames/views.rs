@@ -84,7 +84,13 @@ fn options_take_effect_or_are_refused() {
     for (name, value) in [("spark.sql.ansi.enabled", "true"), ("spark.sql.groupByOrdinal", "false")] {
         let kernels = Arc::new(Natives(Arc::default(), CancellationToken::new()));
         assert_fails(
-            Session::new(conf(name, value), world._runtime.handle().clone(), world.cancel.clone(), kernels),
+            Session::new(
+                conf(name, value),
+                world._runtime.handle().clone(),
+                world.cancel.clone(),
+                kernels,
+                connectors(),
+            ),
             name,
         );
     }

@@ -1,4 +1,5 @@
-use stepwell_files::{Access, FileWriter, Files};
+use stepwell_connector::Access;
+use stepwell_files::{FileWriter, Files};
 use wasmtime::Result;
 use wasmtime::component::Resource;
 
@@ -9,7 +10,7 @@ use crate::handles::Held;
 impl State {
     fn with_files<T>(
         &mut self,
-        work: impl AsyncFnOnce(&Files, &Access) -> stepwell_files::Result<T>,
+        work: impl AsyncFnOnce(&Files, &Access) -> stepwell_frames::Result<T>,
     ) -> Result<T, String> {
         self.serve(|call| {
             let work = work(&call.providers.files, &call.grants.caller.access);
@@ -20,7 +21,7 @@ impl State {
     fn with_writer(
         &mut self,
         handle: &Resource<Writer>,
-        work: impl AsyncFnOnce(&mut FileWriter) -> stepwell_files::Result<()>,
+        work: impl AsyncFnOnce(&mut FileWriter) -> stepwell_frames::Result<()>,
     ) -> Reply<()> {
         let Some(writer) = self.handles.writer(handle)? else { return Ok(Ok(())) };
         let Some(call) = &self.call else { return Ok(Err(ONLY_IN_A_STEP.into())) };

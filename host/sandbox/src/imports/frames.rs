@@ -224,7 +224,7 @@ impl HostFrame for State {
             if call.providers.is_rehearsal {
                 return Ok(());
             }
-            frame.write(&call.grants.caller, destination.into(), witness.rows(place))
+            frame.write(&call.grants.caller, destination.try_into()?, witness.rows(place))
         })
     }
 

@@ -56,6 +56,16 @@ impl From<std::fmt::Error> for Error {
     }
 }
 
+impl From<Error> for stepwell_error::Error {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::Invalid(message) => Self::new(message),
+            Error::Unsupported(_) => Self::of(stepwell_error::Kind::Unsupported, error.to_string()),
+            Error::Engine(error) => (*error).into(),
+        }
+    }
+}
+
 impl From<Error> for DataFusionError {
     fn from(error: Error) -> Self {
         match error {

@@ -51,6 +51,16 @@ pub enum JsonError {
     Arrow(#[from] arrow::error::ArrowError),
 }
 
+impl From<JsonError> for stepwell_error::Error {
+    fn from(error: JsonError) -> Self {
+        match error {
+            JsonError::Malformed(_) => Self::of(stepwell_error::Kind::BadData, error.to_string()),
+            JsonError::Invalid(message) => Self::new(message),
+            JsonError::Arrow(error) => error.into(),
+        }
+    }
+}
+
 pub type Result<T, E = JsonError> = std::result::Result<T, E>;
 
 impl From<JsonError> for stepwell_spark_core::Error {

@@ -121,3 +121,9 @@ impl<T, E: Into<Error>> At<T> for Result<T, E> {
         self.map_err(|error| error.into().at(place))
     }
 }
+
+impl From<Error> for stepwell_error::Error {
+    fn from(error: Error) -> Self {
+        Self::new(error.to_string())
+    }
+}

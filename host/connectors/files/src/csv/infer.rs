@@ -178,7 +178,7 @@ impl CsvSurvey {
             observe(
                 &mut self.guesses,
                 &all,
-                &batch.map_err(|fault| Error(fault.reason))?,
+                &batch.map_err(|fault| Error::new(fault.reason))?,
                 &self.format.values.converter()?,
             );
         }

@@ -1,14 +1,15 @@
 //! Reads a column of strings as lines of CSV or JSON.
 
+use std::fmt;
 use std::sync::Arc;
 
 use arrow::array::{Array, AsArray, RecordBatch, StringViewArray};
 use arrow::datatypes::{DataType, Fields, Schema, SchemaRef};
-use datafusion::error::Result as EngineResult;
-use datafusion::execution::SendableRecordBatchStream;
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use futures::StreamExt;
-use futures::stream::BoxStream;
 use serde::{Deserialize, Serialize};
+use stepwell_connector::LineSurvey;
+use stepwell_connector::nodes::{Batches, Transform};
 use stepwell_spark_core::types;
 use stepwell_spark_json::Inference;
 
@@ -19,11 +20,15 @@ use crate::csv::CsvSurvey;
 use crate::error::{Error, Result, fail};
 use crate::json::JsonFormat;
 use crate::options::{FormatName, Options};
-use crate::stage::{Stage, Work};
 
 impl Files {
     /// Prepares to read a column of strings as lines of `csv` or `json`.
-    pub fn parse(&self, format: &str, schema: Option<SchemaRef>, options: &[(String, String)]) -> Result<LineSurvey> {
+    pub(crate) fn parse(
+        &self,
+        format: &str,
+        schema: Option<SchemaRef>,
+        options: &[(String, String)],
+    ) -> Result<Box<dyn LineSurvey>> {
         let name = FormatName::parse(format)?;
         let given = schema.map(|schema| super::given_fields(&schema)).transpose()?;
         let mut options = Options::new(options, &self.settings);
@@ -33,29 +38,26 @@ impl Files {
             Format::Text(_) => fail!("strings can be parsed as csv or json, not as {format}"),
         };
         options.finish(&format!("{} parser", name.as_str()));
-        Ok(LineSurvey(survey))
+        Ok(Box::new(survey))
     }
 }
-
-/// Finds the header and the schema: `observe` the lines in order while it `wants_more`, and then `finish`.
-pub struct LineSurvey(Survey);
 
 enum Survey {
     Csv(Box<CsvSurvey>),
     Json(Box<Inference>, JsonFormat, Option<Fields>),
 }
 
-impl LineSurvey {
-    pub fn wants_more(&self) -> bool {
-        match &self.0 {
+impl LineSurvey for Survey {
+    fn wants_more(&self) -> bool {
+        match self {
             Survey::Csv(csv) => csv.wants_more(),
             Survey::Json(_, _, given) => given.is_none(),
         }
     }
 
-    pub fn observe(&mut self, lines: &dyn Array) -> Result<()> {
+    fn observe(&mut self, lines: &dyn Array) -> Result<()> {
         let lines = strings(lines)?;
-        match &mut self.0 {
+        match self {
             Survey::Csv(csv) => csv.observe(&lines),
             Survey::Json(inference, ..) => {
                 lines.iter().flatten().try_for_each(|line| Ok(inference.add(line.as_bytes())?))
@@ -63,8 +65,8 @@ impl LineSurvey {
         }
     }
 
-    pub fn finish(self) -> Result<Stage> {
-        let (format, fields, header) = match self.0 {
+    fn finish(self: Box<Self>) -> Result<Arc<dyn Transform>> {
+        let (format, fields, header) = match *self {
             Survey::Csv(csv) => {
                 let (format, fields, header) = csv.finish();
                 (Format::Csv(Box::new(format)), fields, header)
@@ -76,7 +78,7 @@ impl LineSurvey {
         let parser = LineParser { format, schema: Arc::new(Schema::new(fields)), header, warned: Warned::default() };
         // Fails now for a schema that the format cannot fill.
         parser.rows()?;
-        Ok(Stage(Arc::new(Work::Parse(Arc::new(parser)))))
+        Ok(Arc::new(parser))
     }
 }
 
@@ -87,10 +89,10 @@ fn strings(lines: &dyn Array) -> Result<StringViewArray> {
     Ok(arrow::compute::cast(lines, &types::STRING)?.as_string_view().clone())
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Serialize, Deserialize)]
 pub(crate) struct LineParser {
     pub format: Format,
-    #[serde(with = "crate::codec::schema")]
+    #[serde(with = "stepwell_connector::wire::schema")]
     pub schema: SchemaRef,
     /// As in Spark, every line that equals the header is left out.
     header: Option<String>,
@@ -109,10 +111,7 @@ impl LineParser {
         })
     }
 
-    pub fn run(
-        self: Arc<Self>,
-        input: SendableRecordBatchStream,
-    ) -> Result<BoxStream<'static, EngineResult<RecordBatch>>> {
+    fn run(self: Arc<Self>, input: SendableRecordBatchStream) -> Result<Batches> {
         let source = format!("the {} strings", self.format.name());
         let report = Report::new(&source, self.format.encoding(), Arc::clone(&self.warned), 1);
         let run = Run { rows: self.rows()?, parser: self, report, number: 0 };
@@ -124,6 +123,22 @@ impl LineParser {
             Ok(Some((run.parse(&batch?)?, (input, run))))
         });
         Ok(batches.boxed())
+    }
+}
+
+impl fmt::Debug for LineParser {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "ParseLinesExec: {}", self.format.name())
+    }
+}
+
+impl Transform for LineParser {
+    fn schema(&self) -> SchemaRef {
+        Arc::clone(&self.schema)
+    }
+
+    fn apply(self: Arc<Self>, input: SendableRecordBatchStream, _: Arc<TaskContext>) -> Batches {
+        self.run(input).unwrap_or_else(|error| futures::stream::iter([Err(error.into())]).boxed())
     }
 }
 
@@ -139,7 +154,8 @@ impl Run {
     fn parse(&mut self, batch: &RecordBatch) -> Result<RecordBatch> {
         let [lines] = batch.columns() else { fail!("only a frame of one column can be parsed") };
         let name = self.parser.format.name();
-        let error = |fault: Fault| Error(format!("cannot parse {name} string {}: {}", fault.position, fault.reason));
+        let error =
+            |fault: Fault| Error::new(format!("cannot parse {name} string {}: {}", fault.position, fault.reason));
         let mut tally = Tally::default();
         for line in &strings(lines)? {
             self.number += 1;

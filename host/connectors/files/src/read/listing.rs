@@ -5,10 +5,10 @@ use serde::{Deserialize, Serialize};
 use stepwell_spark_core::{Zone, text};
 
 use super::partitions;
-use crate::access::{Access, Right};
 use crate::error::{Context, Result, fail};
 use crate::options::Options;
 use crate::store::{Address, Location, Meta, S3Options};
+use stepwell_connector::{Access, Right};
 
 const WILDCARDS: [char; 5] = ['*', '?', '[', '{', '\\'];
 const MAX_ALTERNATIVES: usize = 10_000;
@@ -58,7 +58,8 @@ impl Listing {
 
     pub fn list(&self, paths: &[String], s3: &S3Options, access: &Access) -> Result<Vec<InputFile>> {
         // The base only says where partition folders start, so it takes no grant.
-        let base = self.base.as_ref().map(|base| Address::parse(base)?.locate(s3, access)?.resolved()).transpose()?;
+        let base =
+            self.base.as_ref().map(|base| Location::of(Address::parse(base)?, s3, access)?.resolved()).transpose()?;
         let mut files = Vec::new();
         for path in paths {
             for (root, meta) in roots(path, s3, access)? {
@@ -101,7 +102,7 @@ impl Listing {
         for child in folder.children()?.into_iter().filter(|child| !is_hidden(&child.name)) {
             let (mut location, mut meta) = (folder.join(&child.name), child.meta);
             if child.is_link {
-                location = access.admit(Right::Read, &location)?;
+                location = location.admit(Right::Read, access)?;
                 let Some(target) = location.stat()? else { fail!("{folder}/{} is a link to nothing", child.name) };
                 meta = target;
             }
@@ -177,7 +178,7 @@ fn roots(path: &str, s3: &S3Options, access: &Access) -> Result<Vec<(Location, M
             continue;
         };
         let (start, rest) = glob.split_at(glob[..wildcard].rfind('/').map_or(0, |slash| slash + 1));
-        let start = Address::parse(if start.is_empty() { "." } else { start })?.locate(s3, access)?;
+        let start = Location::of(Address::parse(if start.is_empty() { "." } else { start })?, s3, access)?;
         expand(&start, &rest.split('/').filter(|part| !part.is_empty()).collect::<Vec<_>>(), access, &mut roots)?;
     }
     if roots.is_empty() {
@@ -189,7 +190,7 @@ fn roots(path: &str, s3: &S3Options, access: &Access) -> Result<Vec<(Location, M
 }
 
 fn expand(at: &Location, parts: &[&str], access: &Access, roots: &mut Vec<(Location, Meta)>) -> Result<()> {
-    let at = access.admit(Right::Read, at)?;
+    let at = at.admit(Right::Read, access)?;
     let Some(meta) = at.stat()? else { return Ok(()) };
     match parts {
         [] => roots.push((at, meta)),

@@ -20,7 +20,6 @@ use stepwell_spark_core::types;
 pub(crate) use self::decode::{Charset, Encoding, repair};
 pub(crate) use self::format::{BATCH_BYTES, Format, LineRows, Rows, corrupt_column, parse_mode};
 pub(crate) use self::lines::LineParser;
-pub use self::lines::LineSurvey;
 pub(crate) use self::listing::InputFile;
 use self::listing::Listing;
 pub(crate) use self::partitions::{Columns, NULL_PARTITION};
@@ -29,11 +28,12 @@ use self::scan::TextTable;
 pub(crate) use self::scan::{Scan, ScanExec};
 pub(crate) use self::split::{Piece, Splitter};
 pub(crate) use self::window::{LineEnd, Window};
+use crate::Files;
 use crate::error::{Result, blocking, fail};
 use crate::options::{FormatName, Options};
 use crate::parquet::{ParquetOptions, ParquetTable};
 use crate::store::S3Options;
-use crate::{Access, Files};
+use stepwell_connector::Access;
 
 impl Files {
     /// Lists the files now, and infers the schema unless one is given. Rows are read when a plan runs.

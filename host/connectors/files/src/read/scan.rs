@@ -94,11 +94,11 @@ impl TableProvider for TextTable {
 pub(crate) struct Scan {
     source: String,
     format: Format,
-    #[serde(with = "crate::codec::schema")]
+    #[serde(with = "stepwell_connector::wire::schema")]
     data: SchemaRef,
-    #[serde(with = "crate::codec::schema")]
+    #[serde(with = "stepwell_connector::wire::schema")]
     partitions: SchemaRef,
-    #[serde(with = "crate::codec::schema")]
+    #[serde(with = "stepwell_connector::wire::schema")]
     schema: SchemaRef,
     /// For each column of `schema`, its index among `data` followed by `partitions`.
     sources: Vec<usize>,

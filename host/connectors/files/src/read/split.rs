@@ -77,7 +77,7 @@ impl Splitter {
             let threads: Vec<_> = groups.iter().map(|group| scope.spawn(|| fold(group))).collect();
             threads
                 .into_iter()
-                .map(|thread| thread.join().map_err(|_| Error("schema inference crashed".into()))?)
+                .map(|thread| thread.join().map_err(|_| Error::new("schema inference crashed"))?)
                 .collect()
         })
     }

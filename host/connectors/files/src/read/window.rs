@@ -126,7 +126,7 @@ impl Window {
 
     pub fn error(&self, fault: Fault) -> Error {
         let line = line_number(&self.file, &self.encoding, fault.position);
-        Error(format!("cannot read {}, line {line}: {}", self.file.location, fault.reason))
+        Error::new(format!("cannot read {}, line {line}: {}", self.file.location, fault.reason))
     }
 }
 

@@ -12,9 +12,9 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use url::Url;
 
-use crate::access::Access;
 use crate::error::{Context, Result, fail};
 use crate::options::Options;
+use stepwell_connector::Access;
 
 const KEY: &str = "aws_access_key_id";
 const SECRET: &str = "aws_secret_access_key";

@@ -1,54 +1,24 @@
 //! The local file system.
 
-use std::ffi::{CString, OsString};
+use std::ffi::CString;
 use std::fs::{self, File};
-use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
+use std::io::{self, Read, Seek, SeekFrom};
 use std::os::fd::IntoRawFd;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
+use stepwell_connector::{is_missing, resolve_links};
+
 use super::{Child, Meta, Output};
 use crate::error::{Context, Result, fail};
 
-/// As many links as Linux follows in one path.
-const MAX_LINKS: usize = 40;
-
-/// The absolute path with no link, `.` or `..` in it. Unlike `canonicalize`, it need not exist.
-pub(crate) fn resolve(path: &Path) -> Result<PathBuf> {
-    let parts = |path: &Path| path.iter().rev().map(OsString::from).collect::<Vec<_>>();
-    let mut pending = parts(&std::path::absolute(path).cannot("find", path.display())?);
-    let mut resolved = PathBuf::new();
-    let mut links = 0;
-    while let Some(part) = pending.pop() {
-        if part == ".." {
-            resolved.pop();
-        } else if part != "." {
-            resolved.push(part);
-            match fs::read_link(&resolved) {
-                Ok(target) => {
-                    links += 1;
-                    if links > MAX_LINKS {
-                        fail!("cannot find {}: its symbolic links form a loop", path.display());
-                    }
-                    resolved.pop();
-                    pending.extend(parts(&target));
-                }
-                // A link that cannot be looked at must not pass for a plain name.
-                Err(error) if error.kind() == ErrorKind::InvalidInput || is_missing(&error) => {}
-                Err(error) => return Err(error).cannot("find", path.display()),
-            }
-        }
-    }
-    Ok(resolved)
-}
-
-/// As [`resolve`], but a link at the end stays itself: for removing and renaming.
+/// As [`resolve_links`], but a link at the end stays itself: for removing and renaming.
 pub(crate) fn resolve_parent(path: &Path) -> Result<PathBuf> {
     let absolute = std::path::absolute(path).cannot("find", path.display())?;
     match (absolute.parent(), absolute.file_name()) {
-        (Some(parent), Some(name)) => Ok(resolve(parent)?.join(name)),
-        _ => resolve(path),
+        (Some(parent), Some(name)) => Ok(resolve_links(parent)?.join(name)),
+        _ => resolve_links(path),
     }
 }
 
@@ -58,10 +28,6 @@ pub(crate) fn check_expendable(path: &Path, verb: &str) -> Result<()> {
         fail!("cannot {verb} {}: it is or holds the working directory", path.display());
     }
     Ok(())
-}
-
-fn is_missing(error: &io::Error) -> bool {
-    matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory)
 }
 
 fn describe(metadata: &fs::Metadata) -> Meta {

@@ -9,78 +9,13 @@ use std::fmt;
 use std::io::{self, Read, Write};
 use std::path::PathBuf;
 
-use percent_encoding::percent_decode_str;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::bucket::S3Options;
-pub use self::registry::object_stores;
-use crate::access::{Access, Right};
+pub(crate) use self::registry::object_store;
 use crate::error::{Context, Result, fail};
-
-/// A path or URL as the user wrote it, taken apart.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub(crate) enum Address {
-    Local(PathBuf),
-    S3 { bucket: String, key: String },
-}
-
-impl Address {
-    pub fn parse(text: &str) -> Result<Self> {
-        if text.is_empty() {
-            fail!("the path is empty");
-        }
-        let is_scheme = |name: &str| name.len() > 1 && name.chars().all(|c| c.is_ascii_alphanumeric());
-        let (scheme, rest) = match text.split_once(':') {
-            Some((scheme, rest)) if is_scheme(scheme) => (scheme.to_ascii_lowercase(), rest),
-            _ => return Ok(Self::Local(text.into())),
-        };
-        let parts = rest.strip_prefix("//").map(|rest| rest.split_at(rest.find('/').unwrap_or(rest.len())));
-        match (scheme.as_str(), parts) {
-            ("file", None) if !rest.is_empty() => Ok(Self::file_url(rest)),
-            ("file", Some(("" | "localhost", path))) if !path.is_empty() => Ok(Self::file_url(path)),
-            ("file", _) => fail!("{text} is not a local file URL; write file:///absolute/path or a plain path"),
-            ("s3" | "s3a" | "s3n", Some((bucket, key))) => Self::s3(bucket, key),
-            (_, Some(_)) => fail!("{scheme}:// paths are not supported; use a local path, file:, s3:// or s3a://"),
-            ("hdfs" | "dbfs", None) => fail!("{scheme}: paths are not supported; use a local path, s3:// or s3a://"),
-            (_, None) => Ok(Self::Local(text.into())),
-        }
-    }
-
-    /// Hadoop takes the text of a `file:` URL as it is, while other programs escape it. What exists decides.
-    fn file_url(path: &str) -> Self {
-        let literal = PathBuf::from(path);
-        let decoded = PathBuf::from(&*percent_decode_str(path).decode_utf8_lossy());
-        Self::Local(if !literal.exists() && decoded.exists() { decoded } else { literal })
-    }
-
-    fn s3(bucket: &str, key: &str) -> Result<Self> {
-        if bucket.contains('@') {
-            fail!("an S3 URL cannot hold credentials; use the options fs.s3a.access.key and fs.s3a.secret.key");
-        }
-        let is_name = bucket.starts_with(|c: char| c.is_ascii_alphanumeric())
-            && bucket.chars().all(|c| c.is_ascii_alphanumeric() || ".-_".contains(c));
-        if !is_name {
-            fail!("'{bucket}' is not the name of an S3 bucket");
-        }
-        let mut parts = Vec::new();
-        for part in key.split('/') {
-            match part {
-                "" | "." => {}
-                ".." => drop(parts.pop()),
-                _ => parts.push(part),
-            }
-        }
-        Ok(Self::S3 { bucket: bucket.to_owned(), key: parts.join("/") })
-    }
-
-    /// Adds how to reach the store. The caller has yet to check the path itself.
-    pub fn locate(self, s3: &S3Options, access: &Access) -> Result<Location> {
-        Ok(match self {
-            Self::Local(path) => Location::Local(path),
-            Self::S3 { bucket, key } => Location::S3(s3::Object { bucket: s3.bucket(&bucket, access)?, key }),
-        })
-    }
-}
+pub(crate) use stepwell_connector::Address;
+use stepwell_connector::{Access, Right};
 
 /// A file or folder, with all that another process needs to reach it.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -110,14 +45,36 @@ pub(crate) trait Output: Write + Send {
 }
 
 impl Location {
+    /// Adds how to reach the store. The caller has yet to check the path itself.
+    pub fn of(address: Address, s3: &S3Options, access: &Access) -> Result<Self> {
+        Ok(match address {
+            Address::Local(path) => Self::Local(path),
+            Address::S3 { bucket, key } => Self::S3(s3::Object { bucket: s3.bucket(&bucket, access)?, key }),
+        })
+    }
+
     /// The checked location of a path that is no glob.
     pub fn admitted(path: &str, right: Right, s3: &S3Options, access: &Access) -> Result<Self> {
-        access.admit(right, &Address::parse(path)?.locate(s3, access)?)
+        Self::of(Address::parse(path)?, s3, access)?.admit(right, access)
+    }
+
+    /// Follows the links, and gives where they end if the caller has the right there.
+    pub fn admit(&self, right: Right, access: &Access) -> Result<Self> {
+        let resolved = self.resolved()?;
+        access.check(right, &resolved.address())?;
+        Ok(resolved)
+    }
+
+    pub fn address(&self) -> Address {
+        match self {
+            Self::Local(path) => Address::Local(path.clone()),
+            Self::S3(object) => Address::S3 { bucket: object.bucket.name.clone(), key: object.key.clone() },
+        }
     }
 
     pub fn resolved(&self) -> Result<Self> {
         match self {
-            Self::Local(path) => local::resolve(path).map(Self::Local),
+            Self::Local(path) => stepwell_connector::resolve_links(path).map(Self::Local),
             Self::S3(_) => Ok(self.clone()),
         }
     }

@@ -5,8 +5,7 @@
 
 use std::sync::Arc;
 
-use datafusion::error::DataFusionError;
-use datafusion::execution::object_store::{DefaultObjectStoreRegistry, ObjectStoreRegistry, ObjectStoreUrl};
+use datafusion::execution::object_store::ObjectStoreUrl;
 use object_store::ObjectStore;
 use object_store::local::LocalFileSystem;
 use object_store::path::Path;
@@ -16,28 +15,15 @@ use super::Location;
 use super::bucket::Bucket;
 use crate::error::{Context, Result};
 
-/// Every `RuntimeEnv` (driver, scheduler, executor) needs this registry.
-pub fn object_stores() -> Arc<dyn ObjectStoreRegistry> {
-    Arc::new(Registry(DefaultObjectStoreRegistry::new()))
-}
-
-#[derive(Debug)]
-struct Registry(DefaultObjectStoreRegistry);
-
-impl ObjectStoreRegistry for Registry {
-    fn register_store(&self, url: &Url, store: Arc<dyn ObjectStore>) -> Option<Arc<dyn ObjectStore>> {
-        self.0.register_store(url, store)
+/// `None` for a URL that is not S3's.
+pub(crate) fn object_store(url: &Url) -> Result<Option<Arc<dyn ObjectStore>>> {
+    if url.scheme() != "s3" {
+        return Ok(None);
     }
-
-    fn get_store(&self, url: &Url) -> Result<Arc<dyn ObjectStore>, DataFusionError> {
-        if url.scheme() != "s3" {
-            return self.0.get_store(url);
-        }
-        let name = url.host_str().unwrap_or_default();
-        let json = hex::decode(url.username()).cannot("reach the bucket", name)?;
-        let bucket: Bucket = serde_json::from_slice(&json).cannot("reach the bucket", name)?;
-        Ok(bucket.client().cannot("reach the bucket", name)?)
-    }
+    let name = url.host_str().unwrap_or_default();
+    let json = hex::decode(url.username()).cannot("reach the bucket", name)?;
+    let bucket: Bucket = serde_json::from_slice(&json).cannot("reach the bucket", name)?;
+    bucket.client().map(Some).cannot("reach the bucket", name)
 }
 
 impl Location {

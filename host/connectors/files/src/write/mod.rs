@@ -2,6 +2,7 @@
 
 mod encoder;
 mod folders;
+mod node;
 mod s3_staging;
 mod staging;
 mod task;
@@ -17,49 +18,21 @@ use stepwell_spark_core::types;
 
 use self::encoder::Encoder;
 pub(crate) use self::encoder::Sink;
+pub(crate) use self::node::WriteFilesExec;
 use self::s3_staging::S3Staging;
 pub(crate) use self::staging::Staging;
 pub(crate) use self::task::WriteTask;
 use crate::Files;
-use crate::access::{Access, Right};
-use crate::error::{Context, Result, blocking, fail};
+use crate::error::{Context, Error, Result, blocking, fail};
 use crate::options::{FormatName, Options};
 use crate::read::{check_distinct, same_name};
-use crate::stage::{Stage, Work};
 use crate::store::{Location, S3Options, local, s3};
+use async_trait::async_trait;
+use stepwell_connector::nodes::Plan;
+use stepwell_connector::{Access, Destination, PendingWrite, Right, SaveMode};
 
 const SUCCESS: &str = "_SUCCESS";
 const MARK_SUCCESS: &str = "mapreduce.fileoutputcommitter.marksuccessfuljobs";
-
-pub struct Destination<'a> {
-    pub format: &'a str,
-    pub path: &'a str,
-    /// `overwrite`, `append`, `ignore`, `error`, `errorifexists` or `default`, in any case.
-    pub mode: &'a str,
-    pub partition_by: &'a [String],
-    pub options: &'a [(String, String)],
-}
-
-/// Spark's save modes, for every kind of store.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum SaveMode {
-    Append,
-    Overwrite,
-    Ignore,
-    ErrorIfExists,
-}
-
-impl SaveMode {
-    pub fn parse(text: &str) -> Result<Self> {
-        Ok(match text.trim().to_ascii_lowercase().as_str() {
-            "append" => Self::Append,
-            "overwrite" => Self::Overwrite,
-            "ignore" => Self::Ignore,
-            "error" | "errorifexists" | "default" => Self::ErrorIfExists,
-            _ => fail!("the save mode must be overwrite, append, ignore or errorifexists, not '{text}'"),
-        })
-    }
-}
 
 /// What becomes of an output that is already there.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -73,14 +46,14 @@ enum Replace {
 }
 
 impl Replace {
-    fn new(mode: &str, is_partitioned: bool, options: &mut Options) -> Result<Self> {
+    fn new(mode: SaveMode, is_partitioned: bool, options: &mut Options) -> Result<Self> {
         let overwrite = options.text_or_setting("partitionOverwriteMode", "spark.sql.sources.partitionOverwriteMode");
         let is_dynamic = match overwrite.map(|mode| mode.to_ascii_lowercase()).as_deref() {
             None | Some("static") => false,
             Some("dynamic") => is_partitioned,
             Some(other) => fail!("partitionOverwriteMode must be static or dynamic, not '{other}'"),
         };
-        Ok(match SaveMode::parse(mode)? {
+        Ok(match mode {
             SaveMode::Overwrite if is_dynamic => Self::Partitions,
             SaveMode::Overwrite => Self::All,
             SaveMode::Append => Self::Nothing,
@@ -127,10 +100,11 @@ enum Area {
     S3(S3Staging),
 }
 
-/// Run `stage().plan(input)`, collect its rows, and `commit` them. Dropping it removes what was staged.
-pub struct PendingWrite {
+/// Dropping it removes what was staged.
+pub(crate) struct FileWrite {
+    /// As the step gave it.
+    path: String,
     task: Arc<WriteTask>,
-    stage: Stage,
     area: Area,
     replace: Replace,
     marks_success: bool,
@@ -138,17 +112,20 @@ pub struct PendingWrite {
 
 impl Files {
     /// Checks all that can be checked before the job runs. `None` when the mode is `ignore` and the path exists.
-    pub async fn begin_write(
+    pub(crate) async fn begin_write(
         &self,
         access: &Access,
         schema: SchemaRef,
-        destination: Destination<'_>,
-    ) -> Result<Option<PendingWrite>> {
-        let format = FormatName::parse(destination.format)?;
-        let mut options = Options::new(destination.options, &self.settings);
-        let path = options.text("path").filter(|_| destination.path.is_empty());
+        destination: &Destination,
+    ) -> Result<Option<FileWrite>> {
+        let format = FormatName::parse(&destination.format)?;
+        let mut options = Options::new(&destination.options, &self.settings);
+        let by_option = options.text("path");
+        let Some(path) = destination.path.clone().or(by_option) else {
+            fail!("writing {} needs a path", format.as_str());
+        };
         let s3 = S3Options::take(&mut options);
-        let target = Location::admitted(path.as_deref().unwrap_or(destination.path), Right::Write, &s3, access)?;
+        let target = Location::admitted(&path, Right::Write, &s3, access)?;
 
         let fields = schema
             .fields()
@@ -156,7 +133,7 @@ impl Files {
             .map(|field| Ok(Field::new(field.name(), types::canonical(field.data_type())?, true)));
         let fields = fields.collect::<Result<Fields>>()?;
         check_distinct(&fields).cannot("write", &target)?;
-        let keys = partition_columns(&fields, destination.partition_by).cannot("write", &target)?;
+        let keys = partition_columns(&fields, &destination.partition_by).cannot("write", &target)?;
         let data: Vec<_> = (0..fields.len()).filter(|index| !keys.contains(index)).collect();
         let schema = Arc::new(Schema::new(fields));
         if data.is_empty() {
@@ -181,8 +158,7 @@ impl Files {
         blocking(move || {
             let Some((area, staging)) = prepare(&target, replace)? else { return Ok(None) };
             let task = Arc::new(WriteTask { target, staging, encoder, schema, keys, data, max_rows, zone });
-            let stage = Stage(Arc::new(Work::Write(Arc::clone(&task))));
-            Ok(Some(PendingWrite { task, stage, area, replace, marks_success }))
+            Ok(Some(FileWrite { path, task, area, replace, marks_success }))
         })
         .await
     }
@@ -235,13 +211,17 @@ fn prepare(target: &Location, replace: Replace) -> Result<Option<(Area, Location
     }))
 }
 
-impl PendingWrite {
-    pub fn stage(&self) -> Stage {
-        self.stage.clone()
+#[async_trait]
+impl PendingWrite for FileWrite {
+    fn target(&self) -> String {
+        self.path.clone()
     }
 
-    /// Gives the number of rows written.
-    pub async fn commit(self, staged: Vec<RecordBatch>) -> Result<u64> {
+    fn plan(&self, input: Plan) -> Result<Plan> {
+        Ok(WriteFilesExec::plan(Arc::clone(&self.task), input))
+    }
+
+    async fn commit(self: Box<Self>, staged: Vec<RecordBatch>) -> Result<u64> {
         blocking(move || {
             let target = &self.task.target;
             let commit =
@@ -256,6 +236,17 @@ impl PendingWrite {
         .await
     }
 
+    async fn abort(self: Box<Self>, cause: Error) -> Error {
+        // Removing what was staged waits for the store.
+        let removal = blocking(move || {
+            drop(self);
+            Ok(())
+        });
+        removal.await.err().unwrap_or(cause)
+    }
+}
+
+impl FileWrite {
     /// Names the files as Spark does, so that their names sort in the order of their rows.
     fn name_files(&self, receipts: &[RecordBatch]) -> Result<Vec<StagedFile>> {
         let mut files: Vec<StagedFile> = Vec::new();
@@ -281,7 +272,7 @@ impl PendingWrite {
 }
 
 /// Removes all staging of this process, after any commit that is under way: for an interrupt that exits at once.
-pub fn abandon_writes() {
+pub(crate) fn abandon_writes() {
     staging::abandon_all();
     s3_staging::abandon_all();
 }

@@ -242,7 +242,7 @@ fn restore(staging: &Path) -> io::Result<()> {
         return Ok(());
     };
     // Whoever may write in the folder could have written the note.
-    let home = local::resolve(&parent.join(home)).map_err(io::Error::other)?;
+    let home = stepwell_connector::resolve_links(&parent.join(home)).map_err(io::Error::other)?;
     if home.starts_with(parent) && content.exists() && !home.exists() { fs::rename(content, home) } else { Ok(()) }
 }
 

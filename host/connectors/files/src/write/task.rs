@@ -28,7 +28,7 @@ pub(crate) struct WriteTask {
     pub target: Location,
     pub(super) staging: Location,
     pub(super) encoder: Encoder,
-    #[serde(with = "crate::codec::schema")]
+    #[serde(with = "stepwell_connector::wire::schema")]
     pub(super) schema: SchemaRef,
     /// The columns that name folders, and those that go into files.
     pub(super) keys: Vec<usize>,
@@ -52,7 +52,7 @@ impl WriteTask {
         let mut attempt = Attempt::new(&self, partition);
         let mut backlog = Backlog::new(
             self.schema.project(&self.keys)?.fields(),
-            Zone::parse(&self.zone).map_err(crate::Error::from)?,
+            Zone::parse(&self.zone).map_err(crate::error::Error::from)?,
         );
         while let Some(batch) = input.try_next().await? {
             in_plan(is_local, || {

@@ -8,16 +8,19 @@ use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use arrow::array::RecordBatch;
+use async_trait::async_trait;
 use bson::oid::ObjectId;
 use bson::{Bson, Document, doc};
-use stepwell_files::SaveMode;
+use datafusion::physical_plan::ExecutionPlanProperties;
+use stepwell_connector::nodes::{Plan, TransformExec};
+use stepwell_connector::{CallContext, PendingWrite, SaveMode};
+use tokio_util::sync::CancellationToken;
 
-use super::encode::{Conflict, Encoder};
-use super::insert::{Ids, Inserter, Progress, count_in};
-use super::server::{Outcome, Server, write_errors};
-use super::{Receipt, allows_existing};
-use crate::error::bail;
-use crate::{Error, Result};
+use crate::encode::{Conflict, Encoder};
+use crate::insert::{Ids, Inserter, Progress, count_in};
+use crate::server::{Outcome, Server, write_errors};
+use crate::{Receipt, allows_existing};
+use stepwell_error::{Error, Result, bail};
 
 const STAGING_PREFIX: &str = "stepwell_staging.";
 const ABANDONED_AFTER: Duration = Duration::from_secs(7 * 24 * 3600);
@@ -31,6 +34,7 @@ pub(crate) struct ServerWrite {
     mode: SaveMode,
     encoder: Encoder,
     on_cluster: bool,
+    cancel: CancellationToken,
     progress: Arc<Progress>,
     /// Whether the commit has begun to change the target.
     is_committing: bool,
@@ -38,10 +42,11 @@ pub(crate) struct ServerWrite {
 
 impl ServerWrite {
     /// An append is staged if the job may read its own target, or on a cluster, where a task may run twice.
-    pub fn new(target: Server, mode: SaveMode, encoder: Encoder, may_read_target: bool, on_cluster: bool) -> Self {
+    pub fn new(target: Server, mode: SaveMode, encoder: Encoder, may_read_target: bool, context: &CallContext) -> Self {
+        let (on_cluster, cancel) = (context.on_cluster, context.cancel.clone());
         let is_staged = mode != SaveMode::Append || may_read_target || on_cluster;
         let staging = is_staged.then(|| target.sibling(format!("{STAGING_PREFIX}{}", ObjectId::new())));
-        Self { target, staging, mode, encoder, on_cluster, progress: Arc::default(), is_committing: false }
+        Self { target, staging, mode, encoder, on_cluster, cancel, progress: Arc::default(), is_committing: false }
     }
 
     /// Tells whether there is anything to do.
@@ -66,24 +71,7 @@ impl ServerWrite {
         self.once(outcome, NAMESPACE_EXISTS).map(|()| true)
     }
 
-    pub fn inserter(&self, is_sorted: bool) -> Inserter {
-        Inserter {
-            server: self.staging.as_ref().unwrap_or(&self.target).clone(),
-            encoder: self.encoder.clone(),
-            any_order: !is_sorted && self.encoder.conflict == Conflict::Fail,
-            may_repeat: self.on_cluster,
-            progress: self.progress.clone(),
-            attempt: self.progress.attempt.lock().number,
-        }
-    }
-
-    /// Whether the job may run again after a failure without doubling anything.
-    pub fn may_repeat(&self) -> bool {
-        let is_untouched = self.progress.close_attempt();
-        is_untouched || self.staging.is_some()
-    }
-
-    pub async fn commit(&mut self, receipts: &[RecordBatch]) -> Result<u64> {
+    async fn publish(&mut self, receipts: &[RecordBatch]) -> Result<u64> {
         let receipts = Receipt::all(receipts);
         let rows = receipts.iter().map(|receipt| receipt.rows).sum();
         let Some(mut staging) = self.staging.clone() else { return Ok(rows) };
@@ -113,8 +101,9 @@ impl ServerWrite {
         Ok(rows)
     }
 
-    /// Removes the staging collections, and adds to an error what became of the target.
-    pub async fn end<T>(&self, outcome: Result<T>) -> Result<T> {
+    /// Removes the staging collections, and tells what a failure at this point leaves of the target. `None` if the
+    /// server was never reached.
+    async fn clean_up(&self) -> Option<String> {
         let tidy = async {
             self.progress.stop().await;
             for staging in self.staging.iter().flat_map(|staging| [staging.clone(), sealed(staging)]) {
@@ -123,12 +112,12 @@ impl ServerWrite {
             }
         };
         if !self.target.is_connected() {
-            return outcome;
+            return None;
         }
         let is_settled = tokio::time::timeout(TIME_TO_CLEAN_UP, tidy).await.is_ok();
         let name = self.target.namespace();
         let written = self.progress.written.load(Ordering::Relaxed);
-        let state = match (&self.staging, self.progress.in_doubt.load(Ordering::Relaxed)) {
+        Some(match (&self.staging, self.progress.in_doubt.load(Ordering::Relaxed)) {
             (None, 0) => format!("{written} documents were written to {name}"),
             (None, doubt) => {
                 format!("{written} documents were written to {name}, and up to {doubt} more may have been")
@@ -139,8 +128,7 @@ impl ServerWrite {
             (Some(_), _) if self.is_committing => format!("{name} is whole, with either its old or its new documents"),
             (Some(staging), _) if !is_settled => format!("{name} is unchanged; {} can be dropped", staging.namespace()),
             (Some(_), _) => format!("{name} is unchanged"),
-        };
-        outcome.map_err(|error| Error::new(format!("{error}; {state}")))
+        })
     }
 
     /// Removes what failed attempts wrote, and checks that the rest is all there.
@@ -221,6 +209,51 @@ impl ServerWrite {
             }
         }
         Ok(())
+    }
+}
+
+#[async_trait]
+impl PendingWrite for ServerWrite {
+    fn target(&self) -> String {
+        self.target.namespace()
+    }
+
+    fn plan(&self, input: Plan) -> Result<Plan> {
+        // A sorted frame is a single partition, and its documents are expected in that order.
+        let is_sorted = input.output_partitioning().partition_count() == 1;
+        let inserter = Inserter {
+            server: self.staging.as_ref().unwrap_or(&self.target).clone(),
+            encoder: self.encoder.clone(),
+            any_order: !is_sorted && self.encoder.conflict == Conflict::Fail,
+            may_repeat: self.on_cluster,
+            progress: self.progress.clone(),
+            attempt: self.progress.attempt.lock().number,
+        };
+        Ok(TransformExec::plan(Arc::new(inserter), input))
+    }
+
+    fn may_repeat(&self) -> bool {
+        let is_untouched = self.progress.close_attempt();
+        is_untouched || self.staging.is_some()
+    }
+
+    async fn commit(mut self: Box<Self>, receipts: Vec<RecordBatch>) -> Result<u64> {
+        let cancel = self.cancel.clone();
+        let outcome = cancel.run_until_cancelled(self.publish(&receipts)).await;
+        match outcome.unwrap_or_else(|| Err(Error::cancelled())) {
+            Ok(rows) => {
+                self.clean_up().await;
+                Ok(rows)
+            }
+            Err(cause) => Err(self.abort(cause).await),
+        }
+    }
+
+    async fn abort(self: Box<Self>, cause: Error) -> Error {
+        match self.clean_up().await {
+            Some(state) => cause.reworded(|message| format!("{message}; {state}")),
+            None => cause,
+        }
     }
 }
 

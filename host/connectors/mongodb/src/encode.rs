@@ -5,11 +5,12 @@ use bson::oid::ObjectId;
 use bson::spec::ElementType as Kind;
 use serde::{Deserialize, Serialize};
 
-use super::{MICROS_A_DAY, Options};
-use crate::convert::cell::{Cell, Reader};
-use crate::convert::{Zone, append_key};
-use crate::error::bail;
-use crate::{Error, Result};
+use crate::MICROS_A_DAY;
+use crate::options::Options;
+use stepwell_connector::rows::cell::{Cell, Reader};
+use stepwell_connector::rows::json::append_key;
+use stepwell_error::{Error, Result, bail};
+use stepwell_spark_core::Zone;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Conflict {
@@ -23,7 +24,7 @@ pub(crate) enum Conflict {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Encoder {
     names: Vec<String>,
-    #[serde(with = "crate::codec::zone")]
+    #[serde(with = "stepwell_connector::wire::zone")]
     zone: Zone,
     /// Whether `struct<oid:string>` is an ObjectId.
     object_ids: bool,
@@ -55,7 +56,7 @@ impl Encoder {
         self.names.iter().any(|name| name == "_id")
     }
 
-    pub(super) fn rows<'a>(&'a self, batch: &RecordBatch) -> Result<Rows<'a>> {
+    pub(crate) fn rows<'a>(&'a self, batch: &RecordBatch) -> Result<Rows<'a>> {
         let mut rows = Rows { encoder: self, id: None, fields: Vec::new() };
         for (name, column) in self.names.iter().zip(batch.columns()) {
             match name.as_str() {
@@ -132,7 +133,7 @@ impl Encoder {
 }
 
 /// One batch, ready to be read by rows.
-pub(super) struct Rows<'a> {
+pub(crate) struct Rows<'a> {
     encoder: &'a Encoder,
     id: Option<Reader>,
     fields: Vec<(&'a str, Reader)>,
@@ -153,20 +154,20 @@ impl Rows<'_> {
     }
 }
 
-pub(super) fn element(kind: Kind, name: &[u8], value: &[u8], out: &mut Vec<u8>) {
+pub(crate) fn element(kind: Kind, name: &[u8], value: &[u8], out: &mut Vec<u8>) {
     out.push(kind as u8);
     out.extend_from_slice(name);
     out.push(0);
     out.extend_from_slice(value);
 }
 
-pub(super) fn string(name: &[u8], text: &str, out: &mut Vec<u8>) {
+pub(crate) fn string(name: &[u8], text: &str, out: &mut Vec<u8>) {
     element(Kind::String, name, &(text.len() as u32 + 1).to_le_bytes(), out);
     out.extend_from_slice(text.as_bytes());
     out.push(0);
 }
 
-pub(super) fn nested(
+pub(crate) fn nested(
     kind: Kind,
     name: &[u8],
     out: &mut Vec<u8>,
@@ -176,7 +177,7 @@ pub(super) fn nested(
     document(out, elements)
 }
 
-pub(super) fn document(out: &mut Vec<u8>, elements: impl FnOnce(&mut Vec<u8>) -> Result<()>) -> Result<()> {
+pub(crate) fn document(out: &mut Vec<u8>, elements: impl FnOnce(&mut Vec<u8>) -> Result<()>) -> Result<()> {
     let start = out.len();
     out.extend_from_slice(&[0; 4]);
     elements(out)?;

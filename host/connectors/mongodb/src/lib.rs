@@ -1,5 +1,6 @@
 //! MongoDB as a format: a server through the official driver, or `file:DIR`, a folder of Extended JSON files.
 
+mod connector;
 mod decode;
 mod encode;
 mod extended;
@@ -17,25 +18,16 @@ use std::sync::{Arc, LazyLock};
 use arrow::array::{AsArray, Int64Array, RecordBatch, StringViewArray};
 use arrow::datatypes::{DataType, Field, Int64Type, Schema, SchemaRef};
 use serde::{Deserialize, Serialize};
-use stepwell_files::SaveMode;
+use stepwell_connector::SaveMode;
 
-pub(crate) use encode::Encoder;
-pub(crate) use folder::{FolderWrite, PartWriter};
-pub(crate) use insert::Inserter;
-pub(crate) use options::{Options, Purpose};
-pub(crate) use read::{Scan, open};
-pub(crate) use stage::ServerWrite;
-
-use crate::Result;
-use crate::convert::batch_of;
-use crate::error::bail;
+pub use connector::MongoConnector;
+use stepwell_connector::rows::batch_of;
+use stepwell_error::{Error, Kind, Result, bail};
 
 const MICROS_A_DAY: i64 = 86_400_000_000;
 
-/// The names by which Spark jobs ask for the connector.
-pub(crate) fn is_format(format: &str) -> bool {
-    let format = format.to_lowercase();
-    matches!(format.as_str(), "mongodb" | "mongo" | "com.mongodb.spark.sql" | "com.mongodb.spark.sql.defaultsource")
+fn bad_bson(error: bson::error::Error) -> Error {
+    Error::of(Kind::BadData, error.to_string())
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

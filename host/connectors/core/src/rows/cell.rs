@@ -7,10 +7,10 @@ use arrow::buffer::{NullBuffer, OffsetBuffer};
 use arrow::datatypes::{DataType, Fields, TimeUnit};
 use stepwell_spark_core::{cast::cast_array, types};
 
-use super::Zone;
-use crate::Result;
+use stepwell_error::Result;
+use stepwell_spark_core::Zone;
 
-pub(crate) enum Cell<'a> {
+pub enum Cell<'a> {
     Null,
     Boolean(bool),
     Int(i32),
@@ -29,7 +29,7 @@ pub(crate) enum Cell<'a> {
 }
 
 /// A column whose type was looked at once.
-pub(crate) struct Reader {
+pub struct Reader {
     nulls: Option<NullBuffer>,
     values: Values,
 }

@@ -2,10 +2,11 @@
 
 use bson::{Bson, Document, RawBsonRef, RawDocumentBuf};
 
-use crate::convert::append_string;
-use crate::{Error, Result};
+use crate::bad_bson;
+use stepwell_connector::rows::json::append_string;
+use stepwell_error::{Error, Result};
 
-pub(super) fn append_json(value: RawBsonRef<'_>, out: &mut Vec<u8>) -> Result<()> {
+pub(crate) fn append_json(value: RawBsonRef<'_>, out: &mut Vec<u8>) -> Result<()> {
     let close = |out: &mut Vec<u8>, bracket| {
         out.pop_if(|last| *last == b',');
         out.push(bracket);
@@ -18,7 +19,7 @@ pub(super) fn append_json(value: RawBsonRef<'_>, out: &mut Vec<u8>) -> Result<()
         RawBsonRef::Document(document) => {
             out.push(b'{');
             for element in document {
-                let (name, value) = element?;
+                let (name, value) = element.map_err(bad_bson)?;
                 append_string(name.as_str(), out);
                 out.push(b':');
                 append_json(value, out)?;
@@ -29,23 +30,23 @@ pub(super) fn append_json(value: RawBsonRef<'_>, out: &mut Vec<u8>) -> Result<()
         RawBsonRef::Array(items) => {
             out.push(b'[');
             for item in items {
-                append_json(item?, out)?;
+                append_json(item.map_err(bad_bson)?, out)?;
                 out.push(b',');
             }
             close(out, b']');
         }
         other => {
-            let json = Bson::try_from(other)?.into_relaxed_extjson();
+            let json = Bson::try_from(other).map_err(bad_bson)?.into_relaxed_extjson();
             serde_json::to_writer(out, &json).map_err(|error| Error::new(error.to_string()))?;
         }
     }
     Ok(())
 }
 
-pub(super) fn parse_line(line: &[u8]) -> Result<RawDocumentBuf> {
+pub(crate) fn parse_line(line: &[u8]) -> Result<RawDocumentBuf> {
     let object: serde_json::Map<_, _> = serde_json::from_slice(line).map_err(|error| {
         let message = error.to_string();
         Error::new(format!("{} at column {}", message.split(" at line").next().unwrap_or_default(), error.column()))
     })?;
-    Ok(Document::try_from(object)?.try_into()?)
+    Document::try_from(object).and_then(RawDocumentBuf::try_from).map_err(bad_bson)
 }

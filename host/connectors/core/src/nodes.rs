@@ -120,13 +120,19 @@ impl TransformExec {
     }
 
     /// For a transform that does the work of `node`, whose partitioning the nodes above may rely on.
-    pub(super) fn in_place_of(node: &Plan, transform: Arc<dyn Transform>, input: Plan) -> Plan {
+    pub fn in_place_of(node: &Plan, transform: Arc<dyn Transform>, input: Plan) -> Plan {
         Arc::new(Self { transform, input, properties: node.properties().clone() })
     }
 
     /// The transform of `plan`, if it is a `T`.
     pub fn find<T: Transform>(plan: &dyn ExecutionPlan) -> Option<&T> {
         (plan.downcast_ref::<Self>()?.transform.as_ref() as &dyn Any).downcast_ref()
+    }
+
+    /// As [`Self::find`], for a transform that cannot be cloned.
+    pub fn find_shared<T: Transform>(plan: &dyn ExecutionPlan) -> Option<Arc<T>> {
+        let transform: Arc<dyn Any + Send + Sync> = plan.downcast_ref::<Self>()?.transform.clone();
+        transform.downcast().ok()
     }
 }
 

@@ -19,15 +19,18 @@ use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt, stream};
 use serde::{Deserialize, Serialize};
 
-use super::extended::parse_line;
-use super::infer::Survey;
-use super::server::Server;
-use super::{Collection, Options};
-use crate::convert::build::Builder;
-use crate::convert::{Zone, batch_of};
-use crate::error::bail;
-use crate::plan::{Batches, Source, SourceExec};
-use crate::{Error, Result};
+use crate::Collection;
+use crate::bad_bson;
+use crate::decode::BsonValue;
+use crate::extended::parse_line;
+use crate::infer::Survey;
+use crate::options::Options;
+use crate::server::Server;
+use stepwell_connector::nodes::{Batches, Source, SourceExec};
+use stepwell_connector::rows::batch_of;
+use stepwell_connector::rows::build::Builder;
+use stepwell_error::{Error, Result, bail};
+use stepwell_spark_core::Zone;
 
 const BATCH_SIZE: usize = 8192;
 
@@ -38,9 +41,9 @@ pub(crate) struct Scan {
     collection: Collection,
     /// Aggregation stages, as Extended JSON.
     pipeline: Option<String>,
-    #[serde(with = "crate::codec::schema")]
+    #[serde(with = "stepwell_connector::wire::schema")]
     schema: SchemaRef,
-    #[serde(with = "crate::codec::zone")]
+    #[serde(with = "stepwell_connector::wire::zone")]
     zone: Zone,
 }
 
@@ -103,7 +106,7 @@ impl Scan {
     }
 
     fn batch(&self, documents: &[RawDocumentBuf]) -> Result<RecordBatch> {
-        let values: Vec<_> = documents.iter().map(|document| Some(RawBsonRef::Document(document))).collect();
+        let values: Vec<_> = documents.iter().map(|document| Some(BsonValue(RawBsonRef::Document(document)))).collect();
         let (fields, zone) = (self.schema.fields(), self.zone);
         let columns = Builder { values: &values, path: "", data_type: &DataType::Struct(fields.clone()), zone }
             .fields(fields)
@@ -115,7 +118,7 @@ impl Scan {
 fn parse_pipeline(text: &str) -> Result<Vec<Document>> {
     let json: serde_json::Value = serde_json::from_str(text)
         .map_err(|error| Error::new(format!("the option `pipeline` must be strict JSON, with quoted keys: {error}")))?;
-    let stages = match Bson::try_from(json)? {
+    let stages = match Bson::try_from(json).map_err(bad_bson)? {
         Bson::Array(stages) => stages,
         stage => vec![stage],
     };
@@ -132,7 +135,7 @@ async fn from_server(server: Server, stages: Vec<Document>) -> Result<Documents>
     let batches = cursor.map_err(|error| server.failure(&error))?.map(move |batch| {
         let batch = batch.map_err(|error| server.failure(&error))?;
         let items = batch.doc_slices().map_err(|error| server.failure(&error))?;
-        let documents = items.into_iter().map(|item| match item? {
+        let documents = items.into_iter().map(|item| match item.map_err(bad_bson)? {
             RawBsonRef::Document(document) => Ok(document.to_owned()),
             _ => bail!("MongoDB sent something other than a document"),
         });

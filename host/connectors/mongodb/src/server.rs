@@ -9,11 +9,10 @@ use mongodb::error::{Error as DriverError, ErrorKind};
 use mongodb::options::{Acknowledgment, AuthMechanism, ClientOptions, ConnectionString, HostInfo, ServerAddress, Tls};
 use mongodb::{Client, Database};
 use serde::{Deserialize, Serialize};
-use stepwell_files::Access;
+use stepwell_connector::Access;
 use tokio::sync::OnceCell;
 
-use crate::error::bail;
-use crate::{Error, Result};
+use stepwell_error::{Error, Result, bail};
 
 const DEFAULT_PORT: u16 = 27017;
 const TIME_TO_CONNECT: Duration = Duration::from_secs(4);
@@ -137,12 +136,12 @@ impl Server {
         self.attempt(&self.database, command).await?.reply.map_err(|error| self.failure(&error))
     }
 
-    pub(super) async fn attempt(&self, database: &str, command: Document) -> Result<Outcome> {
+    pub(crate) async fn attempt(&self, database: &str, command: Document) -> Result<Outcome> {
         let command = RawDocumentBuf::try_from(command).map_err(|error| Error::new(error.to_string()))?;
         self.attempt_raw(database, &command).await
     }
 
-    pub(super) async fn attempt_raw(&self, database: &str, command: &RawDocumentBuf) -> Result<Outcome> {
+    pub(crate) async fn attempt_raw(&self, database: &str, command: &RawDocumentBuf) -> Result<Outcome> {
         let database = self.client().await?.database(database);
         let mut first_fault: Option<Instant> = None;
         loop {
@@ -172,7 +171,7 @@ impl Server {
     }
 }
 
-pub(super) struct Outcome {
+pub(crate) struct Outcome {
     pub reply: Result<Document, DriverError>,
     /// An earlier try may have taken effect.
     pub was_interrupted: bool,
@@ -185,7 +184,7 @@ impl Outcome {
 }
 
 /// The errors within a reply that succeeded as a command.
-pub(super) fn write_errors(reply: &Document) -> impl Iterator<Item = &Document> {
+pub(crate) fn write_errors(reply: &Document) -> impl Iterator<Item = &Document> {
     let of_documents = reply.get_array("writeErrors").into_iter().flatten().filter_map(|error| error.as_document());
     of_documents.chain(reply.get_document("writeConcernError"))
 }

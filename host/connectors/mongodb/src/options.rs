@@ -3,12 +3,11 @@
 use std::collections::BTreeMap;
 use std::str::FromStr;
 
-use stepwell_files::Access;
+use stepwell_connector::{Access, CallContext};
 
-use super::Collection;
-use super::server::Server;
-use crate::error::bail;
-use crate::{Error, Result};
+use crate::Collection;
+use crate::server::Server;
+use stepwell_error::{Error, Result, bail};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Purpose {
@@ -34,14 +33,16 @@ pub(crate) struct Options {
 }
 
 impl Options {
-    /// Of `settings`, only `spark.mongodb.*` ones count, and `given` options win over them.
-    pub fn new(purpose: Purpose, settings: &[(String, String)], given: &[(String, String)]) -> Self {
+    /// The `spark.mongodb.*` settings count too, and `given` options win over them. Those may hold a password, so
+    /// only a package with every grant gets them.
+    pub fn new(purpose: Purpose, context: &CallContext, given: &[(String, String)]) -> Self {
         let prefixes = match purpose {
             Purpose::Read => ["spark.mongodb.input.", "spark.mongodb.read."],
             Purpose::Write => ["spark.mongodb.output.", "spark.mongodb.write."],
         };
-        let settings = settings.iter().filter(|(name, _)| prefixes.iter().any(|prefix| name.starts_with(prefix)));
-        let left = settings.chain(given).map(|(name, value)| {
+        let applies = |name: &str| context.access.is_everything() && prefixes.iter().any(|it| name.starts_with(it));
+        let settings = context.settings.iter().filter(|(name, _)| applies(name));
+        let left = settings.chain(given.iter().map(|(name, value)| (name, value))).map(|(name, value)| {
             let key = name.to_lowercase();
             let key = prefixes.iter().find_map(|prefix| key.strip_prefix(prefix)).unwrap_or(&key);
             (key.strip_prefix("connection.").unwrap_or(key).to_owned(), (name.clone(), value.clone()))
@@ -49,11 +50,11 @@ impl Options {
         Self { purpose, left: left.collect() }
     }
 
-    pub(super) fn take(&mut self, key: &str) -> Option<String> {
+    pub(crate) fn take(&mut self, key: &str) -> Option<String> {
         self.left.remove(key).map(|(_, value)| value).filter(|value| !value.is_empty())
     }
 
-    pub(super) fn parse<T: FromStr>(&mut self, key: &str, kind: &str) -> Result<Option<T>> {
+    pub(crate) fn parse<T: FromStr>(&mut self, key: &str, kind: &str) -> Result<Option<T>> {
         let parse = |(name, value): (String, String)| {
             let parsed = value.trim().to_lowercase().parse();
             parsed.map_err(|_| Error::new(format!("the MongoDB option {name} must be {kind}, not `{value}`")))
@@ -61,7 +62,7 @@ impl Options {
         self.left.remove(key).map(parse).transpose()
     }
 
-    pub(super) fn flag(&mut self, key: &str, default: bool) -> Result<bool> {
+    pub(crate) fn flag(&mut self, key: &str, default: bool) -> Result<bool> {
         Ok(self.parse(key, "true or false")?.unwrap_or(default))
     }
 
@@ -87,7 +88,7 @@ impl Options {
         }))
     }
 
-    pub(super) fn refuse_the_rest(self) -> Result<()> {
+    pub(crate) fn refuse_the_rest(self) -> Result<()> {
         // These only choose how Spark would split the work.
         let is_tuning = |key: &str| key.starts_with("partitioner") || ["samplepoolsize", "batchsize"].contains(&key);
         match self.left.iter().find(|(key, _)| !is_tuning(key)) {

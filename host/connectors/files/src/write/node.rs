@@ -1,9 +1,8 @@
-//! The plan node for this crate's work on rows that come from elsewhere.
+//! The plan node that writes files.
 
 use std::fmt;
 use std::sync::Arc;
 
-use arrow::datatypes::SchemaRef;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::error::Result as EngineResult;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
@@ -12,73 +11,46 @@ use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, Partitioning, PlanProperties,
 };
-use futures::{StreamExt, stream};
-use serde::{Deserialize, Serialize};
+use futures::stream;
 
-use crate::error::Result;
-use crate::read::LineParser;
-use crate::write::WriteTask;
+use super::WriteTask;
 
-/// A step of a plan with one input: a line parser, or the writer of staged files. It keeps partitions as they are.
-#[derive(Debug, Clone)]
-pub struct Stage(pub(crate) Arc<Work>);
-
-#[derive(Debug, Serialize, Deserialize)]
-pub(crate) enum Work {
-    Parse(Arc<LineParser>),
-    Write(Arc<WriteTask>),
-}
-
-impl Stage {
-    pub fn schema(&self) -> SchemaRef {
-        match &*self.0 {
-            Work::Parse(parser) => Arc::clone(&parser.schema),
-            Work::Write(_) => WriteTask::receipt_schema(),
-        }
-    }
-
-    pub fn plan(&self, input: Arc<dyn ExecutionPlan>) -> Result<Arc<dyn ExecutionPlan>> {
-        let order = input.output_ordering().cloned().map(OrderingRequirements::from);
-        Ok(Arc::new(StageExec::new(self.clone(), input, order)))
-    }
-}
-
+/// Stages each partition of its input as files, and gives their receipts.
 #[derive(Debug)]
-pub(crate) struct StageExec {
-    pub stage: Stage,
+pub(crate) struct WriteFilesExec {
+    pub task: Arc<WriteTask>,
     input: Arc<dyn ExecutionPlan>,
     /// The order that the input had at first. The optimiser drops a sort that no node demands.
     order: Option<OrderingRequirements>,
     properties: Arc<PlanProperties>,
 }
 
-impl StageExec {
-    fn new(stage: Stage, input: Arc<dyn ExecutionPlan>, order: Option<OrderingRequirements>) -> Self {
+impl WriteFilesExec {
+    pub fn plan(task: Arc<WriteTask>, input: Arc<dyn ExecutionPlan>) -> Arc<dyn ExecutionPlan> {
+        let order = input.output_ordering().cloned().map(OrderingRequirements::from);
+        Arc::new(Self::new(task, input, order))
+    }
+
+    fn new(task: Arc<WriteTask>, input: Arc<dyn ExecutionPlan>, order: Option<OrderingRequirements>) -> Self {
         let properties = PlanProperties::new(
-            EquivalenceProperties::new(stage.schema()),
+            EquivalenceProperties::new(WriteTask::receipt_schema()),
             Partitioning::UnknownPartitioning(input.output_partitioning().partition_count()),
             input.pipeline_behavior(),
             input.boundedness(),
         );
-        Self { stage, input, order, properties: Arc::new(properties) }
+        Self { task, input, order, properties: Arc::new(properties) }
     }
 }
 
-impl DisplayAs for StageExec {
+impl DisplayAs for WriteFilesExec {
     fn fmt_as(&self, _: DisplayFormatType, f: &mut fmt::Formatter) -> fmt::Result {
-        match &*self.stage.0 {
-            Work::Parse(parser) => write!(f, "{}: {}", self.name(), parser.format.name()),
-            Work::Write(task) => write!(f, "{}: {}", self.name(), task.target),
-        }
+        write!(f, "{}: {}", self.name(), self.task.target)
     }
 }
 
-impl ExecutionPlan for StageExec {
+impl ExecutionPlan for WriteFilesExec {
     fn name(&self) -> &str {
-        match &*self.stage.0 {
-            Work::Parse(_) => "ParseLinesExec",
-            Work::Write(_) => "WriteFilesExec",
-        }
+        "WriteFilesExec"
     }
 
     fn properties(&self) -> &Arc<PlanProperties> {
@@ -109,15 +81,12 @@ impl ExecutionPlan for StageExec {
         children: Vec<Arc<dyn ExecutionPlan>>,
     ) -> EngineResult<Arc<dyn ExecutionPlan>> {
         let input = children.into_iter().next().unwrap_or_else(|| Arc::clone(&self.input));
-        Ok(Arc::new(Self::new(self.stage.clone(), input, self.order.clone())))
+        Ok(Arc::new(Self::new(Arc::clone(&self.task), input, self.order.clone())))
     }
 
     fn execute(&self, partition: usize, context: Arc<TaskContext>) -> EngineResult<SendableRecordBatchStream> {
         let input = self.input.execute(partition, context)?;
-        let output = match &*self.stage.0 {
-            Work::Parse(parser) => Arc::clone(parser).run(input)?,
-            Work::Write(task) => stream::once(Arc::clone(task).run(partition, input)).boxed(),
-        };
+        let output = stream::once(Arc::clone(&self.task).run(partition, input));
         Ok(Box::pin(RecordBatchStreamAdapter::new(self.schema(), output)))
     }
 }

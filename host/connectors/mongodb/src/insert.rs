@@ -18,12 +18,12 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::RwLock;
 use tokio::task::JoinHandle;
 
-use super::encode::{Conflict, Encoder, Rows, document, element, nested, string};
-use super::server::{Server, write_errors};
-use super::{RECEIPTS, Receipt};
-use crate::error::bail;
-use crate::plan::{Batches, Transform};
-use crate::{Error, Result};
+use crate::bad_bson;
+use crate::encode::{Conflict, Encoder, Rows, document, element, nested, string};
+use crate::server::{Server, write_errors};
+use crate::{RECEIPTS, Receipt};
+use stepwell_connector::nodes::{Batches, Transform};
+use stepwell_error::{Error, Result, bail};
 
 const LARGEST_DOCUMENT: usize = 16 << 20;
 const BATCH_BYTES: usize = 4 << 20;
@@ -31,21 +31,21 @@ const DUPLICATE_KEY: i32 = 11000;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Inserter {
-    pub(super) server: Server,
-    pub(super) encoder: Encoder,
+    pub(crate) server: Server,
+    pub(crate) encoder: Encoder,
     /// Whether two batches of a partition may be on their way at once.
-    pub(super) any_order: bool,
+    pub(crate) any_order: bool,
     /// Whether a task may run twice, as on a cluster.
-    pub(super) may_repeat: bool,
+    pub(crate) may_repeat: bool,
     #[serde(skip)]
-    pub(super) progress: Arc<Progress>,
+    pub(crate) progress: Arc<Progress>,
     #[serde(skip)]
-    pub(super) attempt: usize,
+    pub(crate) attempt: usize,
 }
 
 /// What the tasks of this process have done.
 #[derive(Default)]
-pub(super) struct Progress {
+pub(crate) struct Progress {
     /// Held for reading by each batch on its way. Once it is true, no batch leaves.
     is_stopped: RwLock<bool>,
     pub written: AtomicU64,
@@ -56,7 +56,7 @@ pub(super) struct Progress {
 
 /// One run of the job. The tasks of a run that failed may linger, and must send nothing more.
 #[derive(Default)]
-pub(super) struct Attempt {
+pub(crate) struct Attempt {
     pub number: usize,
     has_sent: bool,
 }
@@ -83,7 +83,7 @@ impl Progress {
 
 /// A run of consecutive ObjectIds: the time, then a counter of eight bytes that starts anywhere.
 #[derive(Clone, Copy)]
-pub(super) struct Ids(u128);
+pub(crate) struct Ids(u128);
 
 impl Ids {
     fn fresh() -> Self {
@@ -173,7 +173,8 @@ impl Inserter {
     async fn command(&self, statements: &[u8]) -> Result<RawDocumentBuf> {
         let is_insert = self.encoder.conflict == Conflict::Fail;
         let (verb, list): (&[u8], &[u8]) = if is_insert { (b"insert", b"documents") } else { (b"update", b"updates") };
-        let concern = self.server.write_concern().await?.map(|concern| concern.to_vec()).transpose()?;
+        let concern =
+            self.server.write_concern().await?.map(|concern| concern.to_vec()).transpose().map_err(bad_bson)?;
         let mut command = Vec::with_capacity(statements.len() + 512);
         document(&mut command, |out| {
             string(verb, &self.server.collection, out);
@@ -187,7 +188,7 @@ impl Inserter {
                 Ok(())
             })
         })?;
-        Ok(RawDocumentBuf::from_bytes(command)?)
+        RawDocumentBuf::from_bytes(command).map_err(bad_bson)
     }
 
     /// `own` matches the batch's documents if their `_id`s are ours.
@@ -242,7 +243,7 @@ fn equality(id: impl Fn(&mut Vec<u8>) -> Result<()>, out: &mut Vec<u8>) -> Resul
     })
 }
 
-pub(super) fn count_in(reply: &Document) -> u64 {
+pub(crate) fn count_in(reply: &Document) -> u64 {
     match reply.get("n") {
         Some(Bson::Int32(count)) => *count as u64,
         Some(Bson::Int64(count)) => *count as u64,

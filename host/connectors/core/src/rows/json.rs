@@ -9,11 +9,11 @@ use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 use stepwell_spark_core::text;
 
-use super::build::{Builder, Entries, Loose};
+use super::batch_of;
+use super::build::{Builder, Entries, RowValue};
 use super::cell::{Cell, Reader};
-use super::{Zone, batch_of};
-use crate::error::bail;
-use crate::{Error, Result};
+use stepwell_error::{Error, Result, bail};
+use stepwell_spark_core::Zone;
 
 pub fn to_json_rows(batch: &RecordBatch, zone: &Zone) -> Result<Vec<u8>> {
     let mut out = vec![b'['];
@@ -33,7 +33,7 @@ pub fn append_json_rows(batch: &RecordBatch, zone: &Zone, out: &mut Vec<u8>) -> 
 }
 
 /// Appends a map's key as plain text: what JSON would quote, without the quotes, and anything else as JSON.
-pub(crate) fn append_key(key: Cell<'_>, zone: Zone, out: &mut Vec<u8>) {
+pub fn append_key(key: Cell<'_>, zone: Zone, out: &mut Vec<u8>) {
     if let Cell::Text(text) = key {
         return out.extend_from_slice(text.as_bytes());
     }
@@ -42,7 +42,7 @@ pub(crate) fn append_key(key: Cell<'_>, zone: Zone, out: &mut Vec<u8>) {
     out.extend_from_slice(json.strip_prefix(b"\"").and_then(|rest| rest.strip_suffix(b"\"")).unwrap_or(&json));
 }
 
-pub(crate) fn append_string(text: &str, out: &mut Vec<u8>) {
+pub fn append_string(text: &str, out: &mut Vec<u8>) {
     // Writing text to memory cannot fail.
     let _ = serde_json::to_writer(out, text);
 }
@@ -133,7 +133,7 @@ pub fn from_json_rows(json: &[u8], schema: &SchemaRef, zone: &Zone) -> Result<Re
 }
 
 /// The reverse of [`append_key`].
-pub(crate) fn parse_keys(keys: &[Cow<'_, str>], path: &str, data_type: &DataType, zone: Zone) -> Result<ArrayRef> {
+pub fn parse_keys(keys: &[Cow<'_, str>], path: &str, data_type: &DataType, zone: Zone) -> Result<ArrayRef> {
     if *data_type == DataType::Utf8View {
         return Ok(std::sync::Arc::new(StringViewArray::from_iter_values(keys)));
     }
@@ -148,7 +148,7 @@ pub(crate) fn parse_keys(keys: &[Cow<'_, str>], path: &str, data_type: &DataType
 }
 
 /// Values stay text until their type is known, so that no digit of a long or a decimal is lost.
-impl<'a> Loose<'a> for &'a RawValue {
+impl<'a> RowValue<'a> for &'a RawValue {
     fn boolean(self) -> Option<bool> {
         self.get().parse().ok()
     }

@@ -3,8 +3,9 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use crate::error::{Result, fail};
-use crate::store::{Address, Location, local};
+use stepwell_error::{Result, bail};
+
+use crate::{Address, resolve_links};
 
 /// Everything, or the paths and hosts that were granted to one package.
 #[derive(Debug, Clone)]
@@ -25,7 +26,7 @@ enum Scope {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Right {
+pub enum Right {
     Read,
     Write,
 }
@@ -35,20 +36,16 @@ impl Scope {
         Ok(match path {
             "*" => Self::Anywhere,
             _ => Self::Under(match Address::parse(path)? {
-                Address::Local(path) => Address::Local(local::resolve(&path)?),
+                Address::Local(path) => Address::Local(resolve_links(&path)?),
                 remote => remote,
             }),
         })
     }
 
-    fn covers(&self, location: &Location) -> bool {
-        match (self, location) {
-            (Self::Anywhere, _) => true,
-            (Self::Under(Address::Local(root)), Location::Local(path)) => path.starts_with(root),
-            (Self::Under(Address::S3 { bucket, key }), Location::S3(object)) => {
-                *bucket == object.bucket.name && object.is_within(key)
-            }
-            _ => false,
+    fn covers(&self, address: &Address) -> bool {
+        match self {
+            Self::Anywhere => true,
+            Self::Under(folder) => address.is_within(folder),
         }
     }
 }
@@ -100,7 +97,7 @@ impl Access {
         grants.refuse("connect to", "host", &address)
     }
 
-    /// For stores outside this crate: checks a local path (or `file:` URL) and gives it with its links resolved.
+    /// Checks a local path (or `file:` URL) and gives it with its links resolved.
     pub fn check_local_read(&self, path: &str) -> Result<PathBuf> {
         self.check_local(Right::Read, path)
     }
@@ -110,37 +107,30 @@ impl Access {
     }
 
     fn check_local(&self, right: Right, path: &str) -> Result<PathBuf> {
-        let Address::Local(written) = Address::parse(path)? else { fail!("{path} is not a local path") };
-        let resolved = local::resolve(&written)?;
-        self.check(right, &Location::Local(resolved.clone()))?;
+        let Address::Local(written) = Address::parse(path)? else { bail!("{path} is not a local path") };
+        let resolved = resolve_links(&written)?;
+        self.check(right, &Address::Local(resolved.clone()))?;
         Ok(resolved)
     }
 
-    /// Follows a location's links, and gives where it ends up if the caller has the right there.
-    pub(crate) fn admit(&self, right: Right, location: &Location) -> Result<Location> {
-        let resolved = location.resolved()?;
-        self.check(right, &resolved)?;
-        Ok(resolved)
-    }
-
-    /// `location` must have its links resolved.
-    pub(crate) fn check(&self, right: Right, location: &Location) -> Result<()> {
+    /// `address` must have its links resolved.
+    pub fn check(&self, right: Right, address: &Address) -> Result<()> {
         let Some(grants) = &self.0 else { return Ok(()) };
         let (scopes, name) = match right {
             Right::Read => (&grants.read, "read"),
             Right::Write => (&grants.write, "write"),
         };
-        if scopes.iter().any(|scope| scope.covers(location)) {
+        if scopes.iter().any(|scope| scope.covers(address)) {
             return Ok(());
         }
-        grants.refuse(name, name, &location.to_string())
+        grants.refuse(name, name, &address.to_string())
     }
 }
 
 impl Grants {
     fn refuse(&self, verb: &str, kind: &str, subject: &str) -> Result<()> {
         let grant = shell_word(&format!("{}:{kind}={subject}", self.package));
-        fail!("package {} may not {verb} {subject}. To allow it, add: --grant {grant}", self.package)
+        bail!(Denied: "package {} may not {verb} {subject}. To allow it, add: --grant {grant}", self.package)
     }
 }
 

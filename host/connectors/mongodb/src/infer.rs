@@ -6,7 +6,8 @@ use arrow::datatypes::{DataType, Field, Fields};
 use bson::{RawBsonRef, RawDocument};
 use stepwell_spark_core::types;
 
-use crate::Result;
+use crate::bad_bson;
+use stepwell_error::Result;
 
 const MOST_DIGITS: i32 = 38;
 
@@ -33,12 +34,12 @@ enum Shape {
 
 /// Fields come out in the order of their names, as with Spark's connector.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(super) struct Survey(BTreeMap<String, Shape>);
+pub(crate) struct Survey(BTreeMap<String, Shape>);
 
 impl Survey {
     pub fn observe(&mut self, document: &RawDocument) -> Result<()> {
         for element in document {
-            let (name, value) = element?;
+            let (name, value) = element.map_err(bad_bson)?;
             match self.0.get_mut(name.as_str()) {
                 Some(shape) => shape.observe(value)?,
                 None => self.0.entry(name.as_str().to_owned()).or_default().observe(value)?,
@@ -70,7 +71,9 @@ impl Shape {
                     *self = Self::Array(Box::default());
                 }
                 match self {
-                    Self::Array(shape) => return items.into_iter().try_for_each(|item| shape.observe(item?)),
+                    Self::Array(shape) => {
+                        return items.into_iter().try_for_each(|item| shape.observe(item.map_err(bad_bson)?));
+                    }
                     _ => Self::Text,
                 }
             }

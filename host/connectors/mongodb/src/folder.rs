@@ -9,20 +9,21 @@ use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
+use async_trait::async_trait;
 use bson::oid::ObjectId;
 use bson::{RawBsonRef, RawDocument};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use futures::{StreamExt, TryStreamExt, stream};
 use serde::{Deserialize, Serialize};
-use stepwell_files::SaveMode;
+use stepwell_connector::{PendingWrite, SaveMode};
 use tempfile::TempDir;
 
-use super::encode::{Conflict, Encoder, document};
-use super::extended::append_json;
-use super::{RECEIPTS, Receipt, allows_existing};
-use crate::error::bail;
-use crate::plan::{Batches, Transform};
-use crate::{Error, Result};
+use crate::bad_bson;
+use crate::encode::{Conflict, Encoder, document};
+use crate::extended::append_json;
+use crate::{RECEIPTS, Receipt, allows_existing};
+use stepwell_connector::nodes::{Batches, Plan, Transform, TransformExec};
+use stepwell_error::{Error, Result, bail};
 
 const STAGING_PREFIX: &str = ".stepwell-collection-";
 
@@ -52,13 +53,25 @@ impl FolderWrite {
         let (staging, _in_use) = make_staging(folder_of(&file)).map_err(cannot_write(&file))?;
         Ok(Some(Self { file, mode, encoder, staging, _in_use }))
     }
+}
 
-    pub fn part_writer(&self) -> PartWriter {
-        PartWriter { file: self.file.clone(), staging: self.staging.path().to_owned(), encoder: self.encoder.clone() }
+#[async_trait]
+impl PendingWrite for FolderWrite {
+    fn target(&self) -> String {
+        self.file.display().to_string()
     }
 
-    pub fn commit(self, receipts: &[RecordBatch]) -> Result<u64> {
-        let receipts = Receipt::all(receipts);
+    fn plan(&self, input: Plan) -> Result<Plan> {
+        let (file, staging) = (self.file.clone(), self.staging.path().to_owned());
+        Ok(TransformExec::plan(Arc::new(PartWriter { file, staging, encoder: self.encoder.clone() }), input))
+    }
+
+    async fn abort(self: Box<Self>, cause: Error) -> Error {
+        cause
+    }
+
+    async fn commit(self: Box<Self>, receipts: Vec<RecordBatch>) -> Result<u64> {
+        let receipts = Receipt::all(&receipts);
         let failed = cannot_write(&self.file);
         // Two appends must not both start from the same old file.
         let folder = lock(folder_of(&self.file)).map_err(&failed)?;
@@ -172,7 +185,7 @@ impl PartWriter {
         for row in 0..batch.num_rows() {
             bson.clear();
             document(&mut bson, |out| rows.id(row, out).and_then(|_| rows.fields(row, out)))?;
-            append_json(RawBsonRef::Document(RawDocument::from_bytes(&bson)?), lines)?;
+            append_json(RawBsonRef::Document(RawDocument::from_bytes(&bson).map_err(bad_bson)?), lines)?;
             lines.push(b'\n');
         }
         Ok(())

@@ -9,12 +9,12 @@ use arrow::buffer::{NullBuffer, OffsetBuffer};
 use arrow::datatypes::*;
 use stepwell_spark_core::{cast::cast_array, text, types};
 
-use super::{Zone, parse_keys};
-use crate::error::bail;
-use crate::{Error, Result};
+use super::json::parse_keys;
+use stepwell_error::{Error, Result, bail};
+use stepwell_spark_core::Zone;
 
 /// A value that is not null. Each method gives `None` when the value is not of that kind.
-pub(crate) trait Loose<'a>: Copy {
+pub trait RowValue<'a>: Copy {
     fn boolean(self) -> Option<bool>;
     fn integer(self) -> Option<i64>;
     fn double(self) -> Option<f64>;
@@ -30,10 +30,10 @@ pub(crate) trait Loose<'a>: Copy {
     fn show(self) -> String;
 }
 
-pub(crate) type Entries<'a, V> = Vec<(Cow<'a, str>, Option<V>)>;
+pub type Entries<'a, V> = Vec<(Cow<'a, str>, Option<V>)>;
 
 /// The values of one column, or of one field within a column.
-pub(crate) struct Builder<'b, V> {
+pub struct Builder<'b, V> {
     pub values: &'b [Option<V>],
     /// The dotted name, for messages.
     pub path: &'b str,
@@ -41,7 +41,7 @@ pub(crate) struct Builder<'b, V> {
     pub zone: Zone,
 }
 
-impl<'a, V: Loose<'a>> Builder<'_, V> {
+impl<'a, V: RowValue<'a>> Builder<'_, V> {
     pub fn build(&self) -> Result<ArrayRef> {
         let zone = self.zone;
         Ok(match self.data_type {

@@ -1,0 +1,10 @@
+//! The connectors that this build has.
+
+use stepwell_connector::Registry;
+
+pub fn registry() -> Registry {
+    let mut registry = Registry::default();
+    registry.add(stepwell_files::FileConnector);
+    registry.add(stepwell_mongodb::MongoConnector::default());
+    registry
+}

@@ -1,0 +1,102 @@
+//! What a connector implements.
+
+use std::sync::Arc;
+
+use arrow::array::{Array, RecordBatch};
+use arrow::datatypes::SchemaRef;
+use async_trait::async_trait;
+use datafusion::catalog::TableProvider;
+use datafusion::physical_plan::ExecutionPlan;
+use object_store::ObjectStore;
+use stepwell_error::{Error, Result, bail};
+use url::Url;
+
+use crate::nodes::{Plan, Transform};
+use crate::{CallContext, Destination, ReadRequest};
+
+/// How steps ask for a format. All in lower case.
+#[derive(Debug, Clone, Copy)]
+pub struct FormatNames {
+    /// The one that a connector sees in requests, and users in messages.
+    pub name: &'static str,
+    /// Others that Spark jobs use, such as class names.
+    pub aliases: &'static [&'static str],
+}
+
+/// Reads and writes one kind of system. It checks the caller's grants before it touches anything.
+#[async_trait]
+pub trait Connector: Send + Sync {
+    fn formats(&self) -> Vec<FormatNames>;
+
+    /// Finds the schema, unless the request gives one. Rows are read when a plan runs.
+    async fn read(&self, request: ReadRequest, context: &CallContext) -> Result<Table>;
+
+    /// Checks all that can be checked before the job runs. `None` when the save mode leaves the target alone.
+    async fn write(
+        &self,
+        destination: Destination,
+        schema: SchemaRef,
+        context: &CallContext,
+    ) -> Result<Option<Box<dyn PendingWrite>>>;
+
+    /// One of this connector's plan nodes as bytes, for a cluster's executors. `None` for any other node.
+    fn encode(&self, node: &dyn ExecutionPlan) -> Result<Option<Vec<u8>>>;
+
+    fn decode(&self, bytes: &[u8], inputs: &[Plan]) -> Result<Plan>;
+
+    /// Prepares to read a column of strings as lines of the format. The request has no paths.
+    fn parse_lines(&self, request: ReadRequest, _context: &CallContext) -> Result<Box<dyn LineSurvey>> {
+        bail!(Unsupported: "strings cannot be parsed as {}", request.format)
+    }
+
+    /// The store at `url`, if this connector's plans have DataFusion's own readers look there.
+    fn object_store(&self, _url: &Url) -> Result<Option<Arc<dyn ObjectStore>>> {
+        Ok(None)
+    }
+
+    /// Removes what this process has staged, after any commit that is under way. The process is about to exit.
+    fn abandon_writes(&self) {}
+}
+
+/// What a read gives.
+pub struct Table {
+    pub provider: Arc<dyn TableProvider>,
+    /// Whether jobs that read it at the same time should share one pass. That pays when parsing is the cost, and is
+    /// right only if the rows are the same whichever columns are read.
+    pub is_worth_sharing: bool,
+}
+
+/// A write that has begun. The engine runs its `plan`, and then calls `commit` or, if the job fails, `abort`.
+#[async_trait]
+pub trait PendingWrite: Send + Sync {
+    /// For messages and reports, so it holds no secret.
+    fn target(&self) -> String;
+
+    /// Puts the writer on `input`. The rows of the result are receipts, which say what each task wrote.
+    ///
+    /// This is called for each attempt at the job, and a cluster may run a task twice. Only the attempts whose
+    /// receipts reach `commit` may count.
+    fn plan(&self, input: Plan) -> Result<Plan>;
+
+    /// After a failed attempt: whether the job can run again without doubling anything.
+    fn may_repeat(&self) -> bool {
+        true
+    }
+
+    /// Makes the rows visible, and gives their number. An error says what became of the target. The engine waits for
+    /// this even when the run is cancelled.
+    async fn commit(self: Box<Self>, receipts: Vec<RecordBatch>) -> Result<u64>;
+
+    /// Removes what was staged, and adds to `cause` what became of the target.
+    async fn abort(self: Box<Self>, cause: Error) -> Error;
+}
+
+/// Finds the header and the schema of lines: `observe` them in order while it `wants_more`, and then `finish`.
+pub trait LineSurvey {
+    fn wants_more(&self) -> bool;
+
+    fn observe(&mut self, lines: &dyn Array) -> Result<()>;
+
+    /// Gives the parser.
+    fn finish(self: Box<Self>) -> Result<Arc<dyn Transform>>;
+}

@@ -1,0 +1,35 @@
+//! The seam between the engine and the systems that hold data.
+//!
+//! ```text
+//! step -> frames -> Registry -> Connector --read---> Table
+//!                                         --write--> PendingWrite: plan (on any machine), then commit or abort
+//! ```
+//!
+//! The engine names no connector: the binary puts them in a [`Registry`], and steps ask for them by format. This
+//! crate holds the [`Connector`] trait and what every connector needs: [`Options`], the caller's [`Access`], plan
+//! [`nodes`], and conversions for formats that go by [`rows`].
+//!
+//! ```
+//! use stepwell_connector::{Access, Registry};
+//!
+//! let refusal = Access::nothing("acme").check_host("db", 5432).unwrap_err();
+//! assert!(refusal.message().ends_with("--grant acme:host=db:5432"));
+//! assert!(Registry::default().find("csv").is_err());
+//! ```
+
+mod access;
+mod address;
+mod connector;
+pub mod nodes;
+mod options;
+mod registry;
+mod request;
+pub mod rows;
+pub mod wire;
+
+pub use access::{Access, Right};
+pub use address::{Address, is_missing, resolve_links};
+pub use connector::{Connector, FormatNames, LineSurvey, PendingWrite, Table};
+pub use options::{Options, Settings};
+pub use registry::Registry;
+pub use request::{CallContext, Destination, ReadRequest, SaveMode};

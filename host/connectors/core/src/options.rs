@@ -1,0 +1,127 @@
+//! Reader and writer options. Each is taken by the code that honours it, and whatever is left over is named.
+
+use std::collections::BTreeMap;
+use std::str::FromStr;
+use std::sync::Arc;
+
+use stepwell_error::{Result, bail};
+
+/// The session's `sparkConf`.
+pub type Settings = Arc<BTreeMap<String, String>>;
+
+#[derive(Debug)]
+pub struct Options {
+    left: Vec<(String, String)>,
+    /// The names that were asked for, to suggest one for a misspelling.
+    known: Vec<&'static str>,
+    settings: Settings,
+    zone: Option<String>,
+}
+
+impl Options {
+    pub fn new(given: &[(String, String)], settings: &Settings) -> Self {
+        Self { left: given.to_vec(), known: Vec::new(), settings: Arc::clone(settings), zone: None }
+    }
+
+    pub fn setting(&self, name: &str) -> Option<&str> {
+        self.settings.get(name).map(String::as_str)
+    }
+
+    pub fn setting_is(&self, name: &str, value: &str) -> bool {
+        self.setting(name).is_some_and(|set| set.eq_ignore_ascii_case(value))
+    }
+
+    /// Names ignore case, and the last of a repeated option wins.
+    pub fn text(&mut self, name: &'static str) -> Option<String> {
+        self.known.push(name);
+        self.left.extract_if(.., |(key, _)| key.eq_ignore_ascii_case(name)).last().map(|(_, value)| value)
+    }
+
+    pub fn text_or_setting(&mut self, name: &'static str, setting: &str) -> Option<String> {
+        self.text(name).or_else(|| self.setting(setting).map(str::to_owned))
+    }
+
+    /// An option with two names, of which the first wins.
+    pub fn either(&mut self, name: &'static str, alias: &'static str) -> Option<String> {
+        let second = self.text(alias);
+        self.text(name).or(second)
+    }
+
+    pub fn flag(&mut self, name: &'static str) -> Result<Option<bool>> {
+        match self.text(name) {
+            None => Ok(None),
+            Some(value) if value.trim().eq_ignore_ascii_case("true") => Ok(Some(true)),
+            Some(value) if value.trim().eq_ignore_ascii_case("false") => Ok(Some(false)),
+            Some(value) => bail!("the option {name} must be true or false, not '{value}'"),
+        }
+    }
+
+    pub fn number<T: FromStr>(&mut self, name: &'static str) -> Result<Option<T>> {
+        let Some(value) = self.text(name) else { return Ok(None) };
+        match value.trim().parse() {
+            Ok(number) => Ok(Some(number)),
+            Err(_) => bail!("the option {name} must be a number, not '{value}'"),
+        }
+    }
+
+    /// One ASCII character. The inner `None` is an empty value or NUL, which turns the feature off.
+    pub fn character(&mut self, name: &'static str) -> Result<Option<Option<u8>>> {
+        let Some(value) = self.text(name) else { return Ok(None) };
+        match value.as_bytes() {
+            [] | [0] => Ok(Some(None)),
+            [byte] => Ok(Some(Some(*byte))),
+            _ => bail!("the option {name} must be one ASCII character, not '{value}'"),
+        }
+    }
+
+    pub fn line_separator(&mut self) -> Result<Option<String>> {
+        match self.text("lineSep") {
+            Some(separator) if separator.is_empty() => bail!("the option lineSep cannot be empty"),
+            separator => Ok(separator),
+        }
+    }
+
+    /// Several parts of a reader or writer ask for this.
+    pub fn time_zone(&mut self) -> String {
+        let zone = self.zone.take().or_else(|| self.text_or_setting("timeZone", "spark.sql.session.timeZone"));
+        self.zone.insert(zone.unwrap_or_else(|| "UTC".to_owned())).clone()
+    }
+
+    /// Refuses any value but those listed, since ignoring it would change the result.
+    pub fn only(&mut self, name: &'static str, supported: &[&str]) -> Result<()> {
+        match self.text(name) {
+            Some(value) if !supported.iter().any(|known| known.eq_ignore_ascii_case(&value)) => match supported {
+                [] => bail!(Unsupported: "the option {name} is not supported"),
+                _ => {
+                    bail!(Unsupported: "the option {name}={value} is not supported; it can be {}", supported.join(" or "))
+                }
+            },
+            _ => Ok(()),
+        }
+    }
+
+    /// Takes options that cannot change the result here: buffer sizes, and the other direction's options.
+    pub fn accept(&mut self, names: &[&'static str]) {
+        for name in names {
+            self.text(name);
+        }
+    }
+
+    /// Takes the Hadoop options that start with `prefix`: the session's first, then the given ones, marked `true`.
+    pub fn hadoop(&mut self, prefix: &str) -> Vec<(String, String, bool)> {
+        let name = |key: &str| Some(key.strip_prefix("spark.hadoop.").unwrap_or(key).strip_prefix(prefix)?.to_owned());
+        let session = self.settings.iter().filter_map(|(key, value)| Some((name(key)?, value.clone(), false)));
+        let given = self.left.extract_if(.., |(key, _)| name(key).is_some());
+        session.chain(given.filter_map(|(key, value)| Some((name(&key)?, value, true)))).collect()
+    }
+
+    /// Warns of the options that nothing took. Spark does not know them for this format either, and goes on.
+    pub fn finish(self, user: &str) {
+        for (name, _) in &self.left {
+            let distance = |known: &str| strsim::osa_distance(&known.to_lowercase(), &name.to_lowercase());
+            let near = self.known.iter().filter(|known| distance(known) <= 2).min_by_key(|known| distance(known));
+            let hint = near.map(|known| format!(" (did you mean {known}?)")).unwrap_or_default();
+            tracing::warn!("the {user} does not support the option {name}, which has no effect{hint}");
+        }
+    }
+}

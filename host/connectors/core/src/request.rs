@@ -1,0 +1,69 @@
+//! What a step asks of a connector, and on whose behalf.
+
+use std::fmt;
+
+use arrow::datatypes::SchemaRef;
+use stepwell_error::{Result, bail};
+use stepwell_spark_core::Zone;
+use tokio_util::sync::CancellationToken;
+
+use crate::{Access, Settings};
+
+/// The circumstances of one read or write.
+#[derive(Clone)]
+pub struct CallContext {
+    /// What the calling package was granted.
+    pub access: Access,
+    pub settings: Settings,
+    pub zone: Zone,
+    /// Whether plans run on a cluster, where a task may run twice.
+    pub on_cluster: bool,
+    /// Fires when the operator stops the run.
+    pub cancel: CancellationToken,
+}
+
+#[derive(Clone)]
+pub struct ReadRequest {
+    pub format: String,
+    pub paths: Vec<String>,
+    pub schema: Option<SchemaRef>,
+    pub options: Vec<(String, String)>,
+}
+
+/// Where and how to write a frame.
+#[derive(Clone)]
+pub struct Destination {
+    pub format: String,
+    pub path: Option<String>,
+    pub mode: SaveMode,
+    pub partition_by: Vec<String>,
+    pub options: Vec<(String, String)>,
+}
+
+/// Leaves out the options, which may hold a password.
+impl fmt::Debug for Destination {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Destination({}, {:?}, {:?})", self.format, self.path, self.mode)
+    }
+}
+
+/// What a write does when its target exists.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum SaveMode {
+    Append,
+    Overwrite,
+    Ignore,
+    ErrorIfExists,
+}
+
+impl SaveMode {
+    pub fn parse(text: &str) -> Result<Self> {
+        Ok(match text.trim().to_ascii_lowercase().as_str() {
+            "append" => Self::Append,
+            "overwrite" => Self::Overwrite,
+            "ignore" => Self::Ignore,
+            "error" | "errorifexists" | "default" => Self::ErrorIfExists,
+            _ => bail!("the save mode must be overwrite, append, ignore or errorifexists, not '{text}'"),
+        })
+    }
+}
