@@ -29,6 +29,7 @@ recorded! {
     sql: "sql.jsonl",
     sql_composites: "sql-composites.jsonl",
     sql_etl: "sql-etl.jsonl",
+    sql_found: "sql-found.jsonl",
     spark_api: "spark-api.jsonl",
     sql_scalars: "sql-scalars.jsonl",
     scala: "scala.jsonl",

@@ -23,6 +23,11 @@ pub static FUNCTIONS: &[Function] = &[
 
 /// Binds `base[key]`, and `base.name` with the name as a string.
 pub fn extract_value(context: &Context, base: Typed, key: Typed) -> Result<Typed> {
+    let fields = base.interval;
+    Ok(extract(context, base, key)?.inheriting(fields))
+}
+
+fn extract(context: &Context, base: Typed, key: Typed) -> Result<Typed> {
     let field_name = key.constant_string();
     let item_name = format!("{}[{}]", base.name, key.name);
     let element = types::element(&base.data_type).cloned();
@@ -69,8 +74,9 @@ pub fn field_at(context: &Context, base: Typed, index: usize) -> Result<Typed> {
         _ => None,
     };
     let field = field.ok_or_else(|| invalid!("{} has no field {}", base.name, index + 1))?;
+    let fields = base.interval;
     let value = context.routine("field", vec![base, Typed::literal(index as i32)], field.data_type().clone())?;
-    Ok(value.named(field.name()))
+    Ok(value.named(field.name()).inheriting(fields))
 }
 
 fn find_field(fields: &Fields, name: &str, base: &Typed) -> Result<usize> {

@@ -110,7 +110,7 @@ fn hasher<'a>(array: &'a ArrayRef, hash: impl Algorithm) -> Result<Hasher<'a>> {
 }
 
 /// Spark's MurmurHash3, which unlike the standard one mixes each trailing byte in as a signed word.
-fn murmur3(bytes: &[u8], seed: u32) -> u32 {
+pub(crate) fn murmur3(bytes: &[u8], seed: u32) -> u32 {
     let (words, tail) = bytes.as_chunks();
     let words = words.iter().map(|&word| u32::from_le_bytes(word)).chain(tail.iter().map(|&byte| byte as i8 as u32));
     let mut hash = words.fold(seed, |hash, word| {

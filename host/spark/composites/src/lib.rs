@@ -15,6 +15,7 @@ mod lambdas;
 mod lists;
 mod maps;
 mod ordering;
+mod seeded;
 mod structs;
 mod windows;
 
@@ -32,6 +33,7 @@ pub fn tables() -> Vec<&'static [Function]> {
         hash::FUNCTIONS,
         lambdas::FUNCTIONS,
         maps::FUNCTIONS,
+        seeded::FUNCTIONS,
         structs::FUNCTIONS,
         windows::FUNCTIONS,
     ];

@@ -26,6 +26,16 @@ pub static FUNCTIONS: &[Function] = &[
         let expr = call.window(nth_value::nth_value_udwf(), vec![value.expr.clone(), lit(positive(call, 1)?)])?;
         Ok(Typed { expr, nullable: true, ..value })
     }),
+    // Passes on a window's value, if the key lies between the least and the greatest whose frames fit in its type.
+    Function::routine("framed", |args| {
+        args.map(|(key, least, greatest): (i64, i64, i64)| match (least..=greatest).contains(&key) {
+            true => Ok(true),
+            false => {
+                Err(invalid!("the RANGE frame around {key} overflows the type of its key; cast that to a wider one"))
+            }
+        })?;
+        args.array(3)
+    }),
 ];
 
 /// Spark names the ranks in capitals, and passes over their arguments.

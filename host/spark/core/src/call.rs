@@ -13,6 +13,7 @@ use datafusion::logical_expr::{
     AggregateUDF, Cast, Expr, ReturnFieldArgs, ScalarUDF, WindowFrame, WindowFunctionDefinition, WindowUDF,
 };
 
+use crate::interval::Fields;
 use crate::library::Body;
 use crate::{Library, MANY, Param, Result, Settings, Typed, coerce, invalid, routine, types, void_names};
 
@@ -83,13 +84,23 @@ impl Context {
         void_names::rename(&name, &mut args);
         let lambdas = lambdas.map(|lambdas| RefCell::new(lambdas as &mut dyn Lambdas));
         let call = Call { name: &name, args, modifiers, context: self, lambdas, spelling: RefCell::new(None) };
-        let result = match &function.body {
+        let mut result = match &function.body {
             Body::Bound(bind) => bind(&call)?,
             Body::Simple { params, returns, .. } => {
                 self.routine(function.name(), call.args_as(params)?, DataType::clone(returns))?
             }
             Body::Routine(_) => return Err(invalid!("there is no function named {name}")),
         };
+        // What a lambda makes of an interval has nothing to do with the arguments' fields.
+        if result.interval.is_none() && call.lambdas.is_none() {
+            let keys_are_plain = || !call.args.iter().step_by(2).any(|key| types::has_interval(&key.data_type));
+            let fields = match name.as_str() {
+                "array" => Fields::covering(&call.args),
+                "map" if keys_are_plain() => Fields::covering(call.args.iter().skip(1).step_by(2)),
+                _ => Fields::shared(&call.args),
+            };
+            result = result.inheriting(fields);
+        }
         let name = call.spelling.take().unwrap_or_else(|| {
             let distinct = if call.modifiers.distinct { "DISTINCT " } else { "" };
             format!("{name}({distinct}{})", call.arg_names())
@@ -213,10 +224,11 @@ impl Call<'_> {
         self.lambdas.as_ref()?.borrow().arity(index)
     }
 
-    /// See [`Lambdas::bind`].
+    /// See [`Lambdas::bind`]. Any other argument counts as a lambda that uses no parameter.
     pub fn lambda(&self, index: usize, parameters: &[Typed]) -> Result<Typed> {
         match (&self.lambdas, self.lambda_arity(index)) {
             (Some(lambdas), Some(arity)) if arity == parameters.len() => lambdas.borrow_mut().bind(index, parameters),
+            (_, None) => self.arg(index),
             _ => Err(invalid!(
                 "argument {} of {} must be a lambda with {} parameter(s)",
                 index + 1,

@@ -103,6 +103,12 @@ impl Fields {
         known.map(|value| value.interval).reduce(|a, b| Self::new(a?.start.min(b?.start), a?.end.max(b?.end)))?
     }
 
+    /// The fields that all intervals in `values` have, if those are known and the same.
+    pub fn shared(values: &[Typed]) -> Option<Self> {
+        let holders = values.iter().filter(|value| types::has_interval(&value.data_type));
+        holders.map(|value| value.interval).reduce(|a, b| a.filter(|_| a == b))?
+    }
+
     pub fn data_type(self) -> DataType {
         if self.start < Unit::Day { types::YEAR_MONTH } else { types::DAY_TIME }
     }
@@ -205,7 +211,7 @@ fn unit_of(word: &str) -> Option<(Unit, i64)> {
 fn amounts(parts: &[(&str, &str)]) -> Option<Vec<(Unit, i64)>> {
     let amount = |(number, word): &(&str, &str)| {
         let (unit, size) = unit_of(word)?;
-        Some((unit, scaled(&number.replace(' ', ""), size)?.try_into().ok()?))
+        Some((unit, scaled(&number.replace(char::is_whitespace, ""), size)?.try_into().ok()?))
     };
     parts.iter().map(amount).collect::<Option<Vec<_>>>().filter(|amounts| !amounts.is_empty())
 }

@@ -22,7 +22,8 @@ pub struct Typed {
     pub name: String,
     /// Written as a literal. Spark gives an integer literal beside a decimal only the digits it needs.
     pub is_literal: bool,
-    /// An interval's fields, which Arrow's type lacks. What depends on them is refused when they are unknown.
+    /// An interval's fields, which Arrow's type lacks, or those that all intervals in a nested value share.
+    /// What depends on them is refused when they are unknown.
     pub interval: Option<Fields>,
 }
 
@@ -76,7 +77,18 @@ impl Typed {
 
     /// Spark's name of the type, with an interval's fields where they are known.
     pub fn type_name(&self) -> String {
-        self.interval.map_or_else(|| types::name(&self.data_type), |fields| format!("interval {fields}"))
+        let name = types::name(&self.data_type);
+        match self.interval {
+            Some(fields) => name.replace(&types::name(&fields.data_type()), &format!("interval {fields}")),
+            None => name,
+        }
+    }
+
+    /// For a value that is a part of another, or is made of others: it keeps their intervals' `fields` if it holds any.
+    #[must_use]
+    pub fn inheriting(self, fields: Option<Fields>) -> Self {
+        let interval = fields.filter(|fields| types::contains(&self.data_type, &|part| *part == fields.data_type()));
+        Self { interval, ..self }
     }
 
     /// The value, if the expression is the same for every row and evaluates without an error.

@@ -160,7 +160,7 @@ fn maps<'a>(array: &'a dyn Array, layout: Layout<'a>) -> Result<WriteRow<'a>> {
     let maps = array.as_map();
     let keys = match maps.key_type() {
         DataType::Utf8View => Encoder::nested(maps.keys(), layout)?.write,
-        _ => quoted(bare(maps.keys())?),
+        _ => quoted(key_text(maps.keys())?),
     };
     let (offsets, values) = (maps.offsets(), Encoder::nested(maps.values(), layout.inner())?);
     Ok(Box::new(move |row, out| {
@@ -170,6 +170,39 @@ fn maps<'a>(array: &'a dyn Array, layout: Layout<'a>) -> Result<WriteRow<'a>> {
             values.write(entry, out);
         });
     }))
+}
+
+/// A map's key as the JVM prints it: a struct or an array is its values in square brackets.
+fn key_text<'a>(array: &'a dyn Array) -> Result<WriteRow<'a>> {
+    fn bracketed<T>(values: impl Iterator<Item = T>, out: &mut String, write: impl Fn(T, &mut String)) {
+        out.push('[');
+        for (index, value) in values.enumerate() {
+            out.push_str(if index > 0 { "," } else { "" });
+            write(value, out);
+        }
+        out.push(']');
+    }
+    let part = |part: &'a arrow::array::ArrayRef| -> Result<Encoder<'a>> {
+        Ok(Encoder { nulls: part.logical_nulls(), write: key_text(part.as_ref())? })
+    };
+    Ok(match array.data_type() {
+        DataType::Utf8View => {
+            let strings = array.as_string_view();
+            Box::new(move |row, out| out.push_str(strings.value(row)))
+        }
+        DataType::Struct(_) => {
+            let fields = array.as_struct().columns().iter().map(part).collect::<Result<Vec<_>>>()?;
+            Box::new(move |row, out| bracketed(fields.iter(), out, |field, out| field.write(row, out)))
+        }
+        DataType::List(_) => {
+            let lists = array.as_list::<i32>();
+            let (offsets, items) = (lists.offsets(), part(lists.values())?);
+            Box::new(move |row, out| {
+                bracketed(offsets[row]..offsets[row + 1], out, |item, out| items.write(item as usize, out))
+            })
+        }
+        _ => bare(array)?,
+    })
 }
 
 /// The JVM's text of a stored value, which for a date or a timestamp (as a map's key) is its number.

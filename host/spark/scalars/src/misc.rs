@@ -39,7 +39,7 @@ fn convert(call: &Call) -> Result<Typed> {
 
 fn type_of(call: &Call) -> Result<Typed> {
     let value = call.arg(0)?;
-    if value.interval.is_none() && types::contains(&value.data_type, &types::is_interval) {
+    if value.interval.is_none() && types::has_interval(&value.data_type) {
         return Err(unsupported!("typeof an interval whose fields are not known here"));
     }
     Ok(Typed::string(value.type_name()))
@@ -51,9 +51,9 @@ fn current_database(call: &Call) -> Result<Typed> {
 }
 
 fn random(call: &Call) -> Result<Typed> {
-    // Spark's sequence for a seed depends on how it happens to split the rows into partitions.
+    // A seed's sequence needs the rows' positions, which the resolver provides where there are any.
     if !call.args.is_empty() {
-        return Err(unsupported!("{} with a seed", call.name));
+        return Err(unsupported!("{} with a seed in this place", call.name));
     }
     Ok(call.routine(if call.name == "randn" { "randn" } else { "rand" }, vec![], DOUBLE)?.with_nullable(false))
 }

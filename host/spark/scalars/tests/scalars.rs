@@ -93,7 +93,7 @@ fn errors_name_the_function_and_the_argument() -> Result<()> {
         error("+", vec![column("b", "boolean")?, Typed::literal(1)]),
         "'+' does not apply to b (boolean) and 1 (int)"
     );
-    assert_eq!(error("rand", vec![Typed::literal(7)]), "rand with a seed is not supported");
+    assert_eq!(error("rand", vec![Typed::literal(7)]), "rand with a seed in this place is not supported");
     assert!(message(context.cast(column("i", "interval day")?, &types::INT)).contains("fields are not known"));
     Ok(())
 }

@@ -32,6 +32,11 @@ pub trait Catalog {
         Ok(None)
     }
 
+    /// The table of `CREATE TEMP VIEW name (schema) USING format OPTIONS (options)`.
+    fn source(&self, format: &str, _schema: Option<&str>, _options: &[(String, String)]) -> Result<Relation, String> {
+        Err(format!("{format} cannot be read here"))
+    }
+
     /// A plan that gives the rows of one run of `plan`, however often it is read.
     fn computed_once(&self, plan: LogicalPlan) -> datafusion::common::Result<LogicalPlan> {
         Ok(plan)

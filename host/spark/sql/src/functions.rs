@@ -8,8 +8,16 @@ use stepwell_spark_core::Library;
 const SPARK_FUNCTIONS: &str = include_str!("spark_functions.txt");
 
 /// Functions that need more than their arguments' values, and so have no binder.
-pub(crate) const IN_RESOLVER: [&str; 6] =
-    ["grouping", "grouping_id", "monotonically_increasing_id", "spark_partition_id", "struct", "window"];
+pub(crate) const IN_RESOLVER: [&str; 8] = [
+    "grouping",
+    "grouping_id",
+    "monotonically_increasing_id",
+    "session_window",
+    "spark_partition_id",
+    "struct",
+    "window",
+    "window_time",
+];
 
 /// Spark lists these with its functions, but they are syntax or a table.
 const SYNTAX: [&str; 6] = ["between", "case", "cast", "range", "try_cast", "when"];

@@ -26,6 +26,10 @@ pub fn has(plan: &LogicalPlan, id: &ColumnId) -> bool {
     plan.schema().has_column_with_unqualified_name(id.as_str())
 }
 
+pub fn share_a_column(left: &LogicalPlan, right: &LogicalPlan) -> bool {
+    right.schema().fields().iter().any(|field| left.schema().has_column_with_unqualified_name(field.name()))
+}
+
 pub fn columns(plan: &LogicalPlan) -> Vec<Expr> {
     plan.schema().columns().into_iter().map(Expr::Column).collect()
 }

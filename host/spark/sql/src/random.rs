@@ -18,7 +18,7 @@ impl Relation {
     }
 }
 
-fn draws(plan: &LogicalPlan) -> datafusion::common::Result<bool> {
+pub(crate) fn draws(plan: &LogicalPlan) -> datafusion::common::Result<bool> {
     let stop_if = |found| if found { TreeNodeRecursion::Stop } else { TreeNodeRecursion::Continue };
     let walk = plan.apply_with_subqueries(|node| node.apply_expressions(|expr| calls_random(expr).map(stop_if)))?;
     Ok(walk == TreeNodeRecursion::Stop)

@@ -37,9 +37,15 @@ pub fn sql(text: &str, catalog: &dyn Catalog) -> Result<Statement> {
     let resolve = |query| resolver.query(&query)?.repeatable(catalog);
     Ok(match syntax::statement(text)? {
         ast::Statement::Query(query) => Statement::Query(resolve(query)?),
-        ast::Statement::CreateView { view, query, replace, if_not_exists } => {
-            // Spark keeps such a view as its text, so each use draws its own random values.
-            let relation = named(resolver.query(&query)?, &view.columns).at(&view.name.place)?;
+        ast::Statement::CreateView { view, rows, replace, if_not_exists } => {
+            let relation = match rows {
+                // Spark keeps such a view as its text, so each use draws its own random values.
+                ast::ViewRows::Query(query) => named(resolver.query(&query)?, &view.columns).at(&view.name.place)?,
+                // The error gets no place, since the text around it may hold a password.
+                ast::ViewRows::Source { format, schema, options } => {
+                    catalog.source(&format, schema.as_deref(), &options).map_err(Error::new)?
+                }
+            };
             Statement::CreateView { name: view.name.text, relation, replace, if_not_exists }
         }
         ast::Statement::DropView { name, if_exists } => Statement::DropView { name, if_exists },

@@ -7,6 +7,7 @@ mod parse;
 mod pattern;
 mod print;
 mod zone;
+mod zone_names;
 
 pub use date::{Date, day_of_week, days_in_month, days_of, time_of};
 pub use parse::Parsed;

@@ -2,6 +2,7 @@
 
 use super::pattern::{Field, Item};
 use super::zone::write_offset;
+use super::zone_names::Length;
 use super::{Date, HOUR, MINUTE, Pattern, SECOND, Zone, day_of_week, days_of, time_of};
 use crate::{Error, Result, append};
 
@@ -86,11 +87,7 @@ fn print_zone(field: Field, &Moment { instant, zone, .. }: &Moment, out: &mut St
     match (field.letter, field.count) {
         ('V', _) => out.push_str(&zone.id()),
         ('z', count) => {
-            let name = match (zone, count) {
-                (Zone::Utc, 4) => Some("Coordinated Universal Time".to_owned()),
-                (Zone::Region(_), 4) => None,
-                _ => zone.abbreviation(instant),
-            };
+            let name = zone.name(instant, if count == 4 { Length::Long } else { Length::Short });
             out.push_str(&name.ok_or_else(|| Error::Unsupported(format!("the name of the time zone {}", zone.id())))?);
         }
         ('O', _) | ('Z', 4) if offset == 0 => out.push_str("GMT"),

@@ -1,8 +1,9 @@
 //! `ZoneId`.
 
 use chrono::{DateTime, Offset, TimeZone};
-use chrono_tz::{OffsetName, Tz, TzOffset};
+use chrono_tz::{OffsetComponents, Tz, TzOffset};
 
+use super::zone_names::{self, Length};
 use super::{DAY, Date, SECOND, day_of_week, days_in_month, days_of};
 use crate::{Error, Result, append};
 
@@ -37,6 +38,9 @@ const SHORT_IDS: &[(&str, &str)] = &[
     ("SST", "Pacific/Guadalcanal"),
     ("VST", "Asia/Ho_Chi_Minh"),
 ];
+
+/// The time zone database gives these a negative saving at GMT. To Java, GMT is their standard time.
+const SAVING_IN_WINTER: [&str; 4] = ["Africa/Casablanca", "Africa/El_Aaiun", "Eire", "Europe/Dublin"];
 
 /// chrono-tz lists daylight saving up to this year.
 const LAST_LISTED_YEAR: i32 = 2099;
@@ -116,13 +120,17 @@ impl Zone {
         id
     }
 
-    /// The short name at an instant, such as `PDT`, if the time zone database has one.
-    pub(super) fn abbreviation(self, instant: i64) -> Option<String> {
-        let Self::Region(region) = self else { return Some(self.id()) };
-        region_offset(region, instant)
-            .abbreviation()
-            .filter(|name| name.starts_with(char::is_alphabetic))
-            .map(Into::into)
+    /// The name at an instant, such as `PDT` or `Pacific Daylight Time`, if Java has one.
+    pub(super) fn name(self, instant: i64, length: Length) -> Option<String> {
+        let (region, is_daylight) = match self {
+            Self::Offset(_) => return Some(self.id()),
+            Self::Utc => ("UTC", false),
+            Self::Region(region) if SAVING_IN_WINTER.contains(&region.name()) => {
+                (region.name(), self.offset_at(instant) > 0)
+            }
+            Self::Region(region) => (region.name(), region_offset(region, instant).dst_offset().num_seconds() > 0),
+        };
+        zone_names::name(region, length, is_daylight).map(Into::into)
     }
 }
 

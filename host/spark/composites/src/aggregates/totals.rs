@@ -123,7 +123,10 @@ pub fn average(call: &Call, value: Typed) -> Result<Typed> {
     match value.data_type {
         _ if types::is_interval(&value.data_type) => {
             let fields = stepwell_spark_core::interval::Fields::widest(&value.data_type);
-            Ok(exact_units(call, value, |units| of_decimals(units, types::decimal(19, 0)))?.with_interval(Some(fields)))
+            // Spark divides a sum that is an interval itself, and may overflow.
+            let sum = exact_units(call, value.clone(), |units| decimal_sum(call, units))?;
+            let mean = exact_units(call, value, |units| of_decimals(units, types::decimal(19, 0)))?;
+            Ok(Typed { expr: unless_null(&[sum], mean.expr)?, interval: Some(fields), ..mean })
         }
         DataType::Decimal128(precision, scale) => {
             of_decimals(value, decimal::bounded(i32::from(precision) + 4, i32::from(scale) + 4))

@@ -7,6 +7,7 @@ use arrow::buffer::OffsetBuffer;
 use stepwell_spark_core::{Args, Call, Function, MANY, Result, Settings, Typed, types};
 use stepwell_spark_json::{Encoder, JsonOptions, JsonPath, Kind, Node, Parser, Syntax, ValueDecoder, infer_value};
 
+use super::intervals::{intervals_as_text, read_intervals, write_intervals};
 use super::{Options, constant_text, schema_argument, spell_briefly};
 use crate::arguments::Arguments;
 use crate::lists::{Shape, Values, returned_element, structs};
@@ -59,9 +60,10 @@ fn bind_from_json(call: &Call) -> Result<Typed> {
     if types::entry(&returns).is_some() {
         call.spell("entries");
     }
+    let stored = intervals_as_text(&returns);
     // Reports a bad schema or option before the query runs.
-    ValueDecoder::new(&returns, &json_options(&options, &call.settings)?)?;
-    call.run(vec![call.text(0)?, options.literal()], returns)
+    ValueDecoder::new(&stored, &json_options(&options, &call.settings)?)?;
+    read_intervals(call, call.run(vec![call.text(0)?, options.literal()], stored)?, &returns, &options)
 }
 
 fn from_json(args: &Args) -> Result<ArrayRef> {
@@ -77,6 +79,7 @@ fn bind_to_json(call: &Call) -> Result<Typed> {
     if !value.data_type.is_nested() {
         return Err(call.wrong_type(0, "a struct, an array or a map"));
     }
+    let value = write_intervals(call, value)?;
     Encoder::new(&new_empty_array(&value.data_type), &json_options(&options, &call.settings)?)?;
     call.run(vec![value, options.literal()], types::STRING)
 }

@@ -2,6 +2,7 @@
 
 mod csv;
 mod csv_dialect;
+mod intervals;
 mod json;
 mod xml;
 mod xpath;

@@ -28,7 +28,7 @@ impl Caster {
         let from = array.data_type();
         match (from, to) {
             _ if types::is_interval(from) && *to != STRING => self.cast_interval(array, to),
-            _ if from == to => Ok(array.clone()),
+            _ if from == to && !(self.fields.is_some() && types::has_interval(to)) => Ok(array.clone()),
             (DataType::Null, _) => Ok(new_null_array(to, array.len())),
             (_, &STRING) => strings::to_strings(array, self.zone, self.fields),
             _ if !super::can_cast(from, to) => Err(refusal(from, to)),

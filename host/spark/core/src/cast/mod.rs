@@ -110,10 +110,10 @@ impl Context {
 
     /// A written `CAST(value AS ddl)` or `TRY_CAST`, named as such unless the type is nested.
     pub fn cast_as(&self, value: Typed, ddl: &str, is_try: bool) -> Result<Typed> {
-        let (to, fields) = (types::parse_type(ddl)?, Fields::parse(ddl));
-        if to.is_nested() && types::contains(&to, &types::is_interval) && !value.data_type.is_null() {
-            // The type has no room for the fields, which decide what a number counts and what is cut off.
-            return Err(unsupported!("a cast to an interval inside an array, a map or a struct"));
+        let (to, fields) = (types::parse_type(ddl)?, types::interval_fields(ddl));
+        if fields.is_none() && types::has_interval(&to) && !value.data_type.is_null() {
+            // The fields decide what a number counts and what is cut off.
+            return Err(unsupported!("a cast to a type that holds intervals with different fields"));
         }
         let spelled = fields.map_or_else(|| types::sql(&to), |fields| format!("interval {fields}").to_uppercase());
         let function = if is_try { "TRY_CAST" } else { "CAST" };
@@ -121,7 +121,8 @@ impl Context {
         Ok(Typed { name, is_literal: false, ..self.convert(value, &to, fields, is_try)? })
     }
 
-    fn convert(&self, value: Typed, to: &DataType, to_fields: Option<Fields>, strict: bool) -> Result<Typed> {
+    /// A cast that gives the intervals in `to` these fields. With `strict` it is a `TRY_CAST`.
+    pub fn convert(&self, value: Typed, to: &DataType, to_fields: Option<Fields>, strict: bool) -> Result<Typed> {
         let from = value.data_type.clone();
         if from == *to && (to_fields.is_none() || to_fields == value.interval) {
             return Ok(value);
@@ -131,8 +132,7 @@ impl Context {
         }
         let to_fields = to_fields.or_else(|| types::is_interval(to).then(|| Fields::widest(to)));
         let fields = to_fields.or(value.interval);
-        let has_interval = |data_type| types::contains(data_type, &types::is_interval);
-        if fields.is_none() && has_interval(&from) && !has_interval(to) {
+        if fields.is_none() && types::has_interval(&from) && !types::has_interval(to) {
             return Err(unsupported!("casting {}, an interval whose fields are not known here,", value.name));
         }
         let name = value.name.clone();
@@ -145,7 +145,7 @@ impl Context {
             let args = [value].into_iter().chain(fields.map(|fields| Typed::string(fields.to_string()))).collect();
             self.routine(if strict { "try_cast" } else { "cast" }, args, to.clone())?
         };
-        Ok(Typed { name, nullable: nullable && result.nullable, interval: to_fields, ..result })
+        Ok(Typed { name, nullable: nullable && result.nullable, ..result }.inheriting(fields))
     }
 
     /// A literal such as `'today'` is a date or a time too.

@@ -33,6 +33,7 @@ fn integer(value: impl itoa::Integer, out: &mut String) {
 }
 
 fn writer_with(array: &ArrayRef, zone: Zone, fields: Option<Fields>) -> Result<Writer<'_>> {
+    let part = |part| writer_with(part, zone, fields);
     let fields = fields.unwrap_or(Fields::widest(array.data_type()));
     match *array.data_type() {
         DataType::Null => Ok(Box::new(|_, _| false)),
@@ -54,16 +55,15 @@ fn writer_with(array: &ArrayRef, zone: Zone, fields: Option<Fields>) -> Result<W
         CALENDAR_INTERVAL => values::<IntervalMonthDayNano>(array, interval::write_calendar),
         DataType::List(_) => {
             let list = array.as_list::<i32>();
-            Ok(collection(array, list.value_offsets(), ['[', ']'], vec![writer(list.values(), zone)?]))
+            Ok(collection(array, list.value_offsets(), ['[', ']'], vec![part(list.values())?]))
         }
         DataType::Map(..) => {
             let map = array.as_map();
-            let parts = vec![writer(map.keys(), zone)?, writer(map.values(), zone)?];
+            let parts = vec![part(map.keys())?, part(map.values())?];
             Ok(collection(array, map.value_offsets(), ['{', '}'], parts))
         }
         DataType::Struct(_) => {
-            let parts: Vec<_> =
-                array.as_struct().columns().iter().map(|part| writer(part, zone)).collect::<Result<_>>()?;
+            let parts: Vec<_> = array.as_struct().columns().iter().map(part).collect::<Result<_>>()?;
             Ok(enclosed(array, ['{', '}'], move |row, out| joined(&parts, ", ", row, out)))
         }
         ref other => Err(unsupported!("casting the Arrow type {other} to a string")),

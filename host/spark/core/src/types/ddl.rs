@@ -12,9 +12,20 @@ const MAX_DEPTH: usize = 100;
 
 /// Reads `array<decimal(10,2)>`.
 pub fn parse_type(text: &str) -> Result<DataType> {
-    let mut parser = Parser { text, rest: text };
+    let mut parser = Parser::new(text);
     let data_type = parser.data_type(0)?;
     parser.end().map(|()| data_type)
+}
+
+/// The fields that all intervals in a type or a list of columns have, if those are the same.
+pub fn interval_fields(text: &str) -> Option<Fields> {
+    let mut parser = Parser::new(text);
+    if parser.data_type(0).and_then(|_| parser.end()).is_err() {
+        parser = Parser::new(text);
+        parser.fields(0).ok()?;
+    }
+    let (first, others) = parser.intervals.split_first()?;
+    others.iter().all(|other| other == first).then_some(*first)
 }
 
 /// Reads `id bigint not null, name string`, or the same as a `struct<..>`. Blank text has no columns.
@@ -22,7 +33,7 @@ pub fn parse_schema(text: &str) -> Result<Schema> {
     if text.trim().is_empty() {
         return Ok(Schema::empty());
     }
-    let mut parser = Parser { text, rest: text };
+    let mut parser = Parser::new(text);
     let wrapped = parser.keyword("struct") && parser.symbol('<');
     if !wrapped {
         parser.rest = text;
@@ -34,9 +45,15 @@ pub fn parse_schema(text: &str) -> Result<Schema> {
 struct Parser<'a> {
     text: &'a str,
     rest: &'a str,
+    /// The fields of each interval so far, for which Arrow's types have no room.
+    intervals: Vec<Fields>,
 }
 
 impl<'a> Parser<'a> {
+    fn new(text: &'a str) -> Self {
+        Self { text, rest: text, intervals: Vec::new() }
+    }
+
     fn expected(&self, what: &str) -> Error {
         match self.rest.trim() {
             "" => invalid!("expected {what} at the end of the type '{}'", self.text),
@@ -192,6 +209,7 @@ impl<'a> Parser<'a> {
         let Some(start) = self.word(Unit::parse) else { return Ok(CALENDAR_INTERVAL) };
         let end = if self.keyword("to") { self.word(Unit::parse) } else { Some(start) };
         let fields = end.and_then(|end| Fields::new(start, end));
+        self.intervals.extend(fields);
         fields.map(Fields::data_type).ok_or_else(|| self.expected("a smaller unit of the same kind"))
     }
 }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use arrow::datatypes::{DataType, Field, Fields, IntervalUnit, TimeUnit};
 
-pub use ddl::{parse_schema, parse_type};
+pub use ddl::{interval_fields, parse_schema, parse_type};
 pub use normalize::{canonical, conform, convert_children, normalize, normalize_batch};
 
 pub const VOID: DataType = DataType::Null;
@@ -75,6 +75,11 @@ pub fn is_datetime(data_type: &DataType) -> bool {
 /// A year-month or a day-time interval.
 pub fn is_interval(data_type: &DataType) -> bool {
     matches!(data_type, &YEAR_MONTH | &DAY_TIME)
+}
+
+/// Whether the type is such an interval, or holds one.
+pub fn has_interval(data_type: &DataType) -> bool {
+    contains(data_type, &is_interval)
 }
 
 /// Neither nested, nor `void`, nor a calendar interval.

@@ -12,9 +12,11 @@ use crate::prelude::*;
 use crate::time::{shift, zone_of};
 
 pub(super) static FUNCTIONS: &[Function] = &[
-    Function::routine("interval_add", |args| Ok(numeric::add(&*args.datum(0)?, &*args.datum(1)?)?)),
-    Function::routine("interval_subtract", |args| Ok(numeric::sub(&*args.datum(0)?, &*args.datum(1)?)?)),
-    Function::routine("interval_negate", |args| Ok(numeric::neg(&args.array(0)?)?)),
+    Function::routine("interval_add", |args| add(args, 1)),
+    Function::routine("interval_subtract", |args| add(args, -1)),
+    Function::routine("interval_negate", |args| numeric::neg(&args.array(0)?).map_err(|_| overflow())),
+    Function::routine("calendar_multiply", |args| scale_calendar(args, false)),
+    Function::routine("calendar_divide", |args| scale_calendar(args, true)),
     Function::routine("interval_abs", |args| {
         let amounts = amounts(args, 0)?;
         intervals(args, &map_array(&amounts, &LONG, |n: i64| n.checked_abs().ok_or_else(overflow))?)
@@ -39,6 +41,16 @@ pub(super) fn is_any_interval(data_type: &DataType) -> bool {
 
 fn overflow() -> Error {
     invalid!("an interval overflows")
+}
+
+/// A routine's last argument, which says that a failure gives null.
+fn is_try(call: &Call) -> Typed {
+    Typed::literal(call.name.starts_with("try_"))
+}
+
+/// Turns a row's failure into null for a routine that got [`is_try`].
+fn null_if_tried<T>(result: Result<T>, is_try: bool) -> Result<Option<T>> {
+    if is_try { Ok(result.ok()) } else { result.map(Some) }
 }
 
 pub(super) fn operate(call: &Call, op: Op) -> Result<Typed> {
@@ -77,9 +89,12 @@ pub(super) fn operate(call: &Call, op: Op) -> Result<Typed> {
             };
             let data_type = left.data_type.clone();
             if data_type == CALENDAR_INTERVAL {
-                return Err(unsupported!("multiplying or dividing a calendar interval"));
+                let function = if op == Op::Multiply { "multiply_interval" } else { "divide_interval" };
+                call.spell(format!("{function}({}, {})", left.name, right.name));
+                let args = vec![left, call.cast(right, &DOUBLE)?, is_try(call)];
+                return call.routine(&op.routine("calendar"), args, data_type);
             }
-            let args = vec![left, call.cast(right, &factor)?, Typed::literal(call.name.starts_with("try_"))];
+            let args = vec![left, call.cast(right, &factor)?, is_try(call)];
             let fields = Fields::widest(&data_type);
             Ok(call.routine(&op.routine("interval"), args, data_type)?.with_interval(Some(fields)))
         }
@@ -95,8 +110,26 @@ pub(super) fn operate(call: &Call, op: Op) -> Result<Typed> {
 fn combine(call: &Call, op: Op) -> Result<Typed> {
     let (left, right) = call.pair()?;
     let common = coerce::tightest(&left.data_type, &right.data_type).ok_or_else(|| call.mismatch())?;
-    let args = vec![call.cast(left, &common)?, call.cast(right, &common)?];
+    let args = vec![call.cast(left, &common)?, call.cast(right, &common)?, is_try(call)];
     Ok(call.routine(&op.routine("interval"), args, common)?.with_interval(Fields::covering(&call.args)))
+}
+
+/// Adds the second interval `sign` times to the first.
+fn add(args: &Args, sign: i8) -> Result<ArrayRef> {
+    fn sum<T: Into<i128> + TryFrom<i128>>(a: T, b: T, sign: i8) -> Result<T> {
+        T::try_from(a.into() + b.into() * i128::from(sign)).map_err(|_| overflow())
+    }
+    let calendar = |a: IntervalMonthDayNano, b: IntervalMonthDayNano| -> Result<IntervalMonthDayNano> {
+        let nanoseconds = sum(a.nanoseconds, b.nanoseconds, sign)?;
+        Ok(IntervalMonthDayNano::new(sum(a.months, b.months, sign)?, sum(a.days, b.days, sign)?, nanoseconds))
+    };
+    match *args.return_type {
+        YEAR_MONTH => args.map(|(a, b, is_try): (i32, i32, bool)| null_if_tried(sum(a, b, sign), is_try)),
+        DAY_TIME => args.map(|(a, b, is_try): (i64, i64, bool)| null_if_tried(sum(a, b, sign), is_try)),
+        _ => args.map(|(a, b, is_try): (IntervalMonthDayNano, IntervalMonthDayNano, bool)| {
+            null_if_tried(calendar(a, b), is_try)
+        }),
+    }
 }
 
 fn difference(call: &Call) -> Result<Typed> {
@@ -137,7 +170,8 @@ fn move_by(call: &Call, time: Typed, back: bool, interval: Typed) -> Result<Type
         (&DATE | DataType::Timestamp(..), _) => (time.data_type.clone(), time.data_type.clone()),
         _ => return Err(call.mismatch()),
     };
-    call.cast(call.routine("add_interval", vec![call.cast(time, &working)?, signed(interval)?], working)?, &returns)
+    let args = vec![call.cast(time, &working)?, signed(interval)?, is_try(call)];
+    call.cast(call.routine("add_interval", args, working)?, &returns)
 }
 
 fn add_interval(args: &Args) -> Result<ArrayRef> {
@@ -146,16 +180,17 @@ fn add_interval(args: &Args) -> Result<ArrayRef> {
         shift(micros, by.months.into(), by.days.into(), by.nanoseconds / 1000, zone)
     };
     let midnight = |days: i32| i64::from(days).saturating_mul(DAY);
+    let is_try = args.first(2)? == Some(true);
+    let time = |moved: Result<i64>| null_if_tried(moved, is_try);
+    let date = |moved: Result<i64>, zone: Zone| null_if_tried(moved.map(|moved| days_of(zone.to_local(moved))), is_try);
     match (args.return_type, args.data_type(1)?) {
-        (&DATE, &YEAR_MONTH) => {
-            args.map(|(days, months): (i32, i32)| shift(midnight(days), months.into(), 0, 0, Zone::UTC).map(days_of))
-        }
-        (&DATE, _) => args.map(|(days, by): (i32, IntervalMonthDayNano)| {
-            calendar(zone.to_utc(midnight(days)), by, zone).map(|moved| days_of(zone.to_local(moved)))
-        }),
-        (_, &YEAR_MONTH) => args.map(|(micros, months): (i64, i32)| shift(micros, months.into(), 0, 0, zone)),
-        (_, &DAY_TIME) => args.map(|(micros, by): (i64, i64)| shift(micros, 0, by / DAY, by % DAY, zone)),
-        _ => args.map(|(micros, by): (i64, IntervalMonthDayNano)| calendar(micros, by, zone)),
+        (&DATE, &YEAR_MONTH) => args
+            .map(|(days, months): (i32, i32)| date(shift(midnight(days), months.into(), 0, 0, Zone::UTC), Zone::UTC)),
+        (&DATE, _) => args
+            .map(|(days, by): (i32, IntervalMonthDayNano)| date(calendar(zone.to_utc(midnight(days)), by, zone), zone)),
+        (_, &YEAR_MONTH) => args.map(|(micros, months): (i64, i32)| time(shift(micros, months.into(), 0, 0, zone))),
+        (_, &DAY_TIME) => args.map(|(micros, by): (i64, i64)| time(shift(micros, 0, by / DAY, by % DAY, zone))),
+        _ => args.map(|(micros, by): (i64, IntervalMonthDayNano)| time(calendar(micros, by, zone))),
     }
 }
 
@@ -203,4 +238,21 @@ fn scale(args: &Args, divides: bool) -> Result<ArrayRef> {
         result.map(|result| Ok(result as i64)).or_else(failure)
     })?;
     intervals(args, &scaled)
+}
+
+/// Scales each part of a calendar interval. A fraction of a month is dropped, and one of a day becomes time.
+fn scale_calendar(args: &Args, divides: bool) -> Result<ArrayRef> {
+    let scale = |interval: IntervalMonthDayNano, factor: f64| -> Result<IntervalMonthDayNano> {
+        let scaled = |amount: f64| if divides { amount / factor } else { amount * factor };
+        // With ANSI mode off, Spark clamps the months and the days as the JVM's cast does.
+        let (months, days) = (scaled(interval.months.into()), scaled(interval.days.into()));
+        let micros = scaled((interval.nanoseconds / 1000) as f64) + DAY as f64 * (days - f64::from(days as i32));
+        let nanoseconds = ((micros + 0.5).floor() as i64).checked_mul(1000).ok_or_else(overflow)?;
+        Ok(IntervalMonthDayNano::new(months as i32, days as i32, nanoseconds))
+    };
+    args.map(
+        |(interval, factor, is_try): (IntervalMonthDayNano, f64, bool)| {
+            if divides && factor == 0.0 { Ok(None) } else { null_if_tried(scale(interval, factor), is_try) }
+        },
+    )
 }

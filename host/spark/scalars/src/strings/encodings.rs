@@ -4,6 +4,7 @@ use base64::Engine;
 use base64::engine::general_purpose::{GeneralPurpose, NO_PAD, STANDARD};
 use stepwell_spark_core::Error;
 
+use super::charsets::Charset;
 use crate::conditionals::choose;
 use crate::memo::Memo;
 use crate::prelude::*;
@@ -112,60 +113,4 @@ fn decode(call: &Call) -> Result<Typed> {
         results.push(Typed::null(&STRING)?);
     }
     choose(call, matches.collect::<Result<_>>()?, results)
-}
-
-#[derive(Clone, Copy)]
-enum Charset {
-    Utf8,
-    /// One byte a character, up to this one.
-    Narrow(u8),
-    Utf16 {
-        big_endian: bool,
-        marked: bool,
-    },
-}
-
-impl Charset {
-    fn named(name: &str) -> Result<Self> {
-        Ok(match name.to_ascii_uppercase().as_str() {
-            "UTF-8" | "UTF8" => Self::Utf8,
-            "US-ASCII" | "ASCII" => Self::Narrow(0x7F),
-            "ISO-8859-1" | "ISO8859-1" | "ISO8859_1" | "LATIN1" => Self::Narrow(0xFF),
-            "UTF-16" | "UTF16" => Self::Utf16 { big_endian: true, marked: true },
-            "UTF-16BE" => Self::Utf16 { big_endian: true, marked: false },
-            "UTF-16LE" => Self::Utf16 { big_endian: false, marked: false },
-            _ => return Err(unsupported!("the character set '{name}'")),
-        })
-    }
-
-    fn encode(self, text: &str) -> Vec<u8> {
-        match self {
-            Self::Utf8 => text.as_bytes().to_vec(),
-            Self::Narrow(last) => {
-                text.chars().map(|c| u8::try_from(c).ok().filter(|b| *b <= last).unwrap_or(b'?')).collect()
-            }
-            Self::Utf16 { big_endian, marked } => {
-                let units = (marked && !text.is_empty()).then_some(0xFEFF).into_iter().chain(text.encode_utf16());
-                units.flat_map(if big_endian { u16::to_be_bytes } else { u16::to_le_bytes }).collect()
-            }
-        }
-    }
-
-    fn decode(self, bytes: &[u8]) -> String {
-        let unknown = char::REPLACEMENT_CHARACTER;
-        match (self, bytes) {
-            (Self::Utf8, _) => String::from_utf8_lossy(bytes).into_owned(),
-            (Self::Narrow(last), _) => {
-                bytes.iter().map(|b| if *b <= last { char::from(*b) } else { unknown }).collect()
-            }
-            (Self::Utf16 { marked: true, .. }, [first @ 0xFE, 0xFF, rest @ ..] | [first @ 0xFF, 0xFE, rest @ ..]) => {
-                Self::Utf16 { big_endian: *first == 0xFE, marked: false }.decode(rest)
-            }
-            (Self::Utf16 { big_endian, .. }, _) => {
-                let (pairs, odd) = bytes.as_chunks();
-                let units = pairs.iter().copied().map(if big_endian { u16::from_be_bytes } else { u16::from_le_bytes });
-                char::decode_utf16(units).map(|c| c.unwrap_or(unknown)).chain(odd.iter().map(|_| unknown)).collect()
-            }
-        }
-    }
 }

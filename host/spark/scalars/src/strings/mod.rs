@@ -1,5 +1,6 @@
 //! Functions on text and bytes. Positions count characters from 1.
 
+mod charsets;
 mod ciphers;
 mod editing;
 mod encodings;

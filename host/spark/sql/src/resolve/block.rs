@@ -69,8 +69,7 @@ impl Block {
     }
 
     fn regroup(&mut self, mut regrouper: Regrouper) -> Result<()> {
-        let has_sets = regrouper.grouping.has_sets();
-        let deferred = regrouper.deferred;
+        let (grouping, deferred) = (regrouper.grouping, regrouper.deferred);
         let mut rewrite = |expr: &mut Expr, place: Option<&Place>| {
             *expr = regrouper.rewrite(expr.clone()).map_err(|error| place.into_iter().fold(error, Error::at))?;
             Ok::<_, Error>(())
@@ -78,20 +77,20 @@ impl Block {
         for (column, place) in &mut self.outputs {
             let mut expr = column.id.expr();
             rewrite(&mut expr, place.as_ref())?;
-            let is_per_row = |definition: &Definition| match definition {
-                Definition::Subquery(subquery) => subquery.is_correlated_value(),
+            let is_per_row = |(id, definition): (&ColumnId, &Option<Definition>)| match definition {
+                Some(Definition::Subquery(subquery)) => subquery.is_correlated_value() && !grouping.has_key_column(id),
                 _ => false,
             };
             if let Some(place) = place
-                .as_ref()
-                .filter(|_| deferred.dependencies(&expr).values().flatten().any(is_per_row) && expr == column.id.expr())
+                && expr == column.id.expr()
+                && deferred.dependencies(&expr).iter().any(is_per_row)
             {
                 return Err(place.error(
                     "a subquery that refers to the outer query must be in the GROUP BY or inside an aggregate",
                 ));
             }
             column.id = ColumnId::of(&expr).unwrap_or_else(|| column.id.clone());
-            column.nullable |= has_sets;
+            column.nullable |= grouping.has_sets();
         }
         if let Some((condition, place)) = &mut self.having {
             rewrite(condition, Some(place))?;

@@ -34,6 +34,11 @@ impl Scope<'_> {
             let spelling = place.text().split('(').next().unwrap_or(name).trim().trim_matches('`');
             return self.extra_call(spelling, &function, self.arguments(call)?);
         }
+        if kind == Kind::Aggregate
+            && let Some(value) = self.outer_aggregate(call)?
+        {
+            return Ok(value);
+        }
         match (kind, &call.over) {
             (Kind::Generator, _) => Err(Error::new(format!(
                 "{name} makes rows, so it must stand alone in a select list or in a LATERAL VIEW"
@@ -45,7 +50,7 @@ impl Scope<'_> {
                 let refusal = || Error::new(format!("the aggregate {name} cannot be used in {}", self.clause));
                 computed.find(|column| column.name == place.text()).map(Column::typed).ok_or_else(refusal)
             }
-            (Kind::Aggregate, None) => self.aggregate(call),
+            (Kind::Aggregate, None) => self.defer_aggregates(self.aggregate(call)?),
             (Kind::Scalar, None) => self.scalar(call),
         }
     }
@@ -91,10 +96,13 @@ impl Scope<'_> {
             ("struct", _) => return self.structure(call),
             ("grouping", 1) | ("grouping_id", _) => return self.grouping_call(call),
             ("monotonically_increasing_id", 0) => return self.row_index(),
-            ("window", _) => {
-                let window = self.time_window.as_ref().map(Column::typed);
-                return window.ok_or_else(|| Error::new(format!("window in {} is not supported", self.clause)));
+            (name @ ("window" | "session_window"), _) => {
+                let window = self.time_window.as_ref().filter(|window| window.name == name).map(Column::typed);
+                return window.ok_or_else(|| Error::new(format!("{name} in {} is not supported", self.clause)));
             }
+            ("window_time", 1) => return self.resolver.window_time(self.only_argument(call)?),
+            ("rand" | "random", 1) => return self.seeded_random("rand", self.only_argument(call)?),
+            ("randn", 1) => return self.seeded_random("randn", self.only_argument(call)?),
             ("spark_partition_id", 0) => return Ok(Typed::folded(0_i32.into()).named("SPARK_PARTITION_ID()")),
             (name, count) if functions::IN_RESOLVER.contains(&name) => {
                 return Err(Error::new(format!("{name} cannot take {count} arguments")));
@@ -119,6 +127,11 @@ impl Scope<'_> {
             return Err(Error::new(format!("{} does not take a lambda there", call.name)));
         }
         Ok(value)
+    }
+
+    fn only_argument(&self, call: &Call) -> Result<Typed> {
+        let argument = call.arguments.first().ok_or_else(|| Error::new(format!("{} takes 1 argument", call.name)))?;
+        self.resolve(argument)
     }
 
     /// A field is named by its alias, or after its column, or else by its position.
@@ -153,7 +166,8 @@ impl Scope<'_> {
         Ok(if call.is_row { value } else { value.named(shown) })
     }
 
-    fn aggregate(&self, call: &Call) -> Result<Typed> {
+    /// The aggregate as an expression that is not deferred yet.
+    pub(super) fn aggregate(&self, call: &Call) -> Result<Typed> {
         let inner = Scope {
             layers: self.aggregated_layers.clone().unwrap_or_else(|| self.layers.clone()),
             lateral: Vec::new(),
@@ -165,21 +179,19 @@ impl Scope<'_> {
             ..self.clone()
         };
         let arguments = inner.arguments(call)?;
-        let shown = arguments.iter().map(|argument| argument.name.clone()).collect_vec();
+        let own_name = within_group_name(call, &arguments);
         let condition = Scope { clause: "FILTER", ..inner };
         let own_filter = call.filter.as_ref().map(|filter| condition.condition(filter)).transpose()?;
         let filter = own_filter.into_iter().chain(self.pivot_filter.clone()).reduce(Expr::and);
         let modifiers = Modifiers { distinct: call.distinct, filter, ignore_nulls: call.ignore_nulls, over: None };
         let mut value = self.resolver.context.call_with(&call.name, arguments, modifiers, None)?;
-        if let (Some(order), Some((key, rest))) = (&call.within_group, shown.split_first()) {
-            let (fraction, direction) =
-                (rest.first().map_or("", String::as_str), if order.ascending { "" } else { " DESC" });
-            value.name = format!("{}({fraction}) WITHIN GROUP (ORDER BY {key}{direction})", call.name);
+        if let Some(name) = own_name {
+            value.name = name;
         }
         if let Some(filter) = &call.filter {
             value.name = format!("{} FILTER (WHERE {})", value.name, condition.resolve(filter)?.name);
         }
-        self.defer_aggregates(value)
+        Ok(value)
     }
 
     pub(super) fn defer_aggregates(&self, value: Typed) -> Result<Typed> {
@@ -221,6 +233,13 @@ impl super::Resolver<'_> {
             fields.into_iter().flat_map(|(name, value)| [Typed::string(name), value]).collect_vec(),
         )
     }
+}
+
+/// The automatic name of a call with `WITHIN GROUP`, whose first argument is the key there.
+pub(super) fn within_group_name(call: &Call, arguments: &[Typed]) -> Option<String> {
+    let (order, [key, fraction, ..]) = (call.within_group.as_ref()?, arguments) else { return None };
+    let direction = if order.ascending { "" } else { " DESC" };
+    Some(format!("{}({}) WITHIN GROUP (ORDER BY {}{direction})", call.name, fraction.name, key.name))
 }
 
 fn check_modifiers(call: &Call, kind: Kind) -> Result<()> {

@@ -7,7 +7,7 @@
 
 use std::sync::Arc;
 
-use datafusion::common::tree_node::TreeNode;
+use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::logical_expr::expr_rewriter::strip_outer_reference;
 use datafusion::logical_expr::utils::split_conjunction;
 use datafusion::logical_expr::{
@@ -35,7 +35,23 @@ pub fn outer_columns(plan: &LogicalPlan) -> Vec<ColumnId> {
         .collect()
 }
 
-fn is_correlated(plan: &LogicalPlan) -> bool {
+/// Each use of an outer column as it is spelled, from the top of the plan down.
+pub fn outer_spellings(plan: &LogicalPlan) -> Result<Vec<String>> {
+    let mut spellings = Vec::new();
+    plan.apply(|node| {
+        node.apply_expressions(|expr| {
+            expr.apply(|part| {
+                if let Expr::OuterReferenceColumn(field, _) = part {
+                    spellings.push(field.name().clone());
+                }
+                Ok(TreeNodeRecursion::Continue)
+            })
+        })
+    })?;
+    Ok(spellings)
+}
+
+pub fn is_correlated(plan: &LogicalPlan) -> bool {
     !plan.all_out_ref_exprs().is_empty()
 }
 
@@ -44,6 +60,7 @@ pub fn has_one_row_at_most(plan: &LogicalPlan) -> bool {
         LogicalPlan::Aggregate(aggregate) if aggregate.group_expr.is_empty() => true,
         LogicalPlan::Limit(limit) if matches!(limit.get_fetch_type(), Ok(FetchType::Literal(Some(0 | 1)))) => true,
         LogicalPlan::EmptyRelation(_) => true,
+        LogicalPlan::Values(values) => values.values.len() <= 1,
         LogicalPlan::Join(Join {
             left,
             join_type: JoinType::LeftSemi | JoinType::LeftAnti | JoinType::LeftMark,
@@ -74,12 +91,37 @@ pub fn for_lateral_join(outer: &Plan, subquery: &Plan) -> Result<Joinable> {
     pulled(subquery, false)?.map_or_else(|| pushed(outer, subquery), Ok)
 }
 
-/// Adds to `outer` the column `id`, with the subquery's one `value` for each row.
+/// For a subquery that reads no table: `outer` with the subquery's columns added, which needs no join.
+/// Unless it `may_change_rows`, it must give exactly one row for each.
+pub fn inlined(outer: &Plan, subquery: &Plan, may_change_rows: bool) -> Result<Option<Plan>> {
+    let over = |input: &Plan| crate::with_stack(|| inlined(outer, input, may_change_rows));
+    let rebuilt = match subquery.as_ref() {
+        LogicalPlan::EmptyRelation(empty) if empty.produce_one_row => Some(Ok(Arc::clone(outer))),
+        LogicalPlan::Projection(projection) => over(&projection.input)?.map(|input| {
+            let computed = projection.expr.iter().filter(|expr| ColumnId::of(expr).is_none());
+            plan::extend(input, computed.cloned().map(strip_outer_reference))
+        }),
+        LogicalPlan::Filter(filter) if may_change_rows => {
+            over(&filter.input)?.map(|input| plan::filter(input, [strip_outer_reference(filter.predicate.clone())]))
+        }
+        LogicalPlan::Unnest(unnest) if may_change_rows => over(&unnest.input)?.map(|input| with_input(subquery, input)),
+        _ => None,
+    };
+    rebuilt.transpose()
+}
+
+/// A node that has no expressions, over another input.
+fn with_input(node: &LogicalPlan, input: Plan) -> Result<Plan> {
+    Ok(Arc::new(node.with_new_exprs(Vec::new(), vec![Arc::unwrap_or_clone(input)])?))
+}
+
+/// Adds to `outer` the column `id`, with the subquery's `value` for each row. It must give one row at most for each.
 pub fn attach_value(outer: Plan, subquery: &Plan, value: &Typed, id: &ColumnId) -> Result<Plan> {
-    if !has_one_row_at_most(subquery) && !is_grouped_by_correlation(subquery) {
-        return Err(Error::new(
-            "a subquery that is used as a value and refers to the outer query must be an aggregate of one row",
-        ));
+    let with_result = |rows: Plan, result: Expr| {
+        plan::project(rows, plan::columns(&outer).into_iter().chain([id.define(result)]).collect())
+    };
+    if let Some(rows) = inlined(&outer, subquery, false)? {
+        return with_result(rows, value.expr.clone());
     }
     let fallback =
         value_for_no_rows(subquery, value.expr.clone())?.and_then(|expr| Typed { expr, ..value.clone() }.constant());
@@ -101,13 +143,19 @@ pub fn attach_value(outer: Plan, subquery: &Plan, value: &Typed, id: &ColumnId) 
             (plan::extend(plan, [found.define(lit(true))])?, result)
         }
     };
-    let mut exprs = plan::columns(&outer);
-    exprs.push(id.define(result));
-    plan::project(plan::join(outer, plan, JoinType::Left, conditions)?, exprs)
+    with_result(plan::join(Arc::clone(&outer), plan, JoinType::Left, conditions)?, result)
+}
+
+/// Whether the subquery's rows are groups.
+pub fn is_grouped(subquery: &LogicalPlan) -> bool {
+    match subquery {
+        LogicalPlan::Projection(_) | LogicalPlan::Filter(_) => subquery.inputs().into_iter().all(is_grouped),
+        other => matches!(other, LogicalPlan::Aggregate(_)),
+    }
 }
 
 /// Whether the subquery is grouped only by columns that equal something of the outer row.
-fn is_grouped_by_correlation(subquery: &LogicalPlan) -> bool {
+pub fn is_grouped_by_correlation(subquery: &LogicalPlan) -> bool {
     match subquery {
         LogicalPlan::Projection(_) | LogicalPlan::Filter(_) => {
             subquery.inputs().into_iter().all(is_grouped_by_correlation)
@@ -194,10 +242,7 @@ fn pull(plan: &Plan, regroups: bool) -> Result<Option<Joinable>> {
             over(&aggregate.input, false, &|input| pull_over_aggregate(aggregate, input, regroups))
         }
         LogicalPlan::Unnest(unnest) => over(&unnest.input, false, &|Joinable { plan: input, conditions }| {
-            Ok(Some(Joinable {
-                plan: Arc::new(plan.with_new_exprs(Vec::new(), vec![Arc::unwrap_or_clone(input)])?),
-                conditions,
-            }))
+            Ok(Some(Joinable { plan: with_input(plan, input)?, conditions }))
         }),
         LogicalPlan::Join(join) => pull_over_join(join),
         _ => Ok(None),
@@ -242,7 +287,8 @@ fn pull_over_join(join: &Join) -> Result<Option<Joinable>> {
         JoinType::Full => false,
         _ => outer.is_empty() && right.conditions.is_empty(),
     };
-    if !can_move {
+    // After a subquery of its own, both sides hold the same table, and so may need the same column for a condition.
+    if !can_move || plan::share_a_column(&left.plan, &right.plan) {
         return Ok(None);
     }
     let conditions = [left.conditions, right.conditions, outer].concat();
@@ -305,9 +351,7 @@ impl Domain {
             LogicalPlan::Projection(projection) => {
                 plan::project(push(&projection.input)?, with_copies(self.localise(&projection.expr, copies)?))
             }
-            LogicalPlan::Unnest(unnest) => {
-                Ok(Arc::new(plan.with_new_exprs(Vec::new(), vec![Arc::unwrap_or_clone(push(&unnest.input)?)])?))
-            }
+            LogicalPlan::Unnest(unnest) => with_input(plan, push(&unnest.input)?),
             LogicalPlan::Aggregate(aggregate) if aggregate.group_expr.is_empty() => {
                 self.push_below_total(aggregate, copies)
             }
@@ -336,9 +380,9 @@ impl Domain {
                 Expr::AggregateFunction(mut call) => {
                     let own = call.params.filter.take().map(|filter| *filter);
                     call.params.filter = Some(Box::new(own.into_iter().fold(found.expr().is_not_null(), Expr::and)));
-                    Ok(datafusion::common::tree_node::Transformed::yes(Expr::AggregateFunction(call)))
+                    Ok(Transformed::yes(Expr::AggregateFunction(call)))
                 }
-                other => Ok(datafusion::common::tree_node::Transformed::no(other)),
+                other => Ok(Transformed::no(other)),
             })
         };
         let names = aggregate.schema.fields().iter().map(|field| ColumnId::named(field.name()));

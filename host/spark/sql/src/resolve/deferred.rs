@@ -25,6 +25,8 @@ pub enum Definition {
     /// A bit for each of these keys that the row's grouping set leaves out. None means all keys.
     Grouping(Vec<Expr>),
     Window(Expr),
+    /// A window function that numbers the rows as they come, which may also be used before they are grouped.
+    Position(Expr),
     Generator(Generator),
     Subquery(Subquery),
 }
@@ -33,7 +35,7 @@ impl Definition {
     /// The expressions that must be computable first.
     pub fn inputs(&mut self) -> Vec<&mut Expr> {
         match self {
-            Self::Value(expr) | Self::Window(expr) => vec![expr],
+            Self::Value(expr) | Self::Window(expr) | Self::Position(expr) => vec![expr],
             Self::Generator(generator) => vec![&mut generator.rows],
             Self::Subquery(subquery) => subquery.inputs(),
             Self::Aggregate(_) | Self::Grouping(_) => Vec::new(),
@@ -134,7 +136,7 @@ impl Deferred {
         for (definition, id) in missing {
             match definition {
                 Definition::Value(expr) => values.push(id.define(expr)),
-                Definition::Window(Expr::WindowFunction(call)) => {
+                Definition::Window(Expr::WindowFunction(call)) | Definition::Position(Expr::WindowFunction(call)) => {
                     let keys = (call.params.partition_by.clone(), call.params.order_by.clone());
                     windows.entry(keys).or_default().push(id.define(Expr::WindowFunction(call)));
                 }
@@ -146,11 +148,22 @@ impl Deferred {
         plan::extend(windows.into_values().try_fold(plan, plan::window)?, values)
     }
 
-    /// Keeps the rows for which `predicate` holds. A subquery test that must hold becomes a semi or anti join.
-    pub(super) fn filter(&self, resolver: &Resolver, input: Plan, predicate: Expr) -> Result<Plan> {
+    /// Keeps the rows for which `predicate` holds.
+    pub(super) fn filter(&self, resolver: &Resolver, mut plan: Plan, predicate: Expr) -> Result<Plan> {
+        // A row's position is counted among the rows that pass the earlier conditions, and only those.
+        let counts_rows = |condition: &Expr| {
+            self.dependencies(condition).values().flatten().any(|found| matches!(found, Definition::Position(_)))
+        };
+        for run in split_conjunction_owned(predicate).chunk_by(|a, b| !counts_rows(a) && !counts_rows(b)) {
+            plan = self.filter_in_any_order(resolver, plan, run)?;
+        }
+        Ok(plan)
+    }
+
+    /// A subquery test that must hold becomes a semi or anti join.
+    fn filter_in_any_order(&self, resolver: &Resolver, input: Plan, conditions: &[Expr]) -> Result<Plan> {
         let is_ready = |condition: &Expr| plan::used_columns([condition]).iter().all(|id| plan::has(&input, id));
-        let (ready, waiting): (Vec<Expr>, Vec<Expr>) =
-            split_conjunction_owned(predicate).into_iter().partition(is_ready);
+        let (ready, waiting): (Vec<Expr>, Vec<Expr>) = conditions.iter().cloned().partition(is_ready);
         // The plain conditions come first, where the optimiser turns them into the keys of the joins below.
         let mut plan = plan::filter(Arc::clone(&input), ready)?;
         let mut rest = Vec::new();

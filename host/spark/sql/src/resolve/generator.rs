@@ -87,7 +87,7 @@ impl Scope<'_> {
         }
         let generator = Generator { rows: rows.expr, rows_type: rows.data_type.clone(), outer, position: None };
         let row = self.deferred.define(&ColumnId::new("generated"), Definition::Generator(generator));
-        let row = Typed::new(row, row_type.clone(), true);
+        let row = Typed::new(row, row_type.clone(), true).inheriting(rows.interval);
         let column = |(index, field): (usize, &arrow::datatypes::FieldRef)| {
             let value = field_at(&self.resolver.context, row.clone(), index)?;
             Ok(self.deferred.output(names.get(index).unwrap_or(field.name()), value))

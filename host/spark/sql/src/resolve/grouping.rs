@@ -5,15 +5,17 @@ use std::sync::Arc;
 
 use arrow::datatypes::{Field, Schema};
 use datafusion::common::DFSchema;
+use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::functions_aggregate::count::count;
 use datafusion::logical_expr::{Case, Expr, JoinType, LogicalPlan, Values, cast, lit, when};
 use itertools::Itertools;
 use stepwell_spark_composites::is_order_sensitive;
 use stepwell_spark_core::{Typed, types};
 
+use super::canonical::canonical;
 use super::deferred::Definition;
 use super::expression::position;
-use super::{Deferred, Names, Resolver, Scope};
+use super::{Deferred, Names, Resolver, Scope, correlation};
 use crate::Relation;
 use crate::column::{Column, ColumnId};
 use crate::error::{At, Error, Result};
@@ -33,6 +35,8 @@ pub struct Grouping {
 struct Key {
     /// As it is written elsewhere in the query.
     written: Expr,
+    /// The [`canonical`] form of that.
+    canonical: Expr,
     /// What the rows are grouped by.
     normalised: Expr,
     id: ColumnId,
@@ -156,15 +160,51 @@ impl Grouping {
             )));
         }
         let written = scope.deferred.inline(value.expr.clone());
-        if let Some(known) = self.keys.iter().position(|key| key.written == written) {
+        if let Some(known) = self.position_of(&written) {
             return Ok(known);
         }
         let hint = value.name.clone();
         let normalised = scope.resolver.key(Typed { expr: written.clone(), ..value }, "GROUP BY")?.expr;
         // A plain column keeps its id, by which subqueries refer to it.
         let id = ColumnId::of(&normalised).unwrap_or_else(|| ColumnId::new(&hint));
-        self.keys.push(Key { written, normalised, id });
+        self.keys.push(Key { canonical: canonical(&written), written, normalised, id });
         Ok(self.keys.len() - 1)
+    }
+
+    /// The position of the key that `expr` is, in whatever order its operands are written.
+    fn position_of(&self, expr: &Expr) -> Option<usize> {
+        let is_plain = |expr: &Expr| matches!(expr, Expr::Column(_) | Expr::Literal(..));
+        if is_plain(expr) || self.keys.iter().all(|key| is_plain(&key.written)) {
+            return self.keys.iter().position(|key| key.written == *expr);
+        }
+        let wanted = canonical(expr);
+        self.keys.iter().position(|key| key.canonical == wanted)
+    }
+
+    /// `a || b || c` is one call, which hides a key `a || b`. This makes such a key a part of its own.
+    fn with_keys_exposed(&self, expr: Expr) -> Result<Expr> {
+        let expose = |part: Expr| match part {
+            Expr::ScalarFunction(_) if self.position_of(&part).is_some() => {
+                Transformed::new(part, false, TreeNodeRecursion::Jump)
+            }
+            Expr::ScalarFunction(mut call) if call.name() == "stepwell_concat" => {
+                let first_parts = |count: usize| call.func.call(call.args.iter().take(count).cloned().collect());
+                if let Some(count) =
+                    (2..call.args.len()).rfind(|count| self.position_of(&first_parts(*count)).is_some())
+                {
+                    let key = first_parts(count);
+                    call.args.splice(..count, [key]);
+                }
+                Transformed::yes(Expr::ScalarFunction(call))
+            }
+            other => Transformed::no(other),
+        };
+        Ok(expr.transform_down(|part| Ok(expose(part)))?.data)
+    }
+
+    /// Whether the grouped rows hold the column `id` as a key.
+    pub(super) fn has_key_column(&self, id: &ColumnId) -> bool {
+        self.keys.iter().any(|key| key.id == *id)
     }
 
     pub(super) fn has_sets(&self) -> bool {
@@ -177,14 +217,18 @@ impl Grouping {
 
     /// Whether `expr` can be computed from the keys and the aggregates.
     pub(super) fn covers(&self, deferred: &Deferred, expr: &Expr) -> bool {
-        let without_keys = plan::substitute(expr.clone(), |part| {
-            Ok(self.keys.iter().any(|key| key.written == *part).then(|| lit(true)))
-        });
+        let without_keys = self
+            .with_keys_exposed(expr.clone())
+            .and_then(|expr| plan::substitute(expr, |part| Ok(self.position_of(part).map(|_| lit(true)))));
         without_keys.is_ok_and(|rest| plan::used_columns([&rest]).iter().all(|id| deferred.get(id).is_some()))
     }
 
     /// Groups `input` and computes every aggregate that was deferred.
     pub(super) fn aggregate(&self, resolver: &Resolver, deferred: &Deferred, input: &Relation) -> Result<Plan> {
+        // Whether a set with no keys gives a row for an outer row that matches nothing is unsettled in Spark too.
+        if self.has_sets() && correlation::is_correlated(&input.plan) {
+            return Err(Error::new("a subquery cannot refer to the outer query below ROLLUP, CUBE or GROUPING SETS"));
+        }
         let mut calls = Vec::new();
         for (id, definition) in deferred.all(|definition| matches!(definition, Definition::Aggregate(_))) {
             if let Definition::Aggregate(Expr::AggregateFunction(mut call)) = definition {
@@ -249,10 +293,9 @@ impl Grouping {
         if asked.is_empty() {
             return Ok((0..self.keys.len()).collect());
         }
-        let position = |expr: &Expr| self.keys.iter().position(|key| key.written == *expr);
         asked
             .iter()
-            .map(position)
+            .map(|expr| self.position_of(expr))
             .collect::<Option<_>>()
             .ok_or_else(|| Error::new("grouping() and grouping_id() take only keys of the GROUP BY"))
     }
@@ -270,8 +313,9 @@ impl Regrouper<'_> {
     pub fn rewrite(&mut self, expr: Expr) -> Result<Expr> {
         // A constant key only stands for a whole item, since the same constant may mean anything elsewhere.
         let is_constant = matches!(expr, Expr::Literal(..));
-        plan::substitute(expr, |part| {
-            let key = self.grouping.keys.iter().find(|key| key.written == *part);
+        let grouping = self.grouping;
+        plan::substitute(grouping.with_keys_exposed(expr)?, |part| {
+            let key = grouping.position_of(part).and_then(|position| grouping.keys.get(position));
             if let Some(key) =
                 key.filter(|_| !matches!(part, Expr::Literal(..)) || is_constant && self.grouping.has_sets())
             {

@@ -8,7 +8,7 @@ use itertools::Itertools;
 
 use super::correlation::{self, Joinable};
 use super::{Deferred, Names, Resolver, Scope};
-use crate::column::{Column, ColumnId, parse_reference};
+use crate::column::{Column, parse_reference};
 use crate::error::{Error, Result};
 use crate::plan::Plan;
 use crate::syntax::ast::{self, Criteria, ExprKind, JoinKind, Operator, Source};
@@ -45,14 +45,21 @@ impl Resolver<'_> {
             return Err(Error::new("a LEFT JOIN LATERAL of a function without ON is not supported; add ON true"));
         }
         let right = self.within(vec![Names::of(left)], true).table(&join.table)?;
-        let Joinable { plan, conditions } = correlation::for_lateral_join(&left.plan, &right.plan)?;
         let condition = if let Criteria::On(condition) = &join.criteria { Some(condition) } else { None };
+        let is_inner = join.kind == JoinKind::Inner;
+        if (is_inner || condition.is_none())
+            && let Some(plan) = correlation::inlined(&left.plan, &right.plan, is_inner)?
+        {
+            let joined = Relation { plan, columns: [&left.columns[..], &right.columns].concat(), ..left.unordered() };
+            return condition.map_or_else(|| Ok(joined.clone()), |condition| self.filter(&joined, condition));
+        }
+        let Joinable { plan, conditions } = correlation::for_lateral_join(&left.plan, &right.plan)?;
         self.join_on(left, &Relation { plan, ..right }, join.kind, condition, conditions)
     }
 
     pub fn join(&self, left: &Relation, right: &Relation, kind: JoinKind, criteria: &Criteria) -> Result<Relation> {
         let (left, mut right) = (left.unordered().trimmed()?, right.unordered().trimmed()?);
-        if right.plan.schema().fields().iter().any(|field| plan::has(&left.plan, &ColumnId::named(field.name()))) {
+        if plan::share_a_column(&left.plan, &right.plan) {
             right = right.renewed()?;
         }
         match criteria {
@@ -91,6 +98,8 @@ impl Resolver<'_> {
                 .flat_map(|(side, name)| side.clone().qualified(Some(name)).columns);
             let layers = vec![both, Names { columns: Arc::new([]), hidden: sides.collect() }];
             for condition in split_conjunction_owned(Scope::new(self, &deferred, layers, "ON").condition(&on)?) {
+                let stays = stays_in_join(kind, &deferred, &condition, [left, right]);
+                let condition = if stays { deferred.with_unknowns(condition)? } else { condition };
                 if self.attach_to_a_side(&deferred, &condition, &mut plans)? {
                     conditions.push(condition);
                 } else if kind == JoinKind::Inner {
@@ -157,6 +166,18 @@ impl Resolver<'_> {
         joined.columns.splice(0..0, shown);
         joined.hidden.splice(0..0, hidden);
         Ok(joined)
+    }
+}
+
+/// Whether Spark evaluates `condition` in the join itself, and not in a filter on one of its sides.
+fn stays_in_join(kind: JoinKind, deferred: &Deferred, condition: &Expr, sides: [&Relation; 2]) -> bool {
+    let needs = deferred.dependencies(condition);
+    let [uses_left, uses_right] = sides.map(|side| needs.keys().any(|id| plan::has(&side.plan, id)));
+    match kind {
+        JoinKind::Inner | JoinKind::Semi => uses_left && uses_right,
+        JoinKind::Left | JoinKind::Anti => uses_left || !uses_right,
+        JoinKind::Right => uses_right,
+        JoinKind::Full => true,
     }
 }
 

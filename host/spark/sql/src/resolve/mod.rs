@@ -2,6 +2,7 @@
 
 mod block;
 mod call;
+mod canonical;
 mod combine;
 mod correlation;
 mod deferred;
@@ -9,9 +10,12 @@ mod expression;
 mod generator;
 mod grouping;
 mod join;
+mod outer_aggregate;
 mod pivot;
+mod position;
 mod scope;
 mod select;
+mod session_window;
 mod subquery;
 mod table;
 mod time_window;
@@ -26,6 +30,7 @@ pub use combine::Matching;
 pub use deferred::Deferred;
 pub use scope::{Names, Scope};
 
+use self::outer_aggregate::OuterAggregates;
 use crate::column::same_name;
 use crate::error::{At, Result};
 use crate::syntax::ast::{self, Body};
@@ -42,17 +47,19 @@ pub struct Resolver<'a> {
     outer: Rc<[Names]>,
     /// Whether a select list may use them, and not only `WHERE` and `HAVING`.
     may_select_outer: bool,
+    /// Where a subquery in `HAVING` leaves the aggregates that the query around it has to compute.
+    outer_aggregates: Option<OuterAggregates>,
 }
 
 impl<'a> Resolver<'a> {
     pub fn new(catalog: &'a dyn Catalog) -> Self {
         let context = Context::new(crate::functions::library(), Arc::new(catalog.settings()));
-        Self { catalog, context, ctes: Vec::new(), outer: Rc::new([]), may_select_outer: false }
+        Self { catalog, context, ctes: Vec::new(), outer: Rc::new([]), may_select_outer: false, outer_aggregates: None }
     }
 
     /// For a subquery that may name the columns in `outer`.
     fn within(&self, outer: Vec<Names>, may_select_outer: bool) -> Self {
-        Self { outer: outer.into(), may_select_outer, ..self.clone() }
+        Self { outer: outer.into(), may_select_outer, outer_aggregates: None, ..self.clone() }
     }
 
     /// Binds a built-in function or operator.
@@ -144,7 +151,8 @@ impl<'a> Resolver<'a> {
 
     pub fn filter(&self, input: &Relation, condition: &ast::Expr) -> Result<Relation> {
         let deferred = Deferred::default();
-        let scope = Scope { allows_outer: true, ..Scope::new(self, &deferred, Names::with_dropped(input), "WHERE") };
+        let scope = Scope::new(self, &deferred, Names::with_dropped(input), "WHERE");
+        let scope = Scope { allows_outer: true, input_order: &input.ordering, ..scope };
         let predicate = scope.condition(condition)?;
         let plan = deferred.filter(self, Arc::clone(&input.plan), predicate).at(&condition.place)?;
         Ok(Relation { plan, ..input.clone() })
@@ -156,7 +164,7 @@ impl<'a> Resolver<'a> {
         }
         let deferred = Deferred::default();
         let scope = Scope::new(self, &deferred, Names::with_dropped(input), "ORDER BY");
-        let ordering = scope.ordering(orders, &input.columns)?;
+        let ordering = Scope { input_order: &input.ordering, ..scope }.ordering(orders, &input.columns)?;
         let plan = deferred.attach(self, Arc::clone(&input.plan), ordering.iter().map(|order| &order.expr))?;
         Ok(Relation { plan, ordering, partitions: None, ..input.clone() })
     }

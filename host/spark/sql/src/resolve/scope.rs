@@ -6,7 +6,7 @@ use arrow::datatypes::DataType;
 use datafusion::logical_expr::{Expr, SortExpr};
 use itertools::Itertools;
 use stepwell_spark_composites::{extract_value, field_at};
-use stepwell_spark_core::Typed;
+use stepwell_spark_core::{Typed, types};
 
 use super::{Deferred, Resolver};
 use crate::Relation;
@@ -16,6 +16,9 @@ use crate::syntax::ast;
 
 /// Functions that may be written without brackets, where no column has their name.
 const BARE_FUNCTIONS: [&str; 4] = ["current_date", "current_timestamp", "current_user", "user"];
+
+/// Spark's alias for a subquery in `FROM` that has none. It shows in automatic column names.
+pub const UNNAMED_SUBQUERY: &str = "__auto_generated_subquery_name";
 
 /// Columns among which a name must mean one.
 #[derive(Clone, Debug)]
@@ -74,6 +77,10 @@ impl Names {
         self.columns.iter().chain(self.hidden.iter())
     }
 
+    fn qualified_by(&self, qualifier: &str) -> Vec<&Column> {
+        self.hidden.iter().chain(self.columns.iter()).filter(|column| column.is_qualified_by(qualifier)).collect()
+    }
+
     /// The error for a `path` that means nothing in `layers`.
     pub fn unknown<'n>(path: &[String], layers: impl IntoIterator<Item = &'n Self>) -> Error {
         let spell = |column: &Column| if path.len() > 1 { spelled(column) } else { column.name.clone() };
@@ -93,7 +100,15 @@ fn without_database(path: &[String]) -> &[String] {
 }
 
 fn spelled(column: &Column) -> String {
-    column.qualifier.iter().map(|qualifier| &**qualifier).chain([column.name.as_str()]).join(".")
+    let qualifier = column.qualifier.as_deref().filter(|qualifier| *qualifier != UNNAMED_SUBQUERY);
+    qualifier.into_iter().chain([column.name.as_str()]).join(".")
+}
+
+/// `value`, which is `column`, as a subquery sees and spells it.
+fn as_outer(column: &Column, value: Typed) -> Typed {
+    let path =
+        column.qualifier.as_deref().into_iter().chain([value.name.as_str()]).map(types::quote_if_needed).join(".");
+    Typed { expr: column.outer_reference(&value.name), name: format!("outer({path})"), ..value }
 }
 
 fn dotted(path: &[String]) -> String {
@@ -122,7 +137,7 @@ pub struct Scope<'a> {
     pub(super) input_order: &'a [SortExpr],
     /// The rows that the aggregates of one `PIVOT` column see.
     pub(super) pivot_filter: Option<Expr>,
-    /// The column that a call of `window` and the name `window` stand for.
+    /// The column that a call of `window` or `session_window`, and that name, stand for.
     pub(super) time_window: Option<Column>,
 }
 
@@ -191,8 +206,7 @@ impl<'a> Scope<'a> {
                         column.name, self.clause
                     )));
                 }
-                let value = as_spelled(column, fields);
-                return Ok((Typed { expr: column.outer_reference(&value.name), ..value }, fields));
+                return Ok((as_outer(column, as_spelled(column, fields)), fields));
             }
         }
         Err(Names::unknown(path, self.layers.iter().chain(self.resolver.outer.iter())))
@@ -206,11 +220,14 @@ impl<'a> Scope<'a> {
         match without_database(path) {
             [] => return as_columns(input.columns.iter().collect()),
             [name] => {
-                let qualified =
-                    input.hidden.iter().chain(input.columns.iter()).filter(|column| column.is_qualified_by(name));
-                let qualified: Vec<&Column> = qualified.collect();
+                let qualified = input.qualified_by(name);
                 if !qualified.is_empty() {
                     return as_columns(qualified);
+                }
+                let outer = self.resolver.outer.first().map(|names| names.qualified_by(name)).unwrap_or_default();
+                if self.allows_outer && !outer.is_empty() && self.find(path)?.is_none() {
+                    let part = |column: &Column| Expanded::Field(as_outer(column, column.typed()).named(&column.name));
+                    return Ok(outer.into_iter().map(part).collect());
                 }
                 if let Some(("*", identities)) = parse_reference(name) {
                     let find = |identity| input.all().find(|column| column.identity == identity);

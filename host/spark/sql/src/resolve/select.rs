@@ -79,7 +79,8 @@ impl Resolver<'_> {
             block.having = Some((having.having(condition, grouping, &names, &aliases)?, condition.place.clone()));
         }
         if let (Some(first), Some(last)) = (order_by.first(), order_by.last()) {
-            let mut ordering = Scope { allows_aggregates: is_grouped, ..later("ORDER BY", [&aliases, &names]) };
+            let mut ordering =
+                Scope { allows_aggregates: is_grouped, input_order, ..later("ORDER BY", [&aliases, &names]) };
             ordering.aggregated_layers = Some(vec![names.clone(), aliases.clone()]);
             block.ordering = Some((ordering.ordering(order_by, &outputs)?, first.key.place.to(&last.key.place)));
         }
@@ -155,12 +156,20 @@ impl Scope<'_> {
 
     /// A field or a cast column keeps its name. Anything else is named as Spark prints it.
     fn automatic_name(&self, expr: &ast::Expr, value: &Typed) -> String {
+        let is_column = |path: &[String]| {
+            let mut layers = self.layers.iter().chain(self.resolver.outer.iter());
+            matches!(layers.find_map(|names| names.find(path).transpose()), Some(Ok((_, []))))
+        };
         let path = match &expr.kind {
+            // Spark spells out the fields that `IDENTIFIER` names.
+            ExprKind::Name(path) if !is_column(path) && expr.place.text().to_lowercase().starts_with("identifier(") => {
+                None
+            }
             ExprKind::Name(path) if path.len() > 1 || value.expr.any_column_refs() || value.expr.contains_outer() => {
                 Some(path)
             }
             ExprKind::Cast { operand, .. } => match &operand.kind {
-                ExprKind::Name(path) if matches!(self.find(path), Ok(Some((_, [])))) => Some(path),
+                ExprKind::Name(path) if is_column(path) => Some(path),
                 _ => None,
             },
             _ => None,

@@ -3,23 +3,27 @@
 use std::sync::Arc;
 
 use datafusion::functions_aggregate::count::count;
-use datafusion::logical_expr::{Expr, JoinType, LogicalPlan, lit, scalar_subquery, when};
+use datafusion::logical_expr::{
+    BinaryExpr, Expr, JoinType, LogicalPlan, Operator, binary_expr, lit, scalar_subquery, when,
+};
 use itertools::Itertools;
 use stepwell_spark_core::{Typed, coerce, types};
 
 use super::correlation::{self, Joinable};
 use super::deferred::{Definition, mark};
-use super::{Resolver, Scope};
-use crate::Relation;
+use super::{Deferred, Resolver, Scope};
 use crate::column::{Column, ColumnId};
 use crate::error::{Error, Result};
 use crate::plan::{self, Plan};
-use crate::syntax::ast;
+use crate::syntax::{self, ast};
+use crate::{Relation, random};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Subquery {
     plan: Plan,
-    /// The columns of the outer query that `plan` refers to.
+    /// The tokens of its text, by which the same subquery is known in the `GROUP BY` and in the select list.
+    words: Vec<String>,
+    /// The columns of the outer query that `plan` refers to, or the keys that hold them after grouping.
     outer: Vec<Expr>,
     usage: Usage,
 }
@@ -47,19 +51,22 @@ impl Scope<'_> {
             return Err(Error::new("a subquery cannot be used in a lambda"));
         }
         self.resolver.check_nested_ctes(query)?;
-        self.resolver.within(self.layers.clone(), may_select_outer).query(query)
+        self.query_with_outer_aggregates(self.resolver.within(self.layers.clone(), may_select_outer), query)
     }
 
     /// The column for the subquery's result, and the names of the outer columns that it uses.
-    fn defer(&self, plan: Plan, usage: Usage) -> (Expr, String) {
-        let outer = correlation::outer_columns(&plan);
-        let spelled = |reference: &Expr| match reference {
-            Expr::OuterReferenceColumn(field, _) => Some(field.name().clone()),
-            _ => None,
+    fn defer(&self, query: &ast::Query, relation: &Relation, usage: Usage) -> Result<(Expr, String)> {
+        let plan = Arc::clone(&relation.plan);
+        let names = correlation::outer_spellings(&plan)?.join(", ");
+        let outer = correlation::outer_columns(&plan).iter().map(ColumnId::expr).collect();
+        let subquery = Subquery { plan, words: syntax::words(query.place.text())?, outer, usage };
+        let repeated =
+            self.deferred.all(|known| matches!(known, Definition::Subquery(known) if subquery.repeats(known)));
+        let column = match repeated.first() {
+            Some((id, _)) if !random::draws(&subquery.plan)? => id.expr(),
+            _ => self.deferred.define(&ColumnId::new("subquery"), Definition::Subquery(subquery)),
         };
-        let names = plan.all_out_ref_exprs().iter().filter_map(spelled).join(", ");
-        let subquery = Subquery { plan, outer: outer.iter().map(ColumnId::expr).collect(), usage };
-        (self.deferred.define(&ColumnId::new("subquery"), Definition::Subquery(subquery)), names)
+        Ok((column, names))
     }
 
     pub(super) fn scalar_subquery(&self, query: &ast::Query) -> Result<Typed> {
@@ -77,11 +84,12 @@ impl Scope<'_> {
             )));
         }
         let value = column.typed().with_nullable(true);
-        let (expr, outer) = self.defer(Arc::clone(&relation.plan), Usage::Value(Box::new(value.clone())));
+        let (expr, outer) = self.defer(query, &relation, Usage::Value(Box::new(value.clone())))?;
         Ok(Typed { expr, ..value }.named(format!("scalarsubquery({outer})")))
     }
 
-    /// `value IN (query)`, or with no value `EXISTS (query)`. As in Spark 3.5, neither is ever null.
+    /// `value IN (query)`, or with no value `EXISTS (query)`. As in Spark 3.5, neither is null, except for
+    /// a constant null and in [`Deferred::with_unknowns`].
     pub(super) fn subquery_test(&self, value: Option<&ast::Expr>, query: &ast::Query, negated: bool) -> Result<Typed> {
         let relation = self.subquery(query, false)?;
         let values = match value {
@@ -94,12 +102,14 @@ impl Scope<'_> {
             return Err(Error::new(format!("IN compares {wanted} values with a subquery of {found} columns")));
         }
         let shown = values.iter().map(|value| &value.name).join(", ");
+        let is_null = matches!(values.as_slice(), [only] if only.constant().is_some_and(|only| only.is_null()));
         let equalities = values.into_iter().zip(&relation.columns).map(|(value, column)| self.equality(value, column));
         let (expr, outer) =
-            self.defer(Arc::clone(&relation.plan), Usage::Test { equalities: equalities.try_collect()?, negated });
+            self.defer(query, &relation, Usage::Test { equalities: equalities.try_collect()?, negated })?;
         let name =
             if value.is_some() { format!("({shown} IN (listquery({outer})))") } else { format!("exists({outer})") };
-        Ok(Typed::new(expr, types::BOOLEAN, false).named(if negated { format!("(NOT {name})") } else { name }))
+        let expr = if is_null { self.deferred.null_if_unknown(&expr)?.unwrap_or(expr) } else { expr };
+        Ok(Typed::new(expr, types::BOOLEAN, is_null).named(if negated { format!("(NOT {name})") } else { name }))
     }
 
     fn equality(&self, value: Typed, column: &Column) -> Result<Equality> {
@@ -113,7 +123,47 @@ impl Scope<'_> {
     }
 }
 
+impl Deferred {
+    /// `condition` with each `IN` null where that is not known, as it is in Spark when a join evaluates it.
+    pub(super) fn with_unknowns(&self, condition: Expr) -> Result<Expr> {
+        match condition {
+            // Here a null does what false does.
+            Expr::Column(_) => Ok(condition),
+            Expr::BinaryExpr(BinaryExpr { left, op: op @ (Operator::And | Operator::Or), right }) => {
+                Ok(binary_expr(self.with_unknowns(*left)?, op, self.with_unknowns(*right)?))
+            }
+            other => plan::substitute(other, |part| self.null_if_unknown(part)),
+        }
+    }
+
+    /// If `test` is the column of an `IN`: its answer, or null where neither it nor its opposite holds.
+    fn null_if_unknown(&self, test: &Expr) -> Result<Option<Expr>> {
+        let Some(Definition::Subquery(mut opposite)) = ColumnId::of(test).and_then(|id| self.get(&id)) else {
+            return Ok(None);
+        };
+        match &mut opposite.usage {
+            Usage::Test { equalities, negated } if !equalities.is_empty() => *negated = !*negated,
+            _ => return Ok(None),
+        }
+        let is_false = self.define(&ColumnId::new("subquery"), Definition::Subquery(opposite));
+        Ok(Some(when(test.clone(), lit(true)).when(is_false, lit(false)).end()?))
+    }
+}
+
 impl Subquery {
+    /// Whether both are the same text, used in the same way on the same columns.
+    fn repeats(&self, other: &Self) -> bool {
+        let is_used_alike = match (&self.usage, &other.usage) {
+            (Usage::Value(_), Usage::Value(_)) => true,
+            (Usage::Test { equalities, negated }, Usage::Test { equalities: others, negated: other_negated }) => {
+                let values = equalities.iter().map(|equality| &equality.value.expr);
+                negated == other_negated && values.eq(others.iter().map(|equality| &equality.value.expr))
+            }
+            _ => false,
+        };
+        is_used_alike && self.words == other.words && self.outer == other.outer
+    }
+
     /// The expressions that are evaluated on the outer query's rows.
     pub fn inputs(&mut self) -> Vec<&mut Expr> {
         let mut inputs: Vec<&mut Expr> = self.outer.iter_mut().collect();
@@ -134,16 +184,14 @@ impl Subquery {
 
     /// Adds the subquery's result to `input` as the column `id`.
     pub fn attach(&self, resolver: &Resolver, input: Plan, id: &ColumnId) -> Result<Plan> {
+        let input = self.with_outer_columns(input)?;
         match &self.usage {
             Usage::Value(value) if self.outer.is_empty() => {
                 plan::extend(input, [id.define(self.only_value(resolver, value)?)])
             }
-            Usage::Value(value) => {
-                self.check_outer_columns(&input)?;
-                correlation::attach_value(input, &self.plan, value, id)
-            }
+            Usage::Value(value) => self.attach_correlated_value(resolver, input, value, id),
             Usage::Test { negated, .. } if self.is_correlated_or_compares() => {
-                let Joinable { plan, conditions } = self.joinable(resolver, &input)?;
+                let Joinable { plan, conditions } = self.joinable(resolver)?;
                 mark(input, plan, conditions, id, *negated)
             }
             Usage::Test { negated, .. } => {
@@ -169,12 +217,16 @@ impl Subquery {
             let equal = resolver.call("=", [value.clone(), column.clone()])?;
             return plan::join(input, Arc::clone(&self.plan), JoinType::LeftAnti, [equal.expr]);
         }
-        let Joinable { plan, conditions } = self.joinable(resolver, &input)?;
-        plan::join(input, plan, if *negated { JoinType::LeftAnti } else { JoinType::LeftSemi }, conditions)
+        let Joinable { plan, conditions } = self.joinable(resolver)?;
+        plan::join(
+            self.with_outer_columns(input)?,
+            plan,
+            if *negated { JoinType::LeftAnti } else { JoinType::LeftSemi },
+            conditions,
+        )
     }
 
-    fn joinable(&self, resolver: &Resolver, input: &Plan) -> Result<Joinable> {
-        self.check_outer_columns(input)?;
+    fn joinable(&self, resolver: &Resolver) -> Result<Joinable> {
         let Usage::Test { equalities, negated } = &self.usage else { return correlation::for_test(&self.plan) };
         let mut rows = &self.plan;
         while let (LogicalPlan::Projection(projection), []) = (rows.as_ref(), equalities.as_slice()) {
@@ -189,12 +241,25 @@ impl Subquery {
         Ok(joinable)
     }
 
-    /// Grouping may have moved a column that the plan refers to.
-    fn check_outer_columns(&self, input: &Plan) -> Result<()> {
-        if correlation::outer_columns(&self.plan).iter().all(|id| plan::has(input, id)) {
-            return Ok(());
+    /// Grouping may have moved a column that the plan refers to. This gives it its old name too.
+    fn with_outer_columns(&self, input: Plan) -> Result<Plan> {
+        let columns = correlation::outer_columns(&self.plan).into_iter().zip(&self.outer);
+        let moved =
+            columns.filter(|(id, _)| !plan::has(&input, id)).map(|(id, key)| id.define(key.clone())).collect_vec();
+        plan::extend(input, moved)
+    }
+
+    fn attach_correlated_value(&self, resolver: &Resolver, input: Plan, value: &Typed, id: &ColumnId) -> Result<Plan> {
+        if correlation::has_one_row_at_most(&self.plan) || correlation::is_grouped_by_correlation(&self.plan) {
+            return correlation::attach_value(input, &self.plan, value, id);
         }
-        Err(Error::new("a subquery that refers to a floating-point key or a key of grouping sets is not supported"))
+        if !correlation::is_grouped(&self.plan) {
+            return Err(Error::new(
+                "a subquery that is used as a value and refers to the outer query must be an aggregate of one row",
+            ));
+        }
+        let (row, column) = only_row(resolver, Arc::clone(&self.plan), value)?;
+        correlation::attach_value(input, &row, &Typed { expr: column.expr(), ..value.clone() }, id)
     }
 
     /// The value of a subquery that refers to no outer column. More than one row is an error.
@@ -202,22 +267,36 @@ impl Subquery {
         if correlation::has_one_row_at_most(&self.plan) {
             return Ok(scalar_subquery(plan::project(Arc::clone(&self.plan), vec![value.expr.clone()])?));
         }
-        let aggregates = [count(lit(1_i64)), resolver.call("first", [value.clone()])?.expr];
-        summary(plan::limit(Arc::clone(&self.plan), 2), aggregates, |[rows, first]| {
-            let is_many = Typed::new(rows.gt(lit(1_i64)), types::BOOLEAN, false);
-            let message = Typed::string("a subquery that is used as a value gave more than one row");
-            let failure = resolver.call("raise_error", [resolver.call("case", [is_many.clone(), message])?])?;
-            Ok(resolver.call("case", [is_many, failure, Typed { expr: first, ..value.clone() }])?.expr)
-        })
+        Ok(scalar_subquery(only_row(resolver, plan::limit(Arc::clone(&self.plan), 2), value)?.0))
     }
 }
 
-/// A subquery for one value that `finish` computes from `aggregates` over all of `rows`.
+/// One row and its column, which is the `value` of the only one of `rows`: null for none, and an error for more.
+fn only_row(resolver: &Resolver, rows: Plan, value: &Typed) -> Result<(Plan, ColumnId)> {
+    let aggregates = [count(lit(1_i64)), resolver.call("first", [value.clone()])?.expr];
+    summary_row(rows, aggregates, |[rows, first]| {
+        let is_many = Typed::new(rows.gt(lit(1_i64)), types::BOOLEAN, false);
+        let message = Typed::string("a subquery that is used as a value gave more than one row");
+        let failure = resolver.call("raise_error", [resolver.call("case", [is_many.clone(), message])?])?;
+        Ok(resolver.call("case", [is_many, failure, Typed { expr: first, ..value.clone() }])?.expr)
+    })
+}
+
+/// A subquery for the value of [`summary_row`].
 fn summary<const N: usize>(
     rows: Plan,
     aggregates: [Expr; N],
     finish: impl FnOnce([Expr; N]) -> Result<Expr>,
 ) -> Result<Expr> {
+    Ok(scalar_subquery(summary_row(rows, aggregates, finish)?.0))
+}
+
+/// One row and its column, which `finish` computes from `aggregates` over all of `rows`.
+fn summary_row<const N: usize>(
+    rows: Plan,
+    aggregates: [Expr; N],
+    finish: impl FnOnce([Expr; N]) -> Result<Expr>,
+) -> Result<(Plan, ColumnId)> {
     let mut calls = Vec::new();
     let mut results = aggregates.clone();
     for (result, aggregate) in results.iter_mut().zip(aggregates) {
@@ -227,6 +306,7 @@ fn summary<const N: usize>(
             Ok(id.map(|id| id.expr()))
         })?;
     }
-    let value = ColumnId::new("summary").define(finish(results)?);
-    Ok(scalar_subquery(plan::project(plan::aggregate(rows, Vec::new(), calls)?, vec![value])?))
+    let column = ColumnId::new("summary");
+    let value = column.define(finish(results)?);
+    Ok((plan::project(plan::aggregate(rows, Vec::new(), calls)?, vec![value])?, column))
 }

@@ -11,9 +11,11 @@ use itertools::Itertools;
 use stepwell_spark_core::interval::Fields;
 use stepwell_spark_core::{Typed, coerce, types};
 
-use super::{Resolver, named};
+use super::scope::UNNAMED_SUBQUERY;
+use super::{Deferred, Resolver, Scope, named};
 use crate::column::{Column, same_name};
 use crate::error::{At, Error, Result};
+use crate::plan::Plan;
 use crate::syntax::ast::{self, Call, FromStep, Sample, Source, Table};
 use crate::{Relation, plan};
 
@@ -51,9 +53,7 @@ impl Resolver<'_> {
         let mut relation = crate::with_stack(|| self.source(&table.source)).at(&table.place)?;
         match &table.sample {
             Some(Sample::Rows(count)) => relation = relation.limit(0, Some(self.row_count(count)?))?,
-            Some(Sample::Fraction(fraction)) => {
-                relation.plan = plan::filter(relation.plan, [self.call("rand", [])?.expr.lt(lit(*fraction))])?
-            }
+            Some(Sample::Fraction { fraction, seed }) => relation.plan = self.sample(&relation, *fraction, *seed)?,
             None => {}
         }
         Ok(match &table.alias {
@@ -62,10 +62,20 @@ impl Resolver<'_> {
         })
     }
 
+    fn sample(&self, input: &Relation, fraction: f64, seed: Option<i64>) -> Result<Plan> {
+        let deferred = Deferred::default();
+        let scope = Scope { input_order: &input.ordering, ..Scope::new(self, &deferred, Vec::new(), "TABLESAMPLE") };
+        let drawn = match seed {
+            Some(seed) => scope.seeded_random("rand", Typed::literal(seed))?,
+            None => self.call("rand", [])?,
+        };
+        deferred.filter(self, Arc::clone(&input.plan), drawn.expr.lt(lit(fraction)))
+    }
+
     fn source(&self, source: &Source) -> Result<Relation> {
         match source {
             Source::Named(path) => self.view(path)?.qualified(path.last().map(String::as_str)).renewed(),
-            Source::Query(query) => Ok(self.query(query)?.qualified(None)),
+            Source::Query(query) => Ok(self.query(query)?.qualified(Some(UNNAMED_SUBQUERY))),
             Source::Joined(from) => self.from(from),
             Source::Values(rows) => self.values(rows),
             Source::Function(call) if call.name == "range" => self.range(&call.arguments),
@@ -152,6 +162,9 @@ impl Resolver<'_> {
         let numbers = Relation::new(scan, vec!["id".to_owned()])?;
         // The scan already has this order, so it costs nothing until the rows are spread over partitions.
         let ordering = numbers.exprs().into_iter().map(|id| id.sort(step > 0, false)).collect();
-        Ok(Relation { ordering, ..numbers })
+        let numbers = Relation { ordering, ..numbers };
+        // The limit only shows that there is one row at most, as a subquery that is used as a value needs.
+        let has_second = (i128::from(end) - i128::from(start) - i128::from(step)).signum() == step.signum().into();
+        if has_second { Ok(numbers) } else { numbers.limit(0, Some(1)) }
     }
 }

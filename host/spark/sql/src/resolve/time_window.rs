@@ -2,9 +2,12 @@
 
 use std::sync::Arc;
 
+use arrow::datatypes::DataType;
 use itertools::Itertools;
-use stepwell_spark_core::{Typed, interval, types};
+use stepwell_spark_composites::field_at;
+use stepwell_spark_core::{Param, Typed, coerce, interval, types};
 
+use super::session_window::SESSION_WINDOW;
 use super::{Deferred, Names, Resolver, Scope};
 use crate::column::Column;
 use crate::error::{At, Error, Result};
@@ -16,7 +19,7 @@ const WINDOW: &str = "window";
 const MOST_OVERLAPS: i64 = 100_000;
 
 impl Resolver<'_> {
-    /// `input` with the column that the calls of `window` in `select` stand for, if there are any.
+    /// `input` with the column that the calls of `window` or `session_window` in `select` stand for, if there are any.
     pub(super) fn with_time_window(&self, input: &Relation, select: &Select) -> Result<Option<(Relation, Column)>> {
         let keys = select.group_by.iter().flat_map(|clause| &clause.elements).flat_map(|element| match element {
             GroupElement::Keys(keys) => keys.as_slice(),
@@ -24,14 +27,15 @@ impl Resolver<'_> {
         });
         let mut waiting = select.items.iter().map(|item| &item.expr).chain(keys).collect_vec();
         let mut found: Option<(Typed, [i64; 3])> = None;
+        let mut sessions = Vec::new();
         let deferred = Deferred::default();
         let scope = Scope::new(self, &deferred, vec![Names::of(input)], "a time window");
         while let Some(expr) = waiting.pop() {
-            // Refused here, or else the error would be that the select list names a column that it did not add.
-            if let Some(call) = expr.as_call().filter(|call| call.name == "session_window")
+            if let Some(call) = expr.as_call().filter(|call| call.name == SESSION_WINDOW)
                 && matches!(self.catalog.function(&call.name), Ok(None))
             {
-                return Err(scope.unknown_function(&call.name).at(&expr.place));
+                sessions.push((scope.resolve_all(&call.arguments)?, &expr.place));
+                continue;
             }
             match expr.as_call().filter(|call| call.name == WINDOW) {
                 Some(call) => {
@@ -46,6 +50,13 @@ impl Resolver<'_> {
                 }
                 None => waiting.extend(expr.kind.children()),
             }
+        }
+        if let Some((arguments, place)) = sessions.first() {
+            let exprs = |arguments: &[Typed]| arguments.iter().map(|argument| argument.expr.clone()).collect_vec();
+            if found.is_some() || sessions.iter().any(|(others, _)| exprs(others) != exprs(arguments)) {
+                return Err(place.error("a query can have only one time window"));
+            }
+            return scope.with_sessions(input, select, arguments).map(Some).at(place);
         }
         let Some((time, [duration, slide, start])) = found else { return Ok(None) };
 
@@ -80,6 +91,34 @@ impl Resolver<'_> {
         let plan = plan::filter(rows, [now.expr.lt(end.expr)])?;
         Ok(Some((Relation { plan, ..input.clone() }, column)))
     }
+
+    /// `window_time(window)`: the last microsecond that a window holds.
+    pub(super) fn window_time(&self, window: Typed) -> Result<Typed> {
+        let name = format!("window_time({})", window.name);
+        let is_window = matches!(&window.data_type, DataType::Struct(fields)
+            if fields.iter().map(|field| field.name().as_str()).eq(["start", "end"])
+                && fields.iter().all(|field| types::is_timestamp(field.data_type())));
+        if !is_window {
+            return Err(Error::new(format!("`{}` is {}, and not a time window", window.name, window.type_name())));
+        }
+        let end = field_at(&self.context, window, 1)?;
+        Ok(self.call("-", [end, interval::literal(&[("1", "microsecond")])?])?.named(name))
+    }
+
+    /// The first argument of `window` or `session_window` as a timestamp. An earlier window stands for its end.
+    pub(super) fn event_time(&self, time: Typed) -> Result<Typed> {
+        if matches!(time.data_type, DataType::Struct(_)) {
+            return self.window_time(time);
+        }
+        let Some(target) = coerce::implicit(&time.data_type, Param::AnyTimestamp) else {
+            return Err(Error::new(format!(
+                "a time window needs a timestamp, but `{}` is {}",
+                time.name,
+                time.type_name()
+            )));
+        };
+        Ok(self.context.cast(time, &target)?)
+    }
 }
 
 /// The time, and the duration, the slide and the start in microseconds.
@@ -109,9 +148,5 @@ fn time_and_lengths(scope: &Scope, call: &Call) -> Result<(Typed, [i64; 3])> {
     if duration / slide > MOST_OVERLAPS {
         return Err(Error::new(format!("more than {MOST_OVERLAPS} overlapping time windows are not supported")));
     }
-    let time = scope.resolve(time)?;
-    let target = stepwell_spark_core::coerce::implicit(&time.data_type, stepwell_spark_core::Param::AnyTimestamp);
-    let target = target
-        .ok_or_else(|| Error::new(format!("window needs a timestamp, but `{}` is {}", time.name, time.type_name())))?;
-    Ok((scope.resolver.context.cast(time, &target)?, [duration, slide, start]))
+    Ok((scope.resolver.event_time(scope.resolve(time)?)?, [duration, slide, start]))
 }

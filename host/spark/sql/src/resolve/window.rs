@@ -1,9 +1,8 @@
 //! Window functions and their frames.
 
 use arrow::datatypes::{DataType, IntervalMonthDayNano};
-use datafusion::functions_window::row_number::row_number_udwf;
 use datafusion::logical_expr::{
-    Expr, SortExpr, WindowFrame, WindowFrameBound, WindowFrameUnits, WindowFunctionDefinition, cast, lit,
+    Expr, SortExpr, WindowFrame, WindowFrameBound, WindowFrameUnits, WindowFunctionDefinition, cast,
 };
 use datafusion::scalar::ScalarValue;
 use itertools::Itertools;
@@ -12,6 +11,7 @@ use stepwell_spark_core::interval::Unit;
 use stepwell_spark_core::{Kind, Modifiers, Over, Typed, types};
 
 use super::Scope;
+use super::call::within_group_name;
 use super::deferred::Definition;
 use crate::column::same_name;
 use crate::error::{At, Error, Result};
@@ -40,6 +40,7 @@ impl<'a> Scope<'a> {
         let arguments = inner.arguments(call)?;
         let frame = frame_of(call, kind, spec)?;
         let shown = inner.spell(call, &arguments, spec, &frame, &partition, &order)?;
+        let first_key = order.first().cloned().zip(spec.order_by.first());
         let frame = inner.frame(&frame, &mut order)?;
 
         let sort = |(key, order): (Typed, &ast::Order)| {
@@ -48,26 +49,40 @@ impl<'a> Scope<'a> {
         let over = Over {
             partition_by: partition.into_iter().map(|key| self.deferred.column_of(key.expr)).unique().collect(),
             order_by: order.into_iter().zip(&spec.order_by).map(sort).collect(),
-            frame,
+            frame: frame.clone(),
         };
         let modifiers = Modifiers { ignore_nulls: call.ignore_nulls, over: Some(over), ..Modifiers::default() };
+        let own_name = within_group_name(call, &arguments);
         let value = self.resolver.context.call_with(&call.name, arguments, modifiers, None)?;
         let expr = self.defer_windows(value.expr, !RANKS.contains(&call.name.as_str()))?;
-        Ok(Typed { expr, name: format!("{} OVER ({shown})", value.name), ..value })
-    }
-
-    /// `monotonically_increasing_id()`, as Spark gives it on one partition.
-    pub(super) fn row_index(&self) -> Result<Typed> {
-        if self.windows.is_none() {
-            return Err(Error::new(format!("monotonically_increasing_id in {} is not supported", self.clause)));
+        let value =
+            Typed { expr, name: format!("{} OVER ({shown})", own_name.as_ref().unwrap_or(&value.name)), ..value };
+        match first_key {
+            Some((key, order)) => self.within_limits(value, key, order.ascending, &frame),
+            None => Ok(value),
         }
-        let over = Over { partition_by: Vec::new(), order_by: Vec::new(), frame: WindowFrame::new(Some(true)) };
-        let number = Modifiers::default().windowed(&over, row_number_udwf().into(), Vec::new());
-        let index = cast(self.defer_windows(number, true)?, types::LONG) - lit(1_i64);
-        Ok(Typed::new(index, types::LONG, false).named("monotonically_increasing_id()"))
     }
 
-    fn defer_windows(&self, expr: Expr, sees_ties: bool) -> Result<Expr> {
+    /// Makes `value` an error in a row whose `RANGE` frame reaches past the limits of the integer `key`.
+    /// Spark lets the bound wrap around there, and the frame then holds rows that have nothing to do with it.
+    fn within_limits(&self, value: Typed, key: Typed, ascending: bool, frame: &WindowFrame) -> Result<Typed> {
+        let direction = if ascending { 1 } else { -1 };
+        let offsets = [&frame.start_bound, &frame.end_bound].map(|bound| match bound {
+            WindowFrameBound::Preceding(ScalarValue::Int64(Some(distance))) => -distance * direction,
+            WindowFrameBound::Following(ScalarValue::Int64(Some(distance))) => distance * direction,
+            _ => 0,
+        });
+        let width = key.data_type.primitive_width().filter(|_| key.data_type.is_integer() && offsets != [0, 0]);
+        let Some(width) = width else { return Ok(value) };
+        let greatest = i64::MAX >> (64 - 8 * width);
+        let (back, ahead) = (offsets.into_iter().fold(0, i64::min), offsets.into_iter().fold(0, i64::max));
+        let context = &self.resolver.context;
+        let limits = [-greatest - 1 - back, greatest - ahead].map(Typed::literal);
+        let arguments = [context.cast(key, &types::LONG)?].into_iter().chain(limits).chain([value.clone()]).collect();
+        Ok(Typed { expr: context.routine("framed", arguments, value.data_type.clone())?.expr, ..value })
+    }
+
+    pub(super) fn defer_windows(&self, expr: Expr, sees_ties: bool) -> Result<Expr> {
         plan::substitute(expr, |part| {
             let Expr::WindowFunction(call) = part else { return Ok(None) };
             let mut call = call.clone();
@@ -233,6 +248,12 @@ impl<'a> Scope<'a> {
             (name @ ("lag" | "lead"), _) => {
                 let offset = arguments.get(1).and_then(Typed::constant_integer).unwrap_or(1);
                 Ok(format!("{} FOLLOWING", if name == "lag" { offset.wrapping_neg() } else { offset }))
+            }
+            (_, Bound::Preceding(Some(expr))) if !frame.is_rows => {
+                // Spark forgets how the bound was written when it has to cast the distance.
+                let distance = self.resolve(expr)?;
+                let is_cast = order.iter().any(|key| key.data_type.is_numeric() && key.data_type != distance.data_type);
+                Ok(if is_cast { format!("(- {}) FOLLOWING", distance.name) } else { distance.name + " PRECEDING" })
             }
             (_, Bound::Preceding(expr)) => distance(expr).map(|distance| distance + " PRECEDING"),
             (_, Bound::Following(expr)) => distance(expr).map(|distance| distance + " FOLLOWING"),

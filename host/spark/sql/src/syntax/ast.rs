@@ -157,6 +157,7 @@ pub struct Query {
     pub windows: Vec<(Name, Window)>,
     pub limit: Option<Expr>,
     pub offset: Option<Expr>,
+    pub place: Place,
 }
 
 #[derive(Clone, Debug)]
@@ -247,7 +248,7 @@ pub enum Source {
 #[derive(Clone, Debug)]
 pub enum Sample {
     Rows(Expr),
-    Fraction(f64),
+    Fraction { fraction: f64, seed: Option<i64> },
 }
 
 #[derive(Clone, Debug)]
@@ -312,10 +313,16 @@ pub struct Unpivot {
 #[derive(Clone, Debug)]
 pub enum Statement {
     Query(Query),
-    CreateView { view: Alias, query: Query, replace: bool, if_not_exists: bool },
+    CreateView { view: Alias, rows: ViewRows, replace: bool, if_not_exists: bool },
     DropView { name: String, if_exists: bool },
     Cache { name: String, query: Option<Query> },
     Uncache { name: String, if_exists: bool },
+}
+
+#[derive(Clone, Debug)]
+pub enum ViewRows {
+    Query(Box<Query>),
+    Source { format: String, schema: Option<String>, options: Vec<(String, String)> },
 }
 
 impl ExprKind {

@@ -10,7 +10,8 @@ const TIME_UNITS: [&str; 11] =
 
 impl Parser {
     pub fn call(&mut self) -> Result<Call> {
-        let name = self.name()?.to_lowercase();
+        let name = if self.is("IDENTIFIER (") { self.identifier_clause()?.join(".") } else { self.name()? };
+        let name = name.to_lowercase();
         let mut call = self.bracketed(|parser| parser.arguments(&name))?;
         if self.eat("WITHIN GROUP (") {
             self.expect("ORDER BY")?;
@@ -60,7 +61,7 @@ impl Parser {
             _ => {
                 let is_quantified = self.is_any_at(0, &["DISTINCT", "ALL"]) && !self.is_any_at(1, &[")", ","]);
                 let distinct = is_quantified && self.eat_any(&["DISTINCT", "ALL"]) == Some("DISTINCT");
-                let arguments = self.list(Self::expression)?;
+                let arguments = self.argument_list(name)?;
                 let ignore_nulls = matches!(name, "first" | "last" | "any_value") && self.eat("IGNORE NULLS");
                 Ok(Call { distinct, ignore_nulls, ..Call::new(name, arguments) })
             }

@@ -35,13 +35,13 @@ impl Parser {
         Ok(Some(ExprKind::Literal(Box::new(value))))
     }
 
-    fn string(&mut self) -> Option<String> {
+    pub fn string(&mut self) -> Option<String> {
         let Kind::Text(text) = self.kind(0).clone() else { return None };
         self.skip(1);
         Some(text)
     }
 
-    fn signed_number(&mut self, signs: &[&str]) -> Option<String> {
+    pub fn signed_number(&mut self, signs: &[&str]) -> Option<String> {
         let digits = usize::from(self.is_any_at(0, signs));
         let text =
             (*self.kind(digits) == Kind::Number).then(|| (0..=digits).map(|ahead| self.text(ahead)).collect())?;

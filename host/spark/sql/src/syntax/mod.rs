@@ -3,8 +3,10 @@
 pub mod ast;
 mod call;
 mod expression;
+mod identifier;
 mod lexer;
 mod literal;
+mod named_arguments;
 mod parser;
 mod query;
 mod statement;
@@ -29,6 +31,15 @@ pub fn expression(text: &str) -> Result<ast::Expr> {
 
 pub fn order(text: &str) -> Result<ast::Order> {
     Parser::whole(text, Parser::order)
+}
+
+/// The tokens of `text`, in a form that is the same however it is spaced and capitalised.
+pub fn words(text: &str) -> Result<Vec<String>> {
+    let word = |token: lexer::Token| {
+        let written = text.get(token.range).unwrap_or_default();
+        if token.kind == lexer::Kind::Word { written.to_ascii_lowercase() } else { written.to_owned() }
+    };
+    Ok(lexer::tokenize(&text.into())?.into_iter().map(word).collect())
 }
 
 /// Splits a name as `df("a.b")` does: at dots outside backticks, with any other character allowed.

@@ -119,7 +119,6 @@ impl Parser {
             _ if self.is("QUALIFY") => {
                 "Spark 3.5 has no QUALIFY; filter the window's column in an outer query".to_owned()
             }
-            _ if self.is("=>") => "named arguments are not supported".to_owned(),
             _ => format!("syntax error: expected {what}, found `{}`", self.text(0)),
         };
         self.here().error(message)
@@ -154,17 +153,17 @@ impl Parser {
         Ok(Name { text: self.name()?, place })
     }
 
-    /// Whether a call starts here. `IDENTIFIER('name')` only looks like one.
+    /// Whether a call starts here. `IDENTIFIER('name')` only looks like one, unless arguments follow it.
     pub fn is_call(&self) -> bool {
-        self.is_name_at(0) && self.is_at(1, "(") && !self.is("IDENTIFIER")
+        if self.is("IDENTIFIER (") {
+            return self.closer(1).is_some_and(|closer| self.is_at(closer + 1, "("));
+        }
+        self.is_name_at(0) && self.is_at(1, "(")
     }
 
     pub fn dotted_name(&mut self) -> Result<Vec<String>> {
-        if self.eat("IDENTIFIER (") {
-            let Kind::Text(text) = self.kind(0) else { return Err(self.expected("a string")) };
-            let parts = super::column_path(text).map_err(|error| error.at(&self.here()))?;
-            self.skip(1);
-            return self.expect(")").map(|()| parts);
+        if self.is("IDENTIFIER (") {
+            return self.identifier_clause();
         }
         let mut parts = vec![self.name()?];
         while self.is(".") && self.is_name_at(1) {

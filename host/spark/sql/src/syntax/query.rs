@@ -40,6 +40,7 @@ impl Parser {
 
     pub fn query(&mut self) -> Result<Query> {
         self.nested(|parser| {
+            let start = parser.here();
             if parser.is("WITH RECURSIVE") && !parser.is_any_at(2, &["AS", "("]) {
                 return Err(parser.here().error("Spark 3.5 has no WITH RECURSIVE"));
             }
@@ -61,7 +62,7 @@ impl Parser {
             let windows = parser.named_windows()?;
             let limit = if parser.eat("LIMIT ALL") { None } else { parser.after("LIMIT", Self::expression)? };
             let offset = parser.after("OFFSET", Self::expression)?;
-            Ok(Query { ctes, body, order_by, distribute_by, windows, limit, offset })
+            Ok(Query { ctes, body, order_by, distribute_by, windows, limit, offset, place: parser.since(&start) })
         })
     }
 

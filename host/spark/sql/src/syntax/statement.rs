@@ -1,6 +1,6 @@
 //! Statements: a query, or one that makes, drops or caches a temporary view.
 
-use super::ast::{Alias, Statement};
+use super::ast::{Alias, Name, Statement, ViewRows};
 use super::lexer::Kind;
 use super::parser::Parser;
 use crate::error::Result;
@@ -53,18 +53,48 @@ impl Parser {
 
     fn view_definition(&mut self, replace: bool, is_global: bool) -> Result<Statement> {
         let if_not_exists = self.eat("IF NOT EXISTS");
-        let mut name = self.placed_name()?;
-        if is_global {
-            name.text.insert_str(0, "global_temp.");
-        }
-        let column = |parser: &mut Self| parser.name().inspect(|_| parser.skip_comment());
-        let columns = if self.is("(") { self.bracketed_list(column)? } else { Vec::new() };
-        self.skip_comment();
-        if self.is("USING") {
-            return Err(self.here().error("CREATE VIEW ... USING is not supported; select from format.`path`"));
-        }
-        self.expect("AS")?;
-        Ok(Statement::CreateView { view: Alias { name, columns }, query: self.query()?, replace, if_not_exists })
+        let start = self.here();
+        let prefix = if is_global { "global_temp." } else { "" };
+        let name = Name { text: format!("{prefix}{}", self.view_name()?), place: self.since(&start) };
+        let mut columns = Vec::new();
+        let rows = if self.is_at(self.closer(0).map_or(0, |closer| closer + 1), "USING") {
+            self.view_source()?
+        } else {
+            if self.is("(") {
+                columns = self.bracketed_list(|parser| parser.name().inspect(|_| parser.skip_comment()))?;
+            }
+            self.skip_comment();
+            self.expect("AS")?;
+            ViewRows::Query(Box::new(self.query()?))
+        };
+        Ok(Statement::CreateView { view: Alias { name, columns }, rows, replace, if_not_exists })
+    }
+
+    /// `(id INT) USING csv OPTIONS (path 'ids.csv')`.
+    fn view_source(&mut self) -> Result<ViewRows> {
+        let schema = self.closer(0).map(|closer| {
+            self.skip(1);
+            let start = self.here();
+            self.skip(closer - 1);
+            let columns = if closer > 1 { self.since(&start).text().to_owned() } else { String::new() };
+            self.skip(1);
+            columns
+        });
+        self.expect("USING")?;
+        let format = self.dotted_name()?.join(".");
+        let options = self.after("OPTIONS", |parser| parser.bracketed_list(Self::option))?.unwrap_or_default();
+        Ok(ViewRows::Source { format, schema, options })
+    }
+
+    fn option(&mut self) -> Result<(String, String)> {
+        let name = match self.string() {
+            Some(name) => name,
+            None => self.dotted_name()?.join("."),
+        };
+        self.eat("=");
+        let value = self.string().or_else(|| self.signed_number(&["-"]));
+        let value = value.or_else(|| self.eat_any(&["true", "false"]).map(str::to_owned));
+        Ok((name, value.ok_or_else(|| self.expected("a string, a number, TRUE or FALSE"))?))
     }
 
     fn skip_comment(&mut self) {

@@ -127,24 +127,33 @@ impl Parser {
             if parser.eat("BUCKET") {
                 let part = parser.plain_number()?;
                 parser.expect("OUT OF")?;
-                return Ok(Sample::Fraction(part / parser.plain_number()?));
+                return Ok(Sample::Fraction { fraction: part / parser.plain_number()?, seed: None });
             }
             if parser.is_at(1, "PERCENT") {
                 let percent = parser.plain_number()?;
                 parser.skip(1);
-                return Ok(Sample::Fraction(percent / 100.0));
+                return Ok(Sample::Fraction { fraction: percent / 100.0, seed: None });
             }
             let count = parser.expression()?;
             parser.expect("ROWS")?;
             Ok(Sample::Rows(count))
         })?;
+        let seed = if self.is("REPEATABLE (") { self.after("REPEATABLE", Self::seed)? } else { None };
         match sample {
-            _ if self.is("REPEATABLE (") => Err(self.here().error("TABLESAMPLE with REPEATABLE is not supported")),
-            Sample::Fraction(fraction) if !(0.0..=1.0).contains(&fraction) => {
+            Sample::Fraction { fraction, .. } if !(0.0..=1.0).contains(&fraction) => {
                 Err(self.since(&start).error("a sample must be between 0 and 100 percent"))
             }
-            sample => Ok(sample),
+            Sample::Fraction { fraction, .. } => Ok(Sample::Fraction { fraction, seed }),
+            rows => Ok(rows),
         }
+    }
+
+    fn seed(&mut self) -> Result<i64> {
+        self.bracketed(|parser| {
+            let seed: i64 = parser.text(0).parse().map_err(|_| parser.expected("a whole number"))?;
+            parser.skip(1);
+            Ok(seed)
+        })
     }
 
     fn plain_number(&mut self) -> Result<f64> {

@@ -16,16 +16,17 @@ use crate::harness;
 fn recorded_cases_are_right() {
     let files: Vec<PathBuf> = match env::var_os("SQL_CASES") {
         Some(files) => env::split_paths(&files).collect(),
-        None => {
-            ["sql", "sql-etl"].map(|name| harness::repository().join(format!("tests/conformance/{name}.jsonl"))).into()
-        }
+        None => ["sql", "sql-etl", "sql-found"]
+            .map(|name| harness::repository().join(format!("tests/conformance/{name}.jsonl")))
+            .into(),
     };
     let only = env::var("SQL_ONLY").unwrap_or_default();
     let mut counts = BTreeMap::new();
     for file in files {
         for line in fs::read_to_string(&file).unwrap().lines().filter(|line| !line.is_empty()) {
             let case: Value = serde_json::from_str(line).unwrap();
-            let script = case["script"].as_str().unwrap();
+            // A case that is a whole application only runs through the binary.
+            let Some(script) = case["script"].as_str() else { continue };
             let id = case["id"].as_str().unwrap_or(script);
             if !id.contains(&only) || case["expect"].is_null() {
                 continue;

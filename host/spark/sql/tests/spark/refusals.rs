@@ -24,13 +24,25 @@ fn errors_name_their_cause() {
         ("SELECT java_method('a', 'b')", "Spark's function java_method is not supported (line 1, column 8)"),
         ("SELECT CURRENT_USER", "Spark's function current_user is not supported (line 1, column 8)"),
         (
-            "SELECT session_window.start FROM orders GROUP BY session_window(ordered_at, '5 minutes')",
-            "Spark's function session_window is not supported (line 1, column 50)",
+            "SELECT CAST(struct(2, 3) AS struct<a: interval day, b: interval hour>)",
+            "a cast to a type that holds intervals with different fields is not supported (line 1, column 8)",
         ),
         (
-            "SELECT CAST(array(2) AS array<interval day>)",
-            "a cast to an interval inside an array, a map or a struct is not supported (line 1, column 8)",
+            "SELECT 1 FROM orders o WHERE EXISTS (SELECT 1 FROM events WHERE event_id = units GROUP BY CUBE (kind))",
+            "a subquery cannot refer to the outer query below ROLLUP, CUBE or GROUPING SETS (line 1, column 30)",
         ),
+        ("SELECT upper(text => 'a')", "upper does not take named arguments (line 1, column 14)"),
+        (
+            "SELECT mask('a', lowerchar => '*')",
+            "there is no parameter `lowerchar`; did you mean `lowerChar`? (line 1, column 18)",
+        ),
+        ("SELECT mask('a', str => 'b')", "the argument `str` is given twice (line 1, column 18)"),
+        ("SELECT mask(digitChar => '0')", "mask needs the argument `str` (line 1, column 13)"),
+        (
+            "SELECT IDENTIFIER(product) FROM orders",
+            "IDENTIFIER takes a string, or strings joined by `||` or concat (line 1, column 19)",
+        ),
+        ("SELECT rand(units) FROM orders", "the seed of rand must be a constant int or bigint (line 1, column 8)"),
         ("SELECT o.prize FROM orders o", "there is no column `o.prize`; did you mean `o.price`? (line 1, column 8)"),
         (
             "SELECT z FROM (SELECT 1 AS a, 2 AS b)",
@@ -67,6 +79,30 @@ fn errors_name_their_cause() {
     let first_lines = cases.map(|(text, _)| query(text).map(drop).unwrap_err().lines().next().unwrap().to_owned());
     let mismatches: Vec<_> = first_lines.iter().zip(cases).filter(|(found, (_, wanted))| found != wanted).collect();
     assert!(mismatches.is_empty(), "{mismatches:#?}");
+}
+
+#[test]
+fn failures_at_run_time_name_their_cause() {
+    let cases = [
+        (
+            "SELECT count(*) OVER (ORDER BY x RANGE BETWEEN CURRENT ROW AND 2 FOLLOWING) FROM VALUES (2147483646) t(x)",
+            "the RANGE frame around 2147483646 overflows the type of its key",
+        ),
+        (
+            "SELECT count(*) OVER (ORDER BY x DESC RANGE BETWEEN CURRENT ROW AND 2 FOLLOWING) FROM VALUES (-127Y) t(x)",
+            "the RANGE frame around -127 overflows the type of its key",
+        ),
+        ("SELECT make_ym_interval(0, m) + INTERVAL 1 MONTH FROM VALUES (2147483647) t(m)", "an interval overflows"),
+        ("SELECT -make_ym_interval(0, m) FROM VALUES (-2147483648) t(m)", "an interval overflows"),
+        (
+            "SELECT (SELECT count(*) FROM orders WHERE customer_id = CustomerId GROUP BY status) FROM customers",
+            "a subquery that is used as a value gave more than one row",
+        ),
+    ];
+    for (text, cause) in cases {
+        let message = rows(&query(text).unwrap()).unwrap_err();
+        assert!(message.contains(cause), "{text}: {message}");
+    }
 }
 
 #[test]
