@@ -21,13 +21,14 @@ use datafusion::logical_expr::{
 use datafusion::optimizer::simplify_expressions::ExprSimplifier;
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion_proto::logical_plan::LogicalExtensionCodec;
-use datafusion_proto::logical_plan::from_proto::parse_expr;
-use datafusion_proto::logical_plan::to_proto::serialize_expr;
+use datafusion_proto::logical_plan::from_proto::parse_exprs;
+use datafusion_proto::logical_plan::to_proto::serialize_exprs;
 use datafusion_proto::protobuf::{ArrowType, LogicalExprNode};
 use prost::Message;
 use stepwell_spark_core::{Result, Typed, invalid, types};
 
 use super::operations::Operation;
+use super::pieces;
 
 /// Plans bodies, and knows DataFusion's own functions by name.
 static ENGINE: LazyLock<SessionState> = LazyLock::new(|| {
@@ -185,8 +186,9 @@ impl ScalarUDFImpl for Closure {
 struct EncodedClosure {
     #[prost(uint32, tag = 1)]
     parameters: u32,
-    #[prost(message, tag = 2)]
-    body: Option<LogicalExprNode>,
+    /// In pieces, the outermost last.
+    #[prost(message, repeated, tag = 2)]
+    body: Vec<LogicalExprNode>,
     #[prost(message, tag = 3)]
     returns: Option<ArrowType>,
 }
@@ -195,20 +197,19 @@ struct EncodedClosure {
 /// function. `codec` encodes the functions in the lambda's body.
 pub fn encode_function(function: &ScalarUDF, codec: &dyn LogicalExtensionCodec) -> Result<Option<Vec<u8>>> {
     let Some(closure) = function.inner().downcast_ref::<Closure>() else { return Ok(None) };
-    let body = serialize_expr(&closure.body, codec).map_err(DataFusionError::from)?;
+    let body = serialize_exprs(&pieces::cut(closure.body.clone())?, codec).map_err(DataFusionError::from)?;
     let returns = ArrowType::try_from(&closure.returns).map_err(DataFusionError::from)?;
-    let encoded = EncodedClosure { parameters: closure.parameters as u32, body: Some(body), returns: Some(returns) };
+    let encoded = EncodedClosure { parameters: closure.parameters as u32, body, returns: Some(returns) };
     Ok(Some(encoded.encode_to_vec()))
 }
 
 /// Gives `None` if `name` is not that of a function that holds a lambda.
 pub fn decode_function(name: &str, bytes: &[u8], codec: &dyn LogicalExtensionCodec) -> Result<Option<Arc<ScalarUDF>>> {
     let Some(operation) = Operation::named(name) else { return Ok(None) };
-    let Ok(EncodedClosure { parameters, body: Some(body), returns: Some(returns) }) = EncodedClosure::decode(bytes)
-    else {
+    let Ok(EncodedClosure { parameters, body, returns: Some(returns) }) = EncodedClosure::decode(bytes) else {
         return Err(invalid!("the encoding of {name} is damaged"));
     };
-    let body = parse_expr(&body, &ENGINE.task_ctx(), codec).map_err(DataFusionError::from)?;
+    let body = pieces::join(parse_exprs(&body, &ENGINE.task_ctx(), codec).map_err(DataFusionError::from)?)?;
     let returns = DataType::try_from(&returns).map_err(DataFusionError::from)?;
     Ok(Some(Arc::new(ScalarUDF::new_from_impl(Closure::new(operation, parameters as usize, body, returns)))))
 }

@@ -5,6 +5,7 @@
 
 mod closure;
 mod operations;
+mod pieces;
 
 use arrow::array::{ArrayRef, AsArray};
 use arrow::datatypes::DataType;
