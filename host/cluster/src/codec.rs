@@ -1,34 +1,31 @@
 //! Plans as bytes. The first byte of each extension tells whose it is.
 
 use std::any::Any;
-use std::cell::Cell;
 use std::fmt;
 use std::sync::Arc;
 
-use arrow::datatypes::{Schema, SchemaRef};
-use ballista_core::serde::BallistaPhysicalExtensionCodec;
+use arrow::datatypes::SchemaRef;
 use datafusion::catalog::TableProvider;
 use datafusion::common::{Result, TableReference, exec_datafusion_err, exec_err};
 use datafusion::execution::TaskContext;
 use datafusion::logical_expr::{AggregateUDF, Extension, LogicalPlan, ScalarUDF, WindowUDF};
-use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_optimizer::output_requirements::OutputRequirementExec;
 use datafusion_proto::logical_plan::LogicalExtensionCodec;
 use datafusion_proto::physical_plan::{
-    AsExecutionPlan, DefaultPhysicalProtoConverter, PhysicalExtensionCodec, PhysicalPlanDecodeContext,
-    PhysicalPlanNodeExt, PhysicalProtoConverterExtension,
+    PhysicalExtensionCodec, PhysicalPlanDecodeContext, PhysicalProtoConverterExtension,
 };
-use datafusion_proto::protobuf::physical_plan_node::PhysicalPlanType;
-use datafusion_proto::protobuf::{PhysicalExprNode, PhysicalExtensionNode, PhysicalPlanNode};
 use prost::Message;
 use stepwell_connector::Registry;
 use stepwell_frames::KernelProvider;
+use stepwell_frames::codec::{CodeById, Components};
 use stepwell_frames::plan::{Plan, SourceExec, TransformExec};
+use tokio::runtime::Handle;
 
-use crate::functions;
+use crate::nesting::Shallow;
 use crate::prepare::{Leaf, pin};
 use crate::results::Results;
-use crate::windows::{Flagged, keep_flags};
+use crate::windows::Flagged;
+use crate::{functions, shuffle};
 
 const BALLISTA: u8 = 0;
 const FRAMES: u8 = 1;
@@ -37,15 +34,19 @@ const SPARK: u8 = 3;
 const LEAF: u8 = 4;
 const PIN: u8 = 5;
 const RESULTS: u8 = 6;
-const SUBPLAN: u8 = 7;
+pub(crate) const NESTED: u8 = 7;
 
 const PLAN_IN_LAMBDA: &str = "a subquery in a lambda is not supported";
 
+#[derive(Clone)]
 pub(crate) struct Codec {
     connectors: Registry,
-    ballista: BallistaPhysicalExtensionCodec,
-    /// Only an executor has one.
-    kernels: Option<Arc<dyn KernelProvider>>,
+    /// What decoded kernels are bound to.
+    kernels: Arc<dyn KernelProvider>,
+    /// Gathers the components of the kernels that are encoded.
+    named: Arc<Components>,
+    /// Where decoded results are fetched. Only an executor has one.
+    network: Option<Handle>,
 }
 
 impl fmt::Debug for Codec {
@@ -55,21 +56,32 @@ impl fmt::Debug for Codec {
 }
 
 impl Codec {
-    pub fn new(connectors: Registry, kernels: Option<Arc<dyn KernelProvider>>) -> Self {
-        Self { connectors, ballista: BallistaPhysicalExtensionCodec::default(), kernels }
+    pub fn new(connectors: Registry, kernels: Arc<dyn KernelProvider>, network: Option<Handle>) -> Self {
+        Self { connectors, kernels, named: Arc::default(), network }
+    }
+
+    /// The bytes of `plan`, and the components that they name.
+    pub fn encode(plan: &Plan, connectors: &Registry) -> Result<(Vec<u8>, CodeById)> {
+        let codec = Self::new(connectors.clone(), Arc::new(Components::default()), None);
+        Ok((codec.encode_plan(plan)?, codec.named.all()))
+    }
+
+    fn encode_plan(&self, plan: &Plan) -> Result<Vec<u8>> {
+        Ok(Shallow::default().execution_plan_to_proto(plan, self)?.encode_to_vec())
+    }
+
+    pub fn decode_plan(&self, bytes: &[u8], context: &TaskContext) -> Result<Plan> {
+        let context = PhysicalPlanDecodeContext::new(context, self);
+        Shallow::default().proto_to_execution_plan(&decode_message(bytes)?, &context)
     }
 
     fn in_lambdas(&self) -> InLambdas {
-        InLambdas(Self::new(self.connectors.clone(), self.kernels.clone()))
+        InLambdas(self.clone())
     }
+}
 
-    pub fn encode_plan(&self, plan: &Plan) -> Result<Vec<u8>> {
-        Ok(Flattening::default().execution_plan_to_proto(plan, self)?.encode_to_vec())
-    }
-
-    fn decode_plan(&self, bytes: &[u8], context: &TaskContext) -> Result<Plan> {
-        PhysicalPlanNode::try_decode(bytes)?.try_into_physical_plan(context, self)
-    }
+pub(crate) fn decode_message<M: Message + Default>(bytes: &[u8]) -> Result<M> {
+    M::decode(bytes).map_err(|error| exec_datafusion_err!("cannot read a plan: {error}"))
 }
 
 fn tagged(tag: u8, bytes: &[u8], out: &mut Vec<u8>) -> Result<()> {
@@ -99,7 +111,7 @@ fn decode_function<F>(name: &str, bytes: &[u8], decode: impl Fn(&str, &[u8]) -> 
 }
 
 impl PhysicalExtensionCodec for Codec {
-    fn try_encode(&self, plan: Plan, out: &mut Vec<u8>, converter: &dyn PhysicalProtoConverterExtension) -> Result<()> {
+    fn try_encode(&self, plan: Plan, out: &mut Vec<u8>, _: &dyn PhysicalProtoConverterExtension) -> Result<()> {
         let node = plan.as_ref();
         if let Some(Leaf(leaf)) = TransformExec::find(node) {
             tagged(LEAF, &self.encode_plan(leaf)?, out)
@@ -107,13 +119,12 @@ impl PhysicalExtensionCodec for Codec {
             tagged(PIN, &[], out)
         } else if let Some(results) = SourceExec::find::<Results>(node) {
             tagged(RESULTS, &results.encode()?, out)
-        } else if let Some(bytes) = stepwell_frames::codec::encode_plan(node)? {
+        } else if let Some(bytes) = stepwell_frames::codec::encode_plan(node, &self.named)? {
             tagged(FRAMES, &bytes, out)
         } else if let Some(bytes) = self.connectors.encode(node)? {
             tagged(CONNECTOR, &bytes, out)
         } else {
-            out.push(BALLISTA);
-            self.ballista.try_encode(plan, out, converter)
+            tagged(BALLISTA, &shuffle::encode(&plan, self)?, out)
         }
     }
 
@@ -122,24 +133,25 @@ impl PhysicalExtensionCodec for Codec {
         bytes: &[u8],
         inputs: &[Plan],
         context: &TaskContext,
-        converter: &dyn PhysicalProtoConverterExtension,
+        _: &dyn PhysicalProtoConverterExtension,
     ) -> Result<Plan> {
         match (bytes, inputs) {
-            ([BALLISTA, bytes @ ..], _) => self.ballista.try_decode(bytes, inputs, context, converter),
-            ([FRAMES, bytes @ ..], _) => Ok(stepwell_frames::codec::decode_plan(bytes, inputs, self.kernels.as_ref())?),
+            ([BALLISTA, bytes @ ..], _) => shuffle::decode(bytes, inputs, context, self),
+            ([FRAMES, bytes @ ..], _) => Ok(stepwell_frames::codec::decode_plan(bytes, inputs, &self.kernels)?),
             ([CONNECTOR, bytes @ ..], _) => Ok(self.connectors.decode(bytes, inputs)?),
             ([LEAF, bytes @ ..], [numbers]) => {
                 Ok(TransformExec::plan(Arc::new(Leaf(self.decode_plan(bytes, context)?)), numbers.clone()))
             }
             ([PIN], [input]) => Ok(pin(input.clone())),
-            ([RESULTS, bytes @ ..], []) => Ok(SourceExec::plan(Arc::new(Results::decode(bytes)?))),
-            ([SUBPLAN, bytes @ ..], []) => self.decode_plan(bytes, context),
+            ([RESULTS, bytes @ ..], []) => {
+                Ok(SourceExec::plan(Arc::new(Results::decode(bytes, self.network.clone())?)))
+            }
             _ => exec_err!("unknown plan node; every process must run the same Stepwell"),
         }
     }
 
     fn try_encode_udf(&self, function: &ScalarUDF, out: &mut Vec<u8>) -> Result<()> {
-        if let Some(bytes) = stepwell_frames::codec::encode_function(function)? {
+        if let Some(bytes) = stepwell_frames::codec::encode_function(function, &self.named)? {
             return tagged(FRAMES, &bytes, out);
         }
         let named = functions().scalar_functions().get(function.name()).map(|named| named.inner().as_ref() as _);
@@ -149,7 +161,7 @@ impl PhysicalExtensionCodec for Codec {
 
     fn try_decode_udf(&self, name: &str, bytes: &[u8]) -> Result<Arc<ScalarUDF>> {
         match bytes {
-            [FRAMES, bytes @ ..] => Ok(stepwell_frames::codec::decode_function(name, bytes, self.kernels.as_ref())?),
+            [FRAMES, bytes @ ..] => Ok(stepwell_frames::codec::decode_function(name, bytes, &self.kernels)?),
             _ => decode_function(name, bytes, |name, bytes| {
                 stepwell_spark::codec::decode_scalar(name, bytes, &self.in_lambdas())
             }),
@@ -213,55 +225,5 @@ impl LogicalExtensionCodec for InLambdas {
         _: &TaskContext,
     ) -> Result<Arc<dyn TableProvider>> {
         exec_err!("{PLAN_IN_LAMBDA}")
-    }
-}
-
-/// Protobuf readers refuse messages nested a hundred deep, which a plan of some forty steps is. This writes the plan
-/// below every few levels as plain bytes.
-#[derive(Default)]
-struct Flattening {
-    depth: Cell<usize>,
-}
-
-impl PhysicalProtoConverterExtension for Flattening {
-    fn execution_plan_to_proto(&self, plan: &Plan, codec: &dyn PhysicalExtensionCodec) -> Result<PhysicalPlanNode> {
-        const LEVELS: usize = 8;
-        let depth = self.depth.get() + 1;
-        self.depth.set(depth);
-        let mut node = PhysicalPlanNode::try_from_physical_plan_with_converter(plan.clone(), codec, self)?;
-        keep_flags(plan.as_ref(), &mut node)?;
-        self.depth.set(depth - 1);
-        if !depth.is_multiple_of(LEVELS) {
-            return Ok(node);
-        }
-        let mut bytes = Vec::new();
-        tagged(SUBPLAN, &node.encode_to_vec(), &mut bytes)?;
-        let extension = PhysicalExtensionNode { node: bytes, inputs: Vec::new() };
-        Ok(PhysicalPlanNode { physical_plan_type: Some(PhysicalPlanType::Extension(extension)) })
-    }
-
-    fn proto_to_execution_plan(
-        &self,
-        node: &PhysicalPlanNode,
-        context: &PhysicalPlanDecodeContext<'_>,
-    ) -> Result<Plan> {
-        DefaultPhysicalProtoConverter {}.proto_to_execution_plan(node, context)
-    }
-
-    fn proto_to_physical_expr(
-        &self,
-        node: &PhysicalExprNode,
-        schema: &Schema,
-        context: &PhysicalPlanDecodeContext<'_>,
-    ) -> Result<Arc<dyn PhysicalExpr>> {
-        DefaultPhysicalProtoConverter {}.proto_to_physical_expr(node, schema, context)
-    }
-
-    fn physical_expr_to_proto(
-        &self,
-        expression: &Arc<dyn PhysicalExpr>,
-        codec: &dyn PhysicalExtensionCodec,
-    ) -> Result<PhysicalExprNode> {
-        DefaultPhysicalProtoConverter {}.physical_expr_to_proto(expression, codec)
     }
 }

@@ -14,7 +14,7 @@ use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 
 use crate::address::{Address, announce, listen};
-use crate::codec::Codec;
+use crate::jobs::TIME_TO_ANSWER;
 use crate::scheduler::SECONDS_TO_KEEP_RESULTS;
 use crate::task::Tasks;
 use crate::{LARGEST_MESSAGE, base_config, functions};
@@ -22,6 +22,7 @@ use crate::{LARGEST_MESSAGE, base_config, functions};
 const TIME_FOR_THE_SCHEDULER: Duration = Duration::from_secs(5);
 const PAUSE: Duration = Duration::from_millis(50);
 const TIME_TO_LEAVE: Duration = Duration::from_secs(3);
+const TIME_TO_HEAR_A_SIGNAL: Duration = Duration::from_secs(1);
 const SECONDS_BETWEEN_HEARTBEATS: u64 = 2;
 const SECONDS_BETWEEN_SWEEPS: u64 = 3600;
 
@@ -55,6 +56,15 @@ pub fn run_executor(
         .map_err(|error| Error::new(format!("cannot work in {}: {error}", parent.display())))?;
     let environment = runtime_environment(options.memory_limit, Some(parent), &connectors)?;
 
+    // A runtime of its own keeps the heartbeat going while tasks use every core.
+    let service = tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(2)
+        .thread_stack_size(Session::STACK_SIZE)
+        .enable_all()
+        .build()
+        .map_err(|error| Error::new(format!("cannot start the executor: {error}")))?;
+    let runner = Arc::new(Tasks { connectors, kernels, runtime: runtime.clone(), network: service.handle().clone() });
+
     // Ballista binds by number, so these only find and check the ports.
     let (rows_listener, rows) = listen(&options.bind, options.port)?;
     let (_, tasks) = listen(&options.bind, if options.port == 0 { 0 } else { options.port.saturating_add(1) })?;
@@ -81,22 +91,17 @@ pub fn run_executor(
         override_runtime_producer: Some(Arc::new(move |_| Ok(environment.clone()))),
         override_config_producer: Some(Arc::new(base_config)),
         override_function_registry: Some(Arc::new(functions().into())),
-        override_physical_codec: Some(Arc::new(Codec::new(connectors, Some(kernels)))),
-        override_execution_engine: Some(Arc::new(Tasks { runtime: runtime.clone() })),
+        override_physical_codec: Some(runner.clone()),
+        override_execution_engine: Some(runner),
         // Reports go to the address that is known to work, not to the name that the scheduler has for itself.
         override_create_grpc_client_endpoint: Some(Arc::new(move |_| {
-            Ok(create_grpc_client_endpoint(url.clone(), Some(&GrpcClientConfig::default()))?)
+            let endpoint = create_grpc_client_endpoint(url.clone(), Some(&GrpcClientConfig::default()))?;
+            // A report is sent once, so it must wait longer for a stalled scheduler than the driver does.
+            Ok(endpoint.timeout(2 * TIME_TO_ANSWER))
         })),
         ..ExecutorProcessConfig::default()
     };
 
-    // A runtime of its own keeps the heartbeat going while tasks use every core.
-    let service = tokio::runtime::Builder::new_multi_thread()
-        .worker_threads(2)
-        .thread_stack_size(Session::STACK_SIZE)
-        .enable_all()
-        .build()
-        .map_err(|error| Error::new(format!("cannot start the executor: {error}")))?;
     announce("executor", rows);
     let health = config.health.clone();
     let outcome = service.block_on(async {
@@ -111,14 +116,23 @@ pub fn run_executor(
             cancel.cancelled().await;
             tokio::time::sleep(TIME_TO_LEAVE).await;
         };
-        tokio::select! {
+        let outcome = tokio::select! {
             outcome = start_executor_process(Arc::new(config)) => outcome,
             () = out_of_time => Ok(()),
-        }
+        };
+        // Ballista may have acted on a signal before we have heard it.
+        let _ = tokio::time::timeout(TIME_TO_HEAR_A_SIGNAL, cancel.cancelled()).await;
+        outcome
     });
     service.shutdown_background();
     outcome.map_err(|error| Error::new(format!("the executor stopped: {error}")))?;
-    if health.is_ready() || cancel.is_cancelled() { Ok(()) } else { Err(scheduler.unreachable("it stopped answering")) }
+    if cancel.is_cancelled() {
+        Ok(())
+    } else if health.is_ready() {
+        Err(Error::new(format!("the scheduler at df://{scheduler} did not hear from this executor, and gave it up")))
+    } else {
+        Err(scheduler.unreachable("it stopped answering"))
+    }
 }
 
 /// This machine's address on the way to the scheduler, which may have been started at the same moment.

@@ -3,24 +3,32 @@
 use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
+use std::time::Duration;
 
 use arrow::datatypes::SchemaRef;
 use ballista_core::client::BallistaClient;
+use ballista_core::extension::BallistaConfigGrpcEndpoint;
 use ballista_core::serde::protobuf::PartitionLocation;
 use datafusion::common::stats::Precision;
-use datafusion::common::{DataFusionError, Result, Statistics, exec_datafusion_err, internal_datafusion_err};
+use datafusion::common::{DataFusionError, Result, Statistics, internal_err};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion_proto::protobuf;
+use futures::future::try_join_all;
 use futures::{StreamExt, TryStreamExt, stream};
 use prost::Message;
 use stepwell_frames::plan::{Batches, Source};
+use tokio::runtime::Handle;
+use tokio::time::timeout;
+use tokio_util::task::AbortOnDropHandle;
+use tonic::transport::Endpoint;
 
-use crate::LARGEST_MESSAGE;
-use crate::driver::Lease;
-use crate::failure::LOST;
+use crate::codec::decode_message;
+use crate::failure::Loss;
+use crate::jobs::Lease;
+use crate::{LARGEST_MESSAGE, LONGEST_SILENCE, MILLISECONDS_BETWEEN_FETCHES, TIME_TO_CONNECT};
 
-const RETRIES: u8 = 2;
-const MILLISECONDS_BETWEEN_RETRIES: u64 = 200;
+const TRIES: u8 = 2;
+const TIME_BETWEEN_PINGS: Duration = Duration::from_secs(2);
 
 pub(crate) struct Results {
     schema: SchemaRef,
@@ -28,6 +36,8 @@ pub(crate) struct Results {
     partitions: Vec<Vec<PartitionLocation>>,
     /// In the driver, frees the files when it is dropped.
     lease: Option<Arc<Lease>>,
+    /// Runs the connections, where the reader's own runtime may be too busy to hear the answer to a ping.
+    network: Option<Handle>,
 }
 
 #[derive(Message)]
@@ -39,38 +49,68 @@ struct Encoded {
 }
 
 impl Results {
-    pub fn new(schema: SchemaRef, locations: Vec<PartitionLocation>, lease: Option<Arc<Lease>>) -> Self {
+    pub fn leased(schema: SchemaRef, locations: Vec<PartitionLocation>, lease: Lease) -> Self {
+        Self { lease: Some(Arc::new(lease)), ..Self::new(schema, locations) }
+    }
+
+    fn new(schema: SchemaRef, locations: Vec<PartitionLocation>) -> Self {
         let mut partitions = BTreeMap::<_, Vec<_>>::new();
         for location in locations {
             partitions.entry(location.partition_id.as_ref().map(|id| id.partition_id)).or_default().push(location);
         }
         let mut partitions: Vec<_> = partitions.into_values().collect();
         partitions.resize(partitions.len().max(1), Vec::new());
-        Self { schema, partitions, lease }
+        Self { schema, partitions, lease: None, network: None }
     }
 
     pub fn encode(&self) -> Result<Vec<u8>> {
         Ok(Encoded { schema: self.schema.as_ref().try_into()?, locations: self.partitions.concat() }.encode_to_vec())
     }
 
-    pub fn decode(bytes: &[u8]) -> Result<Self> {
-        let encoded = Encoded::decode(bytes).map_err(|error| internal_datafusion_err!("{error}"))?;
-        Ok(Self::new(Arc::new((&encoded.schema).try_into()?), encoded.locations, None))
+    pub fn decode(bytes: &[u8], network: Option<Handle>) -> Result<Self> {
+        let encoded: Encoded = decode_message(bytes)?;
+        Ok(Self { network, ..Self::new(Arc::new((&encoded.schema).try_into()?), encoded.locations) })
+    }
+
+    /// Whether each executor that holds some of the rows offers them promptly.
+    pub async fn are_reachable(&self) -> bool {
+        let mut one_on_each = BTreeMap::new();
+        for location in self.partitions.iter().flatten().filter(|location| has_rows(location)) {
+            one_on_each.insert(location.executor_meta.as_ref().map(|executor| &executor.id), location.clone());
+        }
+        let fetches: Vec<_> = one_on_each.into_values().map(fetch).collect();
+        matches!(timeout(TIME_TO_CONNECT, try_join_all(fetches)).await, Ok(Ok(_)))
     }
 }
 
-async fn fetch(location: PartitionLocation) -> Result<SendableRecordBatchStream> {
+fn has_rows(location: &PartitionLocation) -> bool {
+    location.partition_stats.as_ref().is_none_or(|stats| stats.num_rows != 0)
+}
+
+/// Any failure to get the rows, at once or later, is a [`Loss`].
+async fn fetch(location: PartitionLocation) -> Result<Batches> {
     let layout = location.layout();
     let (Some(executor), Some(id)) = (location.executor_meta, location.partition_id) else {
-        return Err(internal_datafusion_err!("the scheduler gave no place for a result"));
+        return internal_err!("the scheduler gave no place for a result");
     };
     let (host, port, size) = (&executor.host, executor.port as u16, LARGEST_MESSAGE as usize);
+    // A machine that hangs closes no socket, so only unanswered pings show that it has gone.
+    let pinging = BallistaConfigGrpcEndpoint::new(Arc::new(|endpoint: Endpoint| {
+        let endpoint = endpoint.connect_timeout(TIME_TO_CONNECT).http2_keep_alive_interval(TIME_BETWEEN_PINGS);
+        Ok(endpoint.keep_alive_timeout(LONGEST_SILENCE - TIME_BETWEEN_PINGS))
+    }));
+    let (pinging, pause) = (Some(Arc::new(pinging)), MILLISECONDS_BETWEEN_FETCHES);
     let fetched = async {
-        let client =
-            BallistaClient::try_new(host, port, size, false, None, RETRIES, MILLISECONDS_BETWEEN_RETRIES, 0, 0);
-        client.await?.fetch_partition(&executor.id, &id.into(), location.file_id, layout, true).await
+        let mut client = BallistaClient::try_new(host, port, size, false, pinging, TRIES, pause, 0, 0).await?;
+        client.fetch_partition(&executor.id, &id.into(), location.file_id, layout, true).await
     };
-    fetched.await.map_err(|error| exec_datafusion_err!("{host}:{port}: {error}"))
+    let place = format!("{host}:{port}");
+    let lost = move |cause: &dyn fmt::Display| {
+        tracing::debug!("cannot fetch rows from {place}: {cause}");
+        Loss::error(format!("its rows cannot be fetched from {place}"))
+    };
+    let batches: SendableRecordBatchStream = fetched.await.map_err(|error| lost(&error))?;
+    Ok(batches.map_err(move |error| lost(&error)).boxed())
 }
 
 impl fmt::Debug for Results {
@@ -90,15 +130,14 @@ impl Source for Results {
 
     fn open(&self, partition: usize, _: Arc<TaskContext>) -> Result<Batches> {
         let mut locations = self.partitions.get(partition).cloned().unwrap_or_default();
-        locations.retain(|location| location.partition_stats.as_ref().is_none_or(|stats| stats.num_rows != 0));
-        // As text alone, lest Ballista take this for a lost shuffle of the job that is reading.
-        let lost = |error: DataFusionError| exec_datafusion_err!("{LOST}: {}", error.strip_backtrace());
-        let lease = self.lease.clone();
+        locations.retain(has_rows);
+        let (lease, network) = (self.lease.clone(), self.network.clone().unwrap_or_else(Handle::current));
         let fetches = stream::iter(locations).then(move |location| {
             let _held_while_reading = &lease;
-            fetch(location)
+            let fetching = AbortOnDropHandle::new(network.spawn(fetch(location)));
+            async { fetching.await.map_err(|error| DataFusionError::ExecutionJoin(Box::new(error)))? }
         });
-        Ok(fetches.try_flatten().map_err(lost).boxed())
+        Ok(fetches.try_flatten().boxed())
     }
 
     fn statistics(&self) -> Statistics {

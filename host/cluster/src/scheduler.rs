@@ -2,22 +2,24 @@
 
 use std::sync::Arc;
 
+use ballista_core::error::BallistaError;
+use ballista_core::serde::{BallistaCodec, BallistaLogicalExtensionCodec};
 use ballista_scheduler::cluster::BallistaCluster;
 use ballista_scheduler::config::{SchedulerConfig, TaskDistributionPolicy};
-use ballista_scheduler::scheduler_process::{create_scheduler, start_grpc_service_with_listener};
-use datafusion_proto::protobuf::{LogicalPlanNode, PhysicalPlanNode};
+use ballista_scheduler::metrics::NoopMetricsCollector;
+use ballista_scheduler::scheduler_process::start_grpc_service_with_listener;
 use stepwell_connector::Registry;
 use stepwell_frames::{Error, Result, runtime_environment};
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 
 use crate::address::{announce, listen};
-use crate::codec::Codec;
-use crate::{LARGEST_MESSAGE, base_config, base_state};
+use crate::components::Relay;
+use crate::membership::{Membership, Server};
+use crate::{LARGEST_MESSAGE, LONGEST_SILENCE, base_config, base_state};
 
-/// An executor that has been silent for this long is given up, and its tasks run elsewhere.
-const SECONDS_OF_SILENCE: u64 = 12;
-const SECONDS_WITHOUT_EXECUTORS: u64 = 30;
+/// Drivers give up sooner. This is for the jobs of a driver that was killed.
+const SECONDS_WITHOUT_EXECUTORS: u64 = 120;
 const SECONDS_TO_REMEMBER_A_JOB: u64 = 120;
 /// Drivers free their own results. This is for those of a driver that was killed.
 pub(crate) const SECONDS_TO_KEEP_RESULTS: u64 = 24 * 3600;
@@ -42,7 +44,9 @@ pub fn run_scheduler(
         bind_host: address.ip().to_string(),
         bind_port: address.port(),
         task_distribution: TaskDistributionPolicy::RoundRobin,
-        executor_timeout_seconds: SECONDS_OF_SILENCE,
+        executor_timeout_seconds: LONGEST_SILENCE.as_secs(),
+        // Ballista must never run a stage again; `membership` tells why.
+        stage_max_failures: 1,
         expire_dead_executor_interval_seconds: 1,
         no_executors_grace_period_seconds: SECONDS_WITHOUT_EXECUTORS,
         finished_job_data_clean_up_interval_seconds: SECONDS_TO_KEEP_RESULTS,
@@ -54,16 +58,26 @@ pub fn run_scheduler(
         override_session_builder: Some(Arc::new(move |config| {
             Ok(base_state().with_config(config).with_runtime_env(environment.clone()).build())
         })),
-        override_physical_codec: Some(Arc::new(Codec::new(connectors, None))),
         ..SchedulerConfig::default()
     };
     let serve = async {
-        let cluster = BallistaCluster::new_from_config(&config).await?;
-        let scheduler = create_scheduler::<LogicalPlanNode, PhysicalPlanNode>(cluster, Arc::new(config)).await?;
+        let scheduler = start(config, connectors).await?;
         listener.set_nonblocking(true)?;
         announce("scheduler", address);
         start_grpc_service_with_listener(tokio::net::TcpListener::from_std(listener)?, scheduler).await
     };
     let outcome = runtime.block_on(cancel.run_until_cancelled(serve)).unwrap_or(Ok(()));
     outcome.map_err(|error| Error::new(format!("the scheduler stopped: {error}")))
+}
+
+async fn start(config: SchedulerConfig, connectors: Registry) -> Result<Server, BallistaError> {
+    let (membership, jobs) = (Arc::new(Membership::default()), BallistaCluster::new_from_config(&config).await?);
+    let cluster = BallistaCluster::new(membership.clone(), jobs.job_state());
+    let endpoint = config.scheduler_endpoint();
+    let relay = Arc::new(Relay::new(connectors, endpoint.clone()));
+    let codec = BallistaCodec::new(Arc::new(BallistaLogicalExtensionCodec::default()), relay.clone());
+    let metrics = Arc::new(NoopMetricsCollector::default());
+    let mut server = Server::new_with_task_launcher(endpoint, cluster, codec, Arc::new(config), metrics, relay);
+    server.init().await?;
+    Ok(membership.server.get_or_init(|| server).clone())
 }

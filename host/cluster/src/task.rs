@@ -1,32 +1,76 @@
-//! How an executor runs one task.
+//! How an executor takes a task and runs it.
 
 use std::fmt;
 use std::sync::Arc;
 
-use arrow::datatypes::SchemaRef;
+use arrow::datatypes::{Schema, SchemaRef};
 use async_trait::async_trait;
 use ballista_core::JobId;
+use ballista_core::execution_plans::ShuffleReaderExec;
 use ballista_core::serde::protobuf::ShuffleWritePartition;
 use ballista_executor::execution_engine::{DefaultExecutionEngine, ExecutionEngine, QueryStageExecutor};
 use datafusion::common::tree_node::{Transformed, TreeNode};
-use datafusion::common::{DataFusionError, Result};
+use datafusion::common::{DataFusionError, Result, exec_err, internal_err};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_optimizer::output_requirements::OutputRequirements;
 use datafusion::physical_plan::metrics::MetricsSet;
 use datafusion::physical_plan::replace_children_if_necessary;
 use datafusion::prelude::SessionConfig;
-use futures::{StreamExt, TryStreamExt};
+use datafusion_proto::physical_plan::{PhysicalExtensionCodec, PhysicalProtoConverterExtension};
+use futures::{StreamExt, TryStreamExt, stream};
+use stepwell_connector::Registry;
 use stepwell_frames::convert::compact;
-use stepwell_frames::plan::{Batches, Plan, Transform, TransformExec, keep_row_order};
+use stepwell_frames::plan::{Batches, Plan, Source, SourceExec, Transform, TransformExec, keep_row_order};
+use stepwell_frames::{Error, KernelProvider};
 use tokio::runtime::Handle;
+use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 
+use crate::codec::{Codec, decode_message};
 use crate::failure::pack;
+use crate::parcel::{Component, Parcel};
 
-/// Tasks run on this runtime, whose threads have the stacks that plans and kernels need.
+/// The executor's codec and engine. Ballista only ever holds the bytes of a task's plan, because the stacks of its
+/// threads are too small to walk a deep one.
+#[derive(Clone)]
 pub(crate) struct Tasks {
+    pub connectors: Registry,
+    pub kernels: Arc<dyn KernelProvider>,
+    /// Runs the tasks. Its threads have the stacks that plans and kernels need.
     pub runtime: Handle,
+    /// Never runs a task, so it is always free to hear from other processes.
+    pub network: Handle,
+}
+
+impl fmt::Debug for Tasks {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Tasks")
+    }
+}
+
+impl PhysicalExtensionCodec for Tasks {
+    /// Takes the components before the scheduler has its answer, since later tasks come without them.
+    fn try_decode(
+        &self,
+        bytes: &[u8],
+        _: &[Plan],
+        _: &TaskContext,
+        _: &dyn PhysicalProtoConverterExtension,
+    ) -> Result<Plan> {
+        let parcel: Parcel = decode_message(bytes)?;
+        for Component { id, code } in &parcel.components {
+            if let Some(code) = code {
+                self.kernels.import(id, code).map_err(Error::new)?;
+                tracing::info!("received the component {id} of {} bytes", code.len());
+            }
+        }
+        Ok(SourceExec::plan(Arc::new(EncodedPlan(parcel.plan.into()))))
+    }
+
+    fn try_encode(&self, _: Plan, _: &mut Vec<u8>, _: &dyn PhysicalProtoConverterExtension) -> Result<()> {
+        internal_err!("an executor sends no plans")
+    }
 }
 
 impl ExecutionEngine for Tasks {
@@ -34,75 +78,130 @@ impl ExecutionEngine for Tasks {
         &self,
         job: JobId,
         stage: usize,
-        task: usize,
+        number: usize,
         partitions: Vec<usize>,
-        writer: Plan,
+        plan: Plan,
         directory: &str,
-        config: &SessionConfig,
+        _: &SessionConfig,
     ) -> Result<Arc<dyn QueryStageExecutor>> {
-        let name = format!("task {task} of stage {stage} of job {job}");
+        let Some(plan) = SourceExec::find::<EncodedPlan>(plan.as_ref()).cloned() else {
+            return exec_err!("a task has come without a parcel; every process must run the same Stepwell");
+        };
+        let (executor, directory) = (self.clone(), directory.to_owned());
+        Ok(Arc::new(Task { executor, job, stage, number, partitions, plan, directory }))
+    }
+}
+
+#[derive(Clone)]
+struct EncodedPlan(Arc<[u8]>);
+
+impl fmt::Debug for EncodedPlan {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "EncodedPlan: bytes={}", self.0.len())
+    }
+}
+
+impl Source for EncodedPlan {
+    fn schema(&self) -> SchemaRef {
+        Arc::new(Schema::empty())
+    }
+
+    fn partitions(&self) -> usize {
+        1
+    }
+
+    fn open(&self, _: usize, _: Arc<TaskContext>) -> Result<Batches> {
+        internal_err!("a plan must be decoded before it runs")
+    }
+}
+
+#[derive(Debug, Clone)]
+struct Task {
+    executor: Tasks,
+    job: JobId,
+    stage: usize,
+    number: usize,
+    partitions: Vec<usize>,
+    plan: EncodedPlan,
+    directory: String,
+}
+
+impl Task {
+    async fn run(self, context: Arc<TaskContext>) -> Result<Vec<ShuffleWritePartition>> {
+        // Ballista's writers run on by themselves when their task is cancelled or has failed.
+        let ended = CancellationToken::new();
+        let _stops_the_writers = ended.clone().drop_guard();
+        let writer = self.decode(&context, &ended).map_err(pack)?;
+        let Self { job, stage, number, partitions, directory, .. } = self;
+        let (engine, config) = (DefaultExecutionEngine::new(), context.session_config());
+        let task = engine.create_query_stage_exec(job, stage, number, partitions, writer, &directory, config)?;
+        task.execute_query_stage(number, context).await
+    }
+
+    fn decode(&self, context: &TaskContext, ended: &CancellationToken) -> Result<Plan> {
+        let Tasks { connectors, kernels, network, .. } = self.executor.clone();
+        let writer = Codec::new(connectors, kernels, Some(network)).decode_plan(&self.plan.0, context)?;
         let ready = |body: &Plan| {
-            let body = OutputRequirements::new_remove_mode().optimize(body.clone(), config.options())?;
+            let options = context.session_config().options();
+            let body = OutputRequirements::new_remove_mode().optimize(body.clone(), options)?;
             // Ballista gives its readers the directory too, but cannot see those that `keep_row_order` has wrapped.
-            let body = body.transform_up(|node| Ok(with_directory(node, directory)))?.data;
-            Ok(TransformExec::plan(Arc::new(Output(body.schema())), keep_row_order(body)?))
+            let body = body.transform_up(|node| Ok(with_directory(node, &self.directory)))?.data;
+            let output = Output { schema: body.schema(), ended: ended.clone() };
+            Ok(TransformExec::plan(Arc::new(output), keep_row_order(body)?))
         };
         let bodies = writer.children().into_iter().map(ready).collect::<Result<_>>()?;
-        let writer = replace_children_if_necessary(writer, bodies)?;
-        let engine = DefaultExecutionEngine::new();
-        let inner = engine.create_query_stage_exec(job, stage, task, partitions, writer, directory, config)?;
-        Ok(Arc::new(Task { name, inner, runtime: self.runtime.clone() }))
+        replace_children_if_necessary(writer, bodies)
     }
 }
 
 fn with_directory(node: Plan, directory: &str) -> Transformed<Plan> {
-    match node.downcast_ref::<ballista_core::execution_plans::ShuffleReaderExec>() {
+    match node.downcast_ref::<ShuffleReaderExec>() {
         Some(reader) => Transformed::yes(Arc::new(reader.with_work_dir(directory.to_owned()))),
         None => Transformed::no(node),
     }
 }
 
-/// Readies a task's batches and errors to leave the process.
-#[derive(Debug)]
-struct Output(SchemaRef);
-
-impl Transform for Output {
-    fn schema(&self) -> SchemaRef {
-        self.0.clone()
-    }
-
-    fn apply(self: Arc<Self>, input: SendableRecordBatchStream, _: Arc<TaskContext>) -> Batches {
-        input.map(|batch| Ok(compact(&batch?)?)).map_err(pack).boxed()
-    }
-}
-
-#[derive(Debug)]
-struct Task {
-    name: String,
-    inner: Arc<dyn QueryStageExecutor>,
-    runtime: Handle,
-}
-
 impl fmt::Display for Task {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.inner.fmt(f)
+        write!(f, "task {} of stage {} of job {}", self.number, self.stage, self.job)
     }
 }
 
 #[async_trait]
 impl QueryStageExecutor for Task {
-    async fn execute_query_stage(&self, task: usize, context: Arc<TaskContext>) -> Result<Vec<ShuffleWritePartition>> {
-        tracing::info!("started {}", self.name);
-        let inner = self.inner.clone();
-        let running =
-            AbortOnDropHandle::new(self.runtime.spawn(async move { inner.execute_query_stage(task, context).await }));
+    async fn execute_query_stage(&self, _: usize, context: Arc<TaskContext>) -> Result<Vec<ShuffleWritePartition>> {
+        tracing::info!("started {self}");
+        let running = AbortOnDropHandle::new(self.executor.runtime.spawn(self.clone().run(context)));
         let written = running.await.map_err(|error| DataFusionError::ExecutionJoin(Box::new(error)))??;
-        tracing::info!("finished {}: {} rows", self.name, written.iter().map(|part| part.num_rows).sum::<u64>());
+        tracing::info!("finished {self}: {} rows", written.iter().map(|part| part.num_rows).sum::<u64>());
         Ok(written)
     }
 
     fn collect_plan_metrics(&self) -> Vec<MetricsSet> {
         // The scheduler matches metrics to its own plan by position, and this plan has another shape.
         Vec::new()
+    }
+}
+
+/// Readies a task's batches and errors to leave the process, until the task has `ended`.
+#[derive(Debug)]
+struct Output {
+    schema: SchemaRef,
+    ended: CancellationToken,
+}
+
+impl Transform for Output {
+    fn schema(&self) -> SchemaRef {
+        self.schema.clone()
+    }
+
+    fn apply(self: Arc<Self>, input: SendableRecordBatchStream, _: Arc<TaskContext>) -> Batches {
+        let batches = input.map(|batch| Ok(compact(&batch?)?)).map_err(pack).boxed();
+        let until_ended = stream::try_unfold((batches, self), |(mut batches, output)| async move {
+            let next = output.ended.run_until_cancelled(batches.try_next()).await;
+            let next = next.unwrap_or_else(|| exec_err!("the task was stopped"))?;
+            Ok(next.map(|batch| (batch, (batches, output))))
+        });
+        until_ended.boxed()
     }
 }

@@ -12,6 +12,7 @@ use datafusion::common::runtime::SpawnedTask;
 use datafusion::common::stats::Precision;
 use datafusion::common::{DataFusionError, Result, Statistics, internal_err};
 use datafusion::datasource::TableType;
+use datafusion::datasource::memory::MemorySourceConfig;
 use datafusion::execution::memory_pool::{MemoryConsumer, MemoryLimit, MemoryReservation};
 use datafusion::execution::{SpillFile, TaskContext};
 use datafusion::logical_expr::{Expr, LogicalPlan};
@@ -20,9 +21,13 @@ use datafusion::physical_plan::{ExecutionPlanProperties, SpillManager};
 use futures::future::try_join_all;
 use futures::{StreamExt, TryStreamExt, stream};
 
+use crate::Error;
 use crate::convert::compact;
-use crate::engine::{Engine, Explaining};
+use crate::engine::{Attempt, Engine, Explaining};
 use crate::plan::{Batches, Plan, Source, SourceExec, sealed, unique_names};
+
+/// The driver keeps a copy of random rows on a cluster up to this size, since they cannot be computed again.
+const LARGEST_COPY: usize = 64 << 20;
 
 pub(crate) struct Cache {
     engine: Arc<Engine>,
@@ -30,6 +35,8 @@ pub(crate) struct Cache {
     resident: Arc<AtomicUsize>,
     plan: LogicalPlan,
     schema: SchemaRef,
+    /// Whether computing the rows again would give others.
+    is_random: bool,
     is_on: AtomicBool,
     /// Locked while it is being filled, so that jobs that need it at once wait for one computation.
     filled: tokio::sync::Mutex<Option<Filled>>,
@@ -37,14 +44,26 @@ pub(crate) struct Cache {
 
 struct Filled {
     reader: Plan,
+    filled_by: Attempt,
+    /// The engine's count of losses when the rows were last known to be there.
     losses: u64,
+    /// The driver's copy of random rows.
+    copy: Option<Plan>,
 }
 
 impl Cache {
     pub fn new(session: &crate::Session, plan: LogicalPlan) -> Arc<Self> {
+        Arc::new(Self::empty(session, plan))
+    }
+
+    pub fn of_random_rows(session: &crate::Session, plan: LogicalPlan) -> Arc<Self> {
+        Arc::new(Self { is_random: true, ..Self::empty(session, plan) })
+    }
+
+    fn empty(session: &crate::Session, plan: LogicalPlan) -> Self {
         let (engine, resident) = (session.shared.engine.clone(), session.shared.cached.clone());
-        let schema = unique_names(plan.schema().as_arrow());
-        Arc::new(Self { engine, resident, plan, schema, is_on: AtomicBool::new(true), filled: Default::default() })
+        let (schema, is_on) = (unique_names(plan.schema().as_arrow()), AtomicBool::new(true));
+        Self { engine, resident, plan, schema, is_random: false, is_on, filled: Default::default() }
     }
 
     /// Frees the rows. Frames that were built on the cache compute them afresh from now on.
@@ -55,20 +74,55 @@ impl Cache {
 
     async fn reader(&self, state: &dyn Session) -> Result<Plan> {
         let mut filled = self.filled.lock().await;
-        let losses = self.engine.losses.load(Ordering::Relaxed);
-        if let Some(filled) = filled.as_ref().filter(|filled| filled.losses == losses) {
-            return Ok(filled.reader.clone());
+        let attempt = state.config().get_extension::<Attempt>().unwrap_or_default();
+        let is_explaining = state.config().get_extension::<Explaining>().is_some();
+        if let Some(filled) = filled.as_mut() {
+            filled.filled_by.share_with(&attempt);
+            if is_explaining || filled.losses >= attempt.losses || self.survives_loss(filled, state).await? {
+                filled.losses = filled.losses.max(attempt.losses);
+                return Ok(filled.reader.clone());
+            }
         }
         let plan = state.create_physical_plan(&self.plan).await?;
-        if !self.is_on.load(Ordering::Relaxed) || state.config().get_extension::<Explaining>().is_some() {
+        if !self.is_on.load(Ordering::Relaxed) || is_explaining {
             return Ok(plan);
         }
-        let mut reader = self.engine.dispatch(plan, state.config()).await?;
+        let (mut reader, mut copy) = (self.engine.dispatch(plan, state.config()).await?, None);
         if self.engine.cluster.get().is_none() {
             reader = self.store(reader, state.task_ctx()).await?;
+        } else if self.is_random
+            && let Some(rows) = into_memory(&reader, state.task_ctx(), LARGEST_COPY).await?
+        {
+            copy = Some(self.store(rows, state.task_ctx()).await?);
         }
-        *filled = Some(Filled { reader: reader.clone(), losses });
+        let (filled_by, losses) = (Attempt::clone(&attempt), attempt.losses);
+        *filled = Some(Filled { reader: reader.clone(), filled_by, losses, copy });
         Ok(reader)
+    }
+
+    /// After the loss of an executor: whether `filled` can be read, perhaps from the copy, or must be computed again.
+    async fn survives_loss(&self, filled: &mut Filled, state: &dyn Session) -> Result<bool> {
+        // Nobody has seen what a job that starts again has computed so far. It computes all of that afresh, so that
+        // its caches agree with each other.
+        if !filled.filled_by.has_shared() {
+            return Ok(false);
+        }
+        let Some(cluster) = self.engine.cluster.get() else { return Ok(true) };
+        if cluster.still_holds(&filled.reader).await {
+            return Ok(true);
+        }
+        if !self.is_random {
+            return Ok(false);
+        }
+        if let Some(copy) = &filled.copy
+            && let Some(rows) = into_memory(copy, state.task_ctx(), usize::MAX).await?
+        {
+            filled.reader = cluster.run(rows, state.config()).await?;
+            return Ok(true);
+        }
+        let message = "an executor was lost with a frame of random values that an earlier job has used, and computing \
+            it again would give other values; write such a frame out and read it back before you use it twice";
+        Err(Error::new(message).into())
     }
 
     async fn store(&self, plan: Plan, context: Arc<TaskContext>) -> Result<Plan> {
@@ -83,6 +137,24 @@ impl Cache {
         let partitions = try_join_all(tasks.collect::<Vec<_>>()).await?;
         Ok(SourceExec::plan(Arc::new(Stored { spills, partitions })))
     }
+}
+
+/// The rows of `plan` as a table that can be sent to a cluster, unless they take more than `limit` bytes.
+async fn into_memory(plan: &Plan, context: Arc<TaskContext>, limit: usize) -> Result<Option<Plan>> {
+    let (mut partitions, mut bytes) = (Vec::new(), 0);
+    for partition in 0..plan.output_partitioning().partition_count() {
+        let (mut batches, mut kept) = (plan.execute(partition, context.clone())?, Vec::new());
+        while let Some(batch) = batches.try_next().await? {
+            let batch = compact(&batch)?;
+            bytes += batch.get_array_memory_size();
+            if bytes > limit {
+                return Ok(None);
+            }
+            kept.push(batch);
+        }
+        partitions.push(kept);
+    }
+    Ok(Some(MemorySourceConfig::try_new_exec(&partitions, plan.schema(), None)?))
 }
 
 impl fmt::Debug for Cache {

@@ -116,6 +116,6 @@ impl Catalog for Scope<'_> {
     }
 
     fn computed_once(&self, plan: LogicalPlan) -> datafusion::common::Result<LogicalPlan> {
-        scan_of(Cache::new(self.session, plan))
+        scan_of(Cache::of_random_rows(self.session, plan))
     }
 }

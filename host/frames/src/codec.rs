@@ -1,12 +1,15 @@
 //! This crate's plan nodes and functions as bytes, for a cluster.
 //!
-//! A message is a line of JSON, followed by the exported component when it names a kernel.
+//! A message is JSON. It only names the component of a kernel, which travels apart as one of the plan's
+//! [`Components`].
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use arrow::datatypes::SchemaRef;
 use datafusion::logical_expr::ScalarUDF;
 use datafusion::physical_plan::ExecutionPlan;
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use stepwell_connector::wire::{schema, zone};
 use stepwell_spark_core::types;
@@ -37,52 +40,43 @@ enum Message {
 struct Named(KernelRef, #[serde(with = "zone")] Zone);
 
 impl Named {
-    fn of(kernel: &BoundKernel) -> Self {
-        Self(kernel.reference.clone(), kernel.zone)
+    /// Adds the kernel's component to `components`.
+    fn of(kernel: &BoundKernel, components: &Components) -> Result<Self> {
+        let id = &kernel.reference.component;
+        components.insert(id, kernel.provider.export(id)?);
+        Ok(Self(kernel.reference.clone(), kernel.zone))
     }
 
-    fn bind(self, component: &[u8], provider: Option<&Arc<dyn KernelProvider>>) -> Result<BoundKernel> {
+    fn bind(self, provider: &Arc<dyn KernelProvider>) -> BoundKernel {
         let Self(reference, zone) = self;
-        let provider = match provider {
-            Some(provider) => provider.import(&reference.component, component).map(|()| provider.clone())?,
-            None => Arc::new(InTransit(component.into())),
-        };
-        Ok(BoundKernel { reference, provider, zone })
+        BoundKernel { reference, provider: provider.clone(), zone }
     }
 }
 
-fn encode(message: &Message, kernel: Option<&BoundKernel>) -> Result<Option<Vec<u8>>> {
-    let mut bytes = serde_json::to_vec(message).map_err(|error| Error::new(format!("cannot send a plan: {error}")))?;
-    bytes.push(b'\n');
-    if let Some(kernel) = kernel {
-        bytes.extend_from_slice(&kernel.provider.export(&kernel.reference.component)?);
-    }
-    Ok(Some(bytes))
+fn encode(message: &Message) -> Result<Option<Vec<u8>>> {
+    serde_json::to_vec(message).map(Some).map_err(|error| Error::new(format!("cannot send a plan: {error}")))
 }
 
-fn decode(bytes: &[u8]) -> Result<(Message, &[u8])> {
-    let mut parts = bytes.splitn(2, |&byte| byte == b'\n');
-    match serde_json::from_slice(parts.next().unwrap_or_default()) {
-        Ok(message) => Ok((message, parts.next().unwrap_or_default())),
+fn decode(bytes: &[u8]) -> Result<Message> {
+    match serde_json::from_slice(bytes) {
+        Ok(message) => Ok(message),
         Err(error) => bail!("cannot read a plan; every process must run the same version of Stepwell: {error}"),
     }
 }
 
 /// `None` for a node that is not this crate's.
-pub fn encode_plan(plan: &dyn ExecutionPlan) -> Result<Option<Vec<u8>>> {
+pub fn encode_plan(plan: &dyn ExecutionPlan, components: &Components) -> Result<Option<Vec<u8>>> {
     if let Some(MapBatches { kernel, input, output }) = TransformExec::find(plan) {
-        encode(&Message::Map { kernel: Named::of(kernel), input: input.clone(), output: output.clone() }, Some(kernel))
+        encode(&Message::Map { kernel: Named::of(kernel, components)?, input: input.clone(), output: output.clone() })
     } else {
         Ok(None)
     }
 }
 
-/// With no `provider`, as in a scheduler, kernels can be encoded again but not run.
-pub fn decode_plan(bytes: &[u8], inputs: &[Plan], provider: Option<&Arc<dyn KernelProvider>>) -> Result<Plan> {
-    let (message, component) = decode(bytes)?;
-    Ok(match (message, inputs) {
+pub fn decode_plan(bytes: &[u8], inputs: &[Plan], provider: &Arc<dyn KernelProvider>) -> Result<Plan> {
+    Ok(match (decode(bytes)?, inputs) {
         (Message::Map { kernel, input, output }, [plan]) => {
-            let kernel = kernel.bind(component, provider)?;
+            let kernel = kernel.bind(provider);
             TransformExec::plan(Arc::new(MapBatches { kernel, input, output }), plan.clone())
         }
         _ => bail!("a plan node has arrived with the wrong inputs"),
@@ -90,34 +84,48 @@ pub fn decode_plan(bytes: &[u8], inputs: &[Plan], provider: Option<&Arc<dyn Kern
 }
 
 /// `None` for a function that is not a kernel.
-pub fn encode_function(function: &ScalarUDF) -> Result<Option<Vec<u8>>> {
+pub fn encode_function(function: &ScalarUDF, components: &Components) -> Result<Option<Vec<u8>>> {
     let Some(function) = function.inner().downcast_ref::<KernelFunction>() else { return Ok(None) };
-    let (kernel, returns) = (Named::of(&function.kernel), types::ddl(&function.returns));
-    encode(&Message::Function { kernel, returns, is_volatile: function.is_volatile() }, Some(&function.kernel))
+    let (kernel, returns) = (Named::of(&function.kernel, components)?, types::ddl(&function.returns));
+    encode(&Message::Function { kernel, returns, is_volatile: function.is_volatile() })
 }
 
-pub fn decode_function(name: &str, bytes: &[u8], provider: Option<&Arc<dyn KernelProvider>>) -> Result<Arc<ScalarUDF>> {
-    let (Message::Function { kernel, returns, is_volatile }, component) = decode(bytes)? else {
+pub fn decode_function(name: &str, bytes: &[u8], provider: &Arc<dyn KernelProvider>) -> Result<Arc<ScalarUDF>> {
+    let Message::Function { kernel, returns, is_volatile } = decode(bytes)? else {
         bail!("a plan node has arrived in place of the function {name}");
     };
-    let function =
-        KernelFunction::new(name, kernel.bind(component, provider)?, types::parse_type(&returns)?, is_volatile);
+    let function = KernelFunction::new(name, kernel.bind(provider), types::parse_type(&returns)?, is_volatile);
     Ok(Arc::new(function.into()))
 }
 
-/// A component on its way through a process that runs none.
-struct InTransit(Arc<[u8]>);
+/// What [`KernelProvider::export`] gave for each component.
+pub type CodeById = BTreeMap<String, Arc<[u8]>>;
 
-impl KernelProvider for InTransit {
+/// The components that a plan names. As a provider it lets a scheduler encode kernels again, but not run them.
+#[derive(Default)]
+pub struct Components(Mutex<CodeById>);
+
+impl Components {
+    pub fn insert(&self, id: &str, code: Arc<[u8]>) {
+        self.0.lock().insert(id.to_owned(), code);
+    }
+
+    pub fn all(&self) -> CodeById {
+        self.0.lock().clone()
+    }
+}
+
+impl KernelProvider for Components {
     fn open(&self, _: &KernelRef, _: SchemaRef, _: SchemaRef, _: &Zone) -> Result<Box<dyn Kernel>, String> {
         Err("a scheduler runs no kernels".to_owned())
     }
 
-    fn export(&self, _: &str) -> Result<Arc<[u8]>, String> {
-        Ok(self.0.clone())
+    fn export(&self, id: &str) -> Result<Arc<[u8]>, String> {
+        self.0.lock().get(id).cloned().ok_or_else(|| format!("the component {id} has not come with the plan"))
     }
 
-    fn import(&self, _: &str, _: &[u8]) -> Result<(), String> {
-        Err("a scheduler takes no components".to_owned())
+    fn import(&self, id: &str, code: &[u8]) -> Result<(), String> {
+        self.insert(id, code.into());
+        Ok(())
     }
 }

@@ -1,59 +1,14 @@
-//! One scheduler and two executors, as separate processes on loopback.
+//! Jobs on a cluster of real processes.
 
+#[path = "cluster/faults.rs"]
+mod faults;
+#[path = "cluster/services.rs"]
+mod services;
+#[path = "cluster/shipping.rs"]
+mod shipping;
+
+use services::Cluster;
 use stepwell_tests::*;
-
-struct Cluster {
-    master: String,
-    executors: [Process; 2],
-    _scheduler: Process,
-    /// The services' own folder, which has no plugins.
-    home: Scratch,
-}
-
-impl Cluster {
-    fn start() -> Self {
-        let (home, port) = (Scratch::new(), free_port().to_string());
-        let master = format!("df://127.0.0.1:{port}");
-        let mut scheduler = Process::start(home.command().args(["scheduler", "--port", &port]));
-        scheduler.wait_for("the scheduler listens", |it| it.stderr().contains("listening on 127.0.0.1:"));
-        let executors = ["a", "b"].map(|name| {
-            let flags = ["executor", "--master", &master, "--threads", "1", "--work-dir", name];
-            let mut executor = Process::start(home.command().args(flags));
-            executor.wait_for("the executor joins", |it| it.stderr().contains("joined"));
-            executor
-        });
-        Self { master, executors, _scheduler: scheduler, home }
-    }
-
-    fn flags(&self) -> [&str; 2] {
-        ["--master", &self.master]
-    }
-
-    fn tasks_done(&self) -> [usize; 2] {
-        self.executors.each_ref().map(|executor| executor.stderr().matches("finished task").count())
-    }
-
-    /// Runs `work` on one machine and on the cluster, which must agree, with both executors taking part.
-    #[track_caller]
-    fn agrees(&self, work: impl Fn(&[&str]) -> Value) -> Value {
-        let (before, alone) = (self.tasks_done(), work(&[]));
-        assert_eq!(work(&self.flags()), alone);
-        assert!(self.tasks_done().iter().zip(before).all(|(now, before)| *now > before), "an executor was idle");
-        alone
-    }
-
-    /// Runs `steps`, and kills an executor as soon as its log shows that it `is_time`.
-    fn run_and_kill(&mut self, scratch: &Scratch, steps: Vec<Value>, is_time: fn(&str) -> bool) -> Finished {
-        let mut application = application(steps);
-        application["sparkConf"] = json!({ "setOptions": [{ "name": "spark.sql.shuffle.partitions", "value": "12" }] });
-        let mut driver = Process::start(scratch.run_command(&application).args(self.flags()));
-        let victim = &mut self.executors[0];
-        driver.wait_for("the job is under way", |_| is_time(&victim.stderr()));
-        victim.signal(libc::SIGKILL);
-        assert!(!driver.has_ended(), "the job was too short to be interrupted");
-        driver.finish()
-    }
-}
 
 fn query(text: &str) -> Value {
     stepwell_tests::query("QUERY", text)
@@ -68,8 +23,12 @@ fn cache(name: &str) -> Value {
 }
 
 fn write(format: &str) -> Value {
+    write_to("WRITE", "out", format)
+}
+
+fn write_to(id: &str, path: &str, format: &str) -> Value {
     let options = json!({ "format": format, "saveMode": "overwrite" });
-    step("WRITE", "HDFSSteps.writeToPath", json!({ "dataFrame": "@QUERY", "path": "out", "options": options }))
+    step(id, "HDFSSteps.writeToPath", json!({ "dataFrame": "@QUERY", "path": path, "options": options }))
 }
 
 #[test]
@@ -137,50 +96,12 @@ fn plans_that_are_hard_to_divide_give_the_same_results_as_on_one_machine() {
     let steps = [numbers.clone(), view("random", "select uuid() u from t"), cache("random"), twice];
     assert_eq!(cluster.agrees(|flags| scratch.run_steps(steps.clone(), flags).rows()), json!([[8]]));
     wait_until("the executors have freed every result", || {
-        ["a", "b"].iter().all(|name| cluster.home.list(&format!("{name}/{}", cluster.home.list(name)[0])).is_empty())
+        ["0", "1"].iter().all(|name| cluster.home.list(&format!("{name}/{}", cluster.home.list(name)[0])).is_empty())
     });
 
     let failing = query("select if(n = 3, raise_error('a \"bad\" row'), n) n from t");
     scratch.run_steps([numbers, failing, write("csv")], &cluster.flags()).fails(1, &["WRITE", "a \"bad\" row"]);
     assert_eq!(scratch.list(""), ["application.json", "in"]);
-}
-
-const ROWS: u64 = 60_000;
-const TOTALS: &str = "count(*), count(distinct id), sum(id)";
-
-fn exact_totals() -> Value {
-    json!([[ROWS, ROWS, ROWS * (ROWS - 1) / 2]])
-}
-
-#[test]
-fn killing_an_executor_that_holds_a_cache_loses_and_doubles_no_row() {
-    let (mut cluster, scratch) = (Cluster::start(), Scratch::new());
-    let ids = view("ids", &format!("select id from range({ROWS}) group by id"));
-    let steps =
-        vec![ids, cache("ids"), query("select id, md5(string(id)) hash from ids group by 1, 2"), write("parquet")];
-    let is_reading_the_cache = |log: &str| {
-        let mut jobs = log.lines().filter(|line| line.contains("started task")).map(|line| line.rsplit(' ').next());
-        jobs.next().is_some_and(|first| jobs.any(|job| job != first))
-    };
-    cluster.run_and_kill(&scratch, steps, is_reading_the_cache).succeeds().says(&["an executor was lost"]);
-    assert_eq!(scratch.run_steps([query(&format!("select {TOTALS} from parquet.`out`"))], &[]).rows(), exact_totals());
-}
-
-#[test]
-fn killing_an_executor_that_writes_to_mongodb_loses_and_doubles_no_document() {
-    let (mut cluster, mongod, scratch) = (Cluster::start(), Mongod::start(), Scratch::new());
-    let collection = || json!({ "uri": mongod.uri("db"), "collectionName": "c" });
-    let mut append = collection();
-    append["dataFrame"] = "@QUERY".into();
-    let ids = query(&format!("select id from range({ROWS}) group by id"));
-    let steps = vec![ids, step("WRITE", "MongoSteps.writeDataFrameToMongo", append)];
-    // Stage 2 writes, and each of its tasks logs a start and an end: by now one has written, and will run again.
-    cluster.run_and_kill(&scratch, steps, |log| log.matches("of stage 2").count() > 2).succeeds();
-
-    let totals = json!({ "dataFrame": "@LOAD", "query": format!("select {TOTALS} from c"), "inputViewName": "c" });
-    let load = step("LOAD", "MongoSteps.loadDataFrameFromMongo", collection());
-    let steps = [load, step("TOTALS", "QuerySteps.dataFrameQueryToDataFrame", totals)];
-    assert_eq!(scratch.run_steps(steps, &cluster.flags()).rows(), exact_totals());
 }
 
 #[test]

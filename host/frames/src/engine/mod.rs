@@ -1,35 +1,31 @@
 //! Plans and runs jobs, on this machine or on a cluster.
 
+mod job;
 mod machine;
 mod pool;
 mod spill;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, OnceLock};
 
-use arrow::array::RecordBatch;
 use async_trait::async_trait;
 use datafusion::common::DataFusionError;
 use datafusion::common::config::ConfigNonZeroUsize;
-use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::execution::disk_manager::{DiskManagerBuilder, DiskManagerMode};
 use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
-use datafusion::execution::{SessionState, SessionStateBuilder, TaskContext};
+use datafusion::execution::{SessionState, SessionStateBuilder};
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::prelude::SessionConfig;
-use futures::future::try_join_all;
-use futures::{StreamExt, TryStreamExt, stream};
 use stepwell_connector::Registry;
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 
+pub(crate) use self::job::{Attempt, Job};
 pub(crate) use self::spill::SPILL_BLOCK;
 use crate::error::bail;
-use crate::plan::{
-    Batches, MayShare, Plan, concatenate, keep_row_order, spawn_partitions, stream_distinct_rows, unseal,
-};
+use crate::plan::{Plan, keep_row_order, stream_distinct_rows, unseal};
 use crate::{Error, Result};
 
 /// Somewhere else to run plans.
@@ -42,8 +38,11 @@ pub trait Cluster: Send + Sync {
     /// part of a later job, and frees them when it is dropped.
     async fn run(&self, plan: Plan, config: &SessionConfig) -> Result<Plan, DataFusionError>;
 
-    /// Whether `error` means that kept results have gone, so that computing them again may help.
+    /// Whether `error` means that work or results have gone with an executor, so that running the job again may help.
     fn is_loss(&self, error: &DataFusionError) -> bool;
+
+    /// Whether all the `results` that `run` gave can still be read.
+    async fn still_holds(&self, results: &Plan) -> bool;
 
     /// Cancels the session's jobs and frees their results.
     async fn close(&self);
@@ -75,7 +74,7 @@ pub(crate) struct Engine {
     pub runtime: Handle,
     pub cancel: CancellationToken,
     pub cluster: OnceLock<Arc<dyn Cluster>>,
-    /// How often the cluster has lost results. A cache that was filled before the last time is filled again.
+    /// How often the cluster has lost an executor. A cache that was filled before the last time is in doubt.
     pub losses: AtomicU64,
     /// Built on first use: many runs never touch a frame.
     pub state: OnceLock<Result<SessionState>>,
@@ -126,7 +125,7 @@ impl Engine {
         if let Some(cluster) = self.cluster.get() {
             cluster.configure(state.config_mut());
         }
-        Ok(Job { engine: self, plan, state, attempts: 0 })
+        Ok(Job::new(self, plan, state))
     }
 
     /// On a cluster, runs `plan` and gives the reader of its results. On one machine, readies it to run.
@@ -137,108 +136,4 @@ impl Engine {
             None => keep_row_order(stream_distinct_rows(plan)?),
         }
     }
-}
-
-/// One action on a frame.
-pub(crate) struct Job<'a> {
-    engine: &'a Engine,
-    plan: LogicalPlan,
-    state: SessionState,
-    attempts: usize,
-}
-
-impl Job<'_> {
-    pub async fn explain(mut self) -> Result<Plan> {
-        self.state.config_mut().set_extension(Arc::new(Explaining));
-        let plan = unseal(self.state.create_physical_plan(&self.plan).await?)?;
-        Ok(if self.engine.cluster.get().is_some() { plan } else { stream_distinct_rows(plan)? })
-    }
-
-    /// The rows in order, as they are wanted.
-    pub async fn stream(mut self) -> Result<Batches> {
-        loop {
-            let losses = self.engine.losses.load(Ordering::Relaxed);
-            let first = async {
-                let mut batches = concatenate(&self.start(Ok).await?, &self.context());
-                Ok(stream::iter(batches.try_next().await?.map(Ok)).chain(batches).boxed())
-            };
-            match first.await {
-                Err(error) => self.recover(error, losses)?,
-                Ok(batches) => return Ok(batches),
-            }
-        }
-    }
-
-    /// All rows of the plan with `top` on it. After some failures it runs again, if `may_repeat`.
-    pub async fn drain(
-        mut self,
-        top: impl Fn(Plan) -> Result<Plan>,
-        may_repeat: impl Fn() -> bool,
-    ) -> Result<Vec<RecordBatch>> {
-        if self.engine.cluster.get().is_none() && drains_one_file(&self.plan)? {
-            self.state.config_mut().set_extension(Arc::new(MayShare));
-        }
-        loop {
-            let losses = self.engine.losses.load(Ordering::Relaxed);
-            let all = async {
-                let partitions = spawn_partitions(&self.start(&top).await?, &self.context());
-                Ok(try_join_all(partitions.into_iter().map(TryStreamExt::try_collect::<Vec<_>>)).await?.concat())
-            };
-            match all.await {
-                Err(error) if may_repeat() => self.recover(error, losses)?,
-                outcome => return Ok(outcome?),
-            }
-        }
-    }
-
-    fn context(&self) -> Arc<TaskContext> {
-        self.state.task_ctx()
-    }
-
-    async fn start(&self, top: impl Fn(Plan) -> Result<Plan>) -> Result<Plan, DataFusionError> {
-        let plan = top(self.state.create_physical_plan(&self.plan).await?)?;
-        self.engine.dispatch(plan, self.state.config()).await
-    }
-
-    /// Prepares another attempt, or gives the error back.
-    fn recover(&mut self, error: DataFusionError, losses: u64) -> Result<()> {
-        const MOST_ATTEMPTS: usize = 5;
-        const SMALLEST_BATCH: usize = 128;
-        self.attempts += 1;
-        // An executor's error arrives as text.
-        let message = error.to_string();
-        tracing::debug!("a job failed: {message}");
-        let config = self.state.config_mut();
-        if config.options().optimizer.prefer_hash_join && message.contains("HashJoinInput") {
-            tracing::info!("a join does not fit in memory, so the job starts again with a join that spills");
-            let options = config.options_mut();
-            options.optimizer.prefer_hash_join = false;
-            // DataFusion only plans a merge join for more than one partition.
-            options.execution.target_partitions = options.execution.target_partitions.max(2);
-        } else if message.contains(pool::REFUSAL) && config.batch_size() > SMALLEST_BATCH {
-            tracing::info!("the rows are large for the memory limit, so the job starts again with smaller batches");
-            *config = config.clone().with_batch_size(config.batch_size() / 8);
-        } else if self.attempts < MOST_ATTEMPTS && self.engine.cluster.get().is_some_and(|all| all.is_loss(&error)) {
-            tracing::warn!("an executor was lost with results on it, so the job starts again");
-            self.engine.losses.fetch_max(losses + 1, Ordering::Relaxed);
-        } else {
-            return Err(error.into());
-        }
-        Ok(())
-    }
-}
-
-/// Whether the plan reads one stored table, once and to its end.
-fn drains_one_file(plan: &LogicalPlan) -> Result<bool> {
-    let (mut leaves, mut is_plain) = (0, true);
-    plan.apply_with_subqueries(|node| {
-        leaves += usize::from(node.inputs().is_empty());
-        is_plain &= match node {
-            LogicalPlan::TableScan(scan) => crate::plan::SharedTable::is(&scan.source),
-            LogicalPlan::Limit(_) => false,
-            _ => true,
-        };
-        Ok(TreeNodeRecursion::Continue)
-    })?;
-    Ok(leaves == 1 && is_plain)
 }
