@@ -81,7 +81,10 @@ impl Codec {
 }
 
 pub(crate) fn decode_message<M: Message + Default>(bytes: &[u8]) -> Result<M> {
-    M::decode(bytes).map_err(|error| exec_datafusion_err!("cannot read a plan: {error}"))
+    M::decode(bytes).map_err(|error| {
+        tracing::debug!("{error}");
+        exec_datafusion_err!("cannot read a plan: a type in it is nested too deeply, or it comes from another Stepwell")
+    })
 }
 
 fn tagged(tag: u8, bytes: &[u8], out: &mut Vec<u8>) -> Result<()> {

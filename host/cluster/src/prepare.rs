@@ -5,7 +5,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use arrow::array::{AsArray, RecordBatch, UInt32Array};
-use arrow::datatypes::{SchemaRef, UInt32Type};
+use arrow::datatypes::{DataType, Field, Schema, SchemaRef, UInt32Type};
 use datafusion::common::{JoinType, Result};
 use datafusion::datasource::memory::MemorySourceConfig;
 use datafusion::datasource::physical_plan::FileScanConfig;
@@ -16,7 +16,9 @@ use datafusion::physical_optimizer::output_requirements::OutputRequirementExec;
 use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
 use datafusion::physical_plan::empty::EmptyExec;
 use datafusion::physical_plan::joins::NestedLoopJoinExec;
+use datafusion::physical_plan::memory::LazyMemoryExec;
 use datafusion::physical_plan::placeholder_row::PlaceholderRowExec;
+use datafusion::physical_plan::projection::{ProjectionExec, ProjectionExpr};
 use datafusion::physical_plan::sorts::sort::SortExec;
 use datafusion::physical_plan::sorts::sort_preserving_merge::SortPreservingMergeExec;
 use datafusion::physical_plan::union::UnionExec;
@@ -25,6 +27,11 @@ use futures::{StreamExt, TryStreamExt, stream};
 use stepwell_frames::plan::{Batches, Plan, Transform, TransformExec};
 
 pub(crate) fn prepare(plan: Plan) -> Result<Plan> {
+    if let Some(range) = plan.downcast_ref::<LazyMemoryExec>()
+        && plan.schema().fields().is_empty()
+    {
+        return count_of_range(range);
+    }
     if plan.children().is_empty() {
         return if is_divisible(&plan) { Ok(plan) } else { Leaf::plan(plan) };
     }
@@ -41,6 +48,13 @@ pub(crate) fn prepare(plan: Plan) -> Result<Plan> {
         }
     }
     replace_children_if_necessary(plan, children)
+}
+
+/// DataFusion cannot decode a range that is read without its column, so it gets the column and then drops it.
+fn count_of_range(range: &LazyMemoryExec) -> Result<Plan> {
+    let schema = Arc::new(Schema::new(vec![Field::new("id", DataType::Int64, false)]));
+    let numbers = Leaf::plan(Arc::new(LazyMemoryExec::try_new(schema, range.generators().clone())?))?;
+    Ok(Arc::new(ProjectionExec::try_new(Vec::<ProjectionExpr>::new(), numbers)?))
 }
 
 /// Whether Ballista can give each task its own partitions of this leaf. It gives every task the whole of any other.

@@ -87,6 +87,7 @@ fn plans_that_are_hard_to_divide_give_the_same_results_as_on_one_machine() {
             nth_value(n, 2) over (order by n desc), nth_value(n, 3) over (order by n) from t order by n"
             .into(),
         format!("select sum(n) from {deep}"),
+        "select count(*) from (select id from range(3) union all select id from range(4)), range(5)".into(),
     ];
     for text in queries {
         cluster.agrees(|flags| scratch.run_steps([numbers.clone(), query(&text)], flags).rows());
