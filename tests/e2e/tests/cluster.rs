@@ -135,3 +135,14 @@ fn executors_write_and_read_s3() {
         assert_eq!(rows, json!([[1000, 499_500]]));
     }
 }
+
+#[test]
+fn executors_keep_nan_and_the_calendar_of_parquet_files() {
+    let (cluster, scratch) = (Cluster::start(), Scratch::new());
+    let rows = |text: &str| scratch.run_steps([query(text)], &cluster.flags()).sorted_rows();
+    let table = |path: &str| format!("parquet.`{}`", repository().join("tests").join(path).display());
+    let floats = table("fixtures/release-0.1.0/nan.parquet");
+    assert_eq!(rows(&format!("select id from {floats} where v > 100")), json!([[2], [8]]));
+    let dates = table("conformance/tables/spark/old-calendar-dates.parquet");
+    assert_eq!(rows(&format!("select id from {dates} where opened = date'0001-01-01'")), json!([[1]]));
+}

@@ -36,6 +36,7 @@ recorded! {
     scala_more: "scala-more.jsonl",
     javascript: "js.jsonl",
     compute: "compute.jsonl",
+    files_parquet: "files-parquet.jsonl",
 }
 
 fn all_are_right(file: &str) {

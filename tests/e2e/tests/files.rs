@@ -1,5 +1,7 @@
 //! Reading and writing local files.
 
+#[path = "files/parquet/mod.rs"]
+mod parquet;
 #[path = "files/reading.rs"]
 mod reading;
 #[path = "files/steps.rs"]

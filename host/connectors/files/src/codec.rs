@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use stepwell_connector::nodes::{Plan, TransformExec};
 
 use crate::error::{Context, Result, fail};
+use crate::parquet::{ScanSettings, ShippedScan, SparkParquetSource};
 use crate::read::{LineParser, Scan, ScanExec};
 use crate::write::{WriteFilesExec, WriteTask};
 
@@ -15,6 +16,7 @@ enum Node {
     Scan(Arc<Scan>),
     Parse(Arc<LineParser>),
     Write(Arc<WriteTask>),
+    Parquet(ScanSettings),
 }
 
 /// `None` when the node is not this crate's.
@@ -25,6 +27,8 @@ pub(crate) fn encode_plan(plan: &dyn ExecutionPlan) -> Result<Option<Vec<u8>>> {
         Node::Parse(parser)
     } else if let Some(exec) = plan.downcast_ref::<WriteFilesExec>() {
         Node::Write(Arc::clone(&exec.task))
+    } else if let Some(scan) = TransformExec::find::<ShippedScan>(plan) {
+        Node::Parquet(scan.settings.clone())
     } else {
         return Ok(None);
     };
@@ -36,6 +40,7 @@ pub(crate) fn decode_plan(bytes: &[u8], inputs: &[Plan]) -> Result<Plan> {
         (Node::Scan(scan), []) => Ok(Arc::new(ScanExec::new(scan, Arc::default()))),
         (Node::Parse(parser), [input]) => Ok(TransformExec::plan(parser, Arc::clone(input))),
         (Node::Write(task), [input]) => Ok(WriteFilesExec::plan(task, Arc::clone(input))),
+        (Node::Parquet(settings), [plain]) => Ok(SparkParquetSource::take_over(&**plain, settings)?),
         _ => fail!(Bug: "cannot decode a file plan: it has {} inputs", inputs.len()),
     }
 }

@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 use std::io;
+use std::sync::Arc;
 
 use arrow::array::{Array, AsArray, RecordBatch};
 use arrow::datatypes::{DataType, Fields};
@@ -12,8 +13,11 @@ use parquet::errors::ParquetError;
 use parquet::file::properties::WriterProperties;
 use parquet::schema::types::ColumnPath;
 use serde::{Deserialize, Serialize};
-use stepwell_spark_core::types;
+use stepwell_spark_core::{Zone, types};
 
+use super::calendar::{footer_marks, legacy_zone_for_writing, to_hybrid};
+use super::julian::HybridZone;
+use super::row_groups::{RowGroupWriter, WRITER_NAME};
 use crate::error::{Result, fail};
 use crate::options::Options;
 use crate::write::Sink;
@@ -27,6 +31,8 @@ pub(crate) struct ParquetEncoder {
     row_group_bytes: usize,
     page_bytes: Option<usize>,
     uses_dictionaries: bool,
+    /// Set if dates and timestamps are to be in the calendar of Spark 2.
+    legacy_zone: Option<String>,
 }
 
 impl ParquetEncoder {
@@ -44,7 +50,6 @@ impl ParquetEncoder {
             );
         }
         options.accept(&["mergeSchema"]);
-        options.only("datetimeRebaseMode", &["CORRECTED", "EXCEPTION"])?;
         let codec = options.either("compression", "parquet.compression");
         let codec = codec.as_deref().or(options.setting("spark.sql.parquet.compression.codec")).unwrap_or("snappy");
         let encoder = Self {
@@ -52,6 +57,7 @@ impl ParquetEncoder {
             row_group_bytes: options.number("parquet.block.size")?.unwrap_or(ROW_GROUP_BYTES).max(1),
             page_bytes: options.number("parquet.page.size")?,
             uses_dictionaries: options.flag("parquet.enable.dictionary")?.unwrap_or(true),
+            legacy_zone: legacy_zone_for_writing(options)?,
         };
         encoder.compression()?;
         Ok(encoder)
@@ -74,7 +80,8 @@ impl ParquetEncoder {
     pub fn start(&self, sink: Sink, sample: &RecordBatch) -> io::Result<ParquetFile> {
         let mut properties = WriterProperties::builder()
             .set_compression(self.compression().map_err(io::Error::other)?.0)
-            .set_max_row_group_bytes(Some(self.row_group_bytes))
+            .set_created_by(format!("{WRITER_NAME} {}", env!("CARGO_PKG_VERSION")))
+            .set_key_value_metadata(Some(footer_marks(self.legacy_zone.as_deref())))
             .set_dictionary_enabled(self.uses_dictionaries)
             .set_coerce_types(true);
         if let Some(bytes) = self.page_bytes {
@@ -88,7 +95,10 @@ impl ParquetEncoder {
         let has_intervals = schema.fields().iter().any(|field| types::contains(field.data_type(), &types::is_interval));
         let options =
             ArrowWriterOptions::new().with_properties(properties.build()).with_skip_arrow_metadata(!has_intervals);
-        ArrowWriter::try_new_with_options(sink, schema, options).map(ParquetFile).map_err(cause)
+        let legacy_zone = self.legacy_zone.as_deref().map(Zone::parse).transpose().map_err(io::Error::other)?;
+        let writer = ArrowWriter::try_new_with_options(sink, Arc::clone(&schema), options).map_err(cause)?;
+        let row_groups = RowGroupWriter::new(writer, schema, self.row_group_bytes).map_err(cause)?;
+        Ok(ParquetFile { row_groups, legacy_zone: legacy_zone.map(HybridZone::new) })
     }
 }
 
@@ -100,19 +110,28 @@ fn is_nearly_unique(column: &dyn Array) -> bool {
     distinct * 100 > MIN_SAMPLE * 98
 }
 
-pub(crate) struct ParquetFile(ArrowWriter<Sink>);
+pub(crate) struct ParquetFile {
+    row_groups: RowGroupWriter,
+    legacy_zone: Option<HybridZone>,
+}
 
 impl ParquetFile {
     pub fn write(&mut self, batch: &RecordBatch) -> io::Result<()> {
-        self.0.write(batch).map_err(cause)
+        let mut columns = batch.columns().to_vec();
+        if let Some(zone) = self.legacy_zone {
+            for column in &mut columns {
+                *column = to_hybrid(column, zone).map_err(io::Error::other)?;
+            }
+        }
+        self.row_groups.write(&columns).map_err(cause)
     }
 
     pub fn end_row_group(&mut self) -> io::Result<()> {
-        self.0.flush().map_err(cause)
+        self.row_groups.end_row_group().map_err(cause)
     }
 
     pub fn finish(self) -> io::Result<Sink> {
-        self.0.into_inner().map_err(cause)
+        self.row_groups.finish().map_err(cause)
     }
 }
 

@@ -2,38 +2,44 @@
 
 use std::sync::Arc;
 
-use arrow::datatypes::{DataType, Field, Fields, Schema, TimeUnit};
-use datafusion::datasource::physical_plan::parquet::Int96Coercer;
+use arrow::datatypes::{DataType, Fields};
+use arrow::error::ArrowError;
 use datafusion::datasource::physical_plan::parquet::metadata::DFParquetMetadata;
+use datafusion::error::DataFusionError;
 use datafusion::execution::runtime_env::RuntimeEnv;
 use futures::{StreamExt, TryStreamExt, stream};
 use object_store::ObjectMeta;
-use parquet::arrow::parquet_to_arrow_schema;
-use parquet::file::metadata::ParquetMetaData;
+use parquet::errors::ParquetError;
+use parquet::file::metadata::PageIndexPolicy;
+use stepwell_error::Kind;
 use stepwell_spark_core::types;
 
+use super::calendar::RebaseModes;
+use super::convert::find_field;
+use super::private_fields;
+use super::stored::{StoredFile, map_leaves};
 use crate::error::{Context, Error, Result, fail};
 use crate::options::Options;
 use crate::read::{InputFile, check_distinct, same_name};
 
 const PARALLEL_FOOTERS: usize = 32;
-const FOOTER_SIZE_HINT: usize = 64 << 10;
+pub(super) const FOOTER_SIZE_HINT: usize = 64 << 10;
 
 pub(crate) struct ParquetOptions {
     merges_schemas: bool,
     binary_as_string: bool,
+    pub(super) rebase_modes: RebaseModes,
 }
 
 impl ParquetOptions {
     pub fn new(options: &mut Options) -> Result<Self> {
         options.accept(&["compression"]);
-        options.only("datetimeRebaseMode", &["CORRECTED", "EXCEPTION"])?;
-        options.only("int96RebaseMode", &["CORRECTED", "EXCEPTION"])?;
         Ok(Self {
             merges_schemas: options
                 .flag("mergeSchema")?
                 .unwrap_or(options.setting_is("spark.sql.parquet.mergeSchema", "true")),
             binary_as_string: options.setting_is("spark.sql.parquet.binaryAsString", "true"),
+            rebase_modes: RebaseModes::new(options)?,
         })
     }
 
@@ -45,32 +51,35 @@ impl ParquetOptions {
             fail!("cannot read {} as Parquet: it is empty", file.location);
         }
         let mut all = Fields::empty();
-        for Footer { file, fields, .. } in footers(filled, None).await? {
-            all = check_distinct(&fields).and_then(|()| merge_fields(&all, &fields)).cannot("read", &file.location)?;
+        for Footer { file, stored, .. } in footers(filled, &self.rebase_modes, None).await? {
+            let merged = check_distinct(&stored.fields).and_then(|()| merge_fields(&all, &stored.fields));
+            all = merged.cannot("read", &file.location)?;
         }
-        let retype = |field: &Arc<Field>| match field.data_type() {
-            DataType::Binary if self.binary_as_string => Arc::new(Field::new(field.name(), types::STRING, true)),
-            _ => Arc::clone(field),
-        };
-        Ok(all.iter().map(retype).collect())
+        Ok(map_leaves(&all, &mut |leaf| match leaf {
+            DataType::Binary if self.binary_as_string => types::STRING,
+            // A column with only nulls, as pandas writes it, is stored as integers. Spark takes it for that.
+            DataType::Null => types::INT,
+            _ => leaf.clone(),
+        }))
     }
 }
 
 pub(super) struct Footer {
     pub file: InputFile,
     pub object: ObjectMeta,
-    pub metadata: Arc<ParquetMetaData>,
-    /// The columns as Arrow's reader gives them.
-    pub stored: Schema,
-    /// The columns with canonical types. One that has none keeps its own, which fails only the queries that read it.
-    pub fields: Fields,
+    pub stored: StoredFile,
 }
 
-pub(super) async fn footers(files: Vec<InputFile>, runtime: Option<Arc<RuntimeEnv>>) -> Result<Vec<Footer>> {
-    stream::iter(files).map(|file| footer(file, runtime.clone())).buffered(PARALLEL_FOOTERS).try_collect().await
+pub(super) async fn footers(
+    files: Vec<InputFile>,
+    modes: &RebaseModes,
+    runtime: Option<Arc<RuntimeEnv>>,
+) -> Result<Vec<Footer>> {
+    let fetches = stream::iter(files).map(|file| footer(file, modes.clone(), runtime.clone()));
+    fetches.buffered(PARALLEL_FOOTERS).try_collect().await
 }
 
-async fn footer(file: InputFile, runtime: Option<Arc<RuntimeEnv>>) -> Result<Footer> {
+async fn footer(file: InputFile, modes: RebaseModes, runtime: Option<Arc<RuntimeEnv>>) -> Result<Footer> {
     let place = &file.location;
     if place.is_local() {
         // Tells of a file that has changed since it was listed.
@@ -86,24 +95,34 @@ async fn footer(file: InputFile, runtime: Option<Arc<RuntimeEnv>>) -> Result<Foo
     let store = place.store()?;
     let reader = DFParquetMetadata::new(&*store, &object)
         .with_metadata_size_hint(Some(FOOTER_SIZE_HINT))
+        .with_page_index_policy(Some(PageIndexPolicy::Skip))
         .with_file_metadata_cache(runtime.map(|runtime| runtime.cache_manager.get_file_metadata_cache()));
     let subject = format!("{place} as Parquet");
-    let metadata = reader.fetch_metadata().await.map_err(Error::from).cannot("read", &subject)?;
-    let descriptor = metadata.file_metadata().schema_descr();
-    let stored =
-        parquet_to_arrow_schema(descriptor, metadata.file_metadata().key_value_metadata()).cannot("read", &subject)?;
-    // INT96, which Spark writes, is an instant.
-    let zoned =
-        Int96Coercer::new(descriptor, &stored, &TimeUnit::Microsecond).with_timezone(Some("UTC".into())).coerce();
-    let canonical = |field: &Arc<Field>| {
-        Field::new(
-            field.name(),
-            types::canonical(field.data_type()).unwrap_or_else(|_| field.data_type().clone()),
-            true,
-        )
+    let metadata = match reader.fetch_metadata().await {
+        Err(error @ DataFusionError::ParquetError(_)) => {
+            private_fields::read_without(&*store, &object).await.ok_or(error)
+        }
+        other => other,
     };
-    let fields = zoned.as_ref().unwrap_or(&stored).fields().iter().map(canonical).collect();
-    Ok(Footer { file, object, metadata, stored, fields })
+    let metadata = metadata.map_err(decoding_error).cannot("read", &subject)?;
+    let stored = StoredFile::new(metadata, object.size, &modes).cannot("read", &subject)?;
+    Ok(Footer { file, object, stored })
+}
+
+/// A fault in a file's bytes, without the titles that each library puts before it.
+pub(super) fn decoding_error(error: DataFusionError) -> Error {
+    let message = match error.find_root() {
+        DataFusionError::ArrowError(cause, _) => match &**cause {
+            ArrowError::ParquetError(message) => Some(message.trim_start_matches("Parquet error: ")),
+            _ => None,
+        },
+        DataFusionError::ParquetError(cause) => match &**cause {
+            ParquetError::General(message) | ParquetError::EOF(message) => Some(message.as_str()),
+            _ => None,
+        },
+        _ => None,
+    };
+    message.map_or_else(|| Error::from(&error), |message| Error::of(Kind::BadData, message))
 }
 
 fn merge_fields(old: &Fields, new: &Fields) -> Result<Fields> {
@@ -140,12 +159,9 @@ pub(super) fn is_readable(stored: &DataType, wanted: &DataType) -> bool {
             s <= scale && i16::from(*p) - i16::from(*s) <= i16::from(*precision) - i16::from(*scale)
         }
         (T::List(stored), T::List(wanted)) => is_readable(stored.data_type(), wanted.data_type()),
-        // Fields are found by their exact names, so one that differs only in case would turn to nulls.
         (T::Struct(stored), T::Struct(wanted)) => wanted.iter().all(|wanted| {
-            let found = stored.iter().find(|stored| same_name(stored.name(), wanted.name()));
-            found.is_none_or(|stored| {
-                stored.name() == wanted.name() && is_readable(stored.data_type(), wanted.data_type())
-            })
+            find_field(stored, wanted.name())
+                .is_none_or(|(_, found)| is_readable(found.data_type(), wanted.data_type()))
         }),
         _ if stored.is_integer() && wanted.is_integer() => stored.primitive_width() <= wanted.primitive_width(),
         _ => types::entry(stored)

@@ -2,14 +2,13 @@
 
 use std::sync::Arc;
 
-use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use arrow::datatypes::{Field, Schema, SchemaRef};
 use async_trait::async_trait;
 use datafusion::catalog::{Session, TableProvider};
-use datafusion::common::{ColumnStatistics, Statistics, project_schema};
+use datafusion::common::{Statistics, project_schema};
 use datafusion::datasource::file_format::FileFormat;
 use datafusion::datasource::file_format::parquet::ParquetFormat;
 use datafusion::datasource::listing::PartitionedFile;
-use datafusion::datasource::physical_plan::parquet::metadata::DFParquetMetadata;
 use datafusion::datasource::physical_plan::{FileGroup, FileScanConfigBuilder};
 use datafusion::datasource::table_schema::TableSchema;
 use datafusion::error::Result as EngineResult;
@@ -23,35 +22,39 @@ use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::physical_plan::union::UnionExec;
 use stepwell_spark_core::types;
 
-use super::schema::{Footer, footers, is_readable};
-use crate::error::{Result, fail};
-use crate::read::{Columns, InputFile, same_name};
+use super::calendar::RebaseModes;
+use super::convert::find_field;
+use super::schema::{Footer, ParquetOptions, footers, is_readable};
+use super::source::{ScanSettings, SparkParquetSource};
+use crate::error::{Context, Result, fail};
+use crate::read::{Columns, InputFile};
 
 #[derive(Debug)]
 pub(crate) struct ParquetTable {
     files: Vec<InputFile>,
     columns: Columns,
+    rebase_modes: RebaseModes,
 }
 
 /// Files that one scan can read: those in one store that spell the columns alike.
 struct Kind {
     store: ObjectStoreUrl,
+    store_name: String,
     schema: SchemaRef,
     files: Vec<PartitionedFile>,
 }
 
 impl ParquetTable {
-    pub fn new(mut files: Vec<InputFile>, columns: Columns) -> Self {
+    pub fn new(mut files: Vec<InputFile>, columns: Columns, options: ParquetOptions) -> Self {
         files.retain(|file| file.meta.size > 0);
-        Self { files, columns }
+        Self { files, columns, rebase_modes: options.rebase_modes }
     }
 
     /// The table's data columns as a file spells them. Spark ignores case, and DataFusion does not.
     fn spelling(&self, footer: &Footer, sources: &[usize]) -> Result<SchemaRef> {
         let mut fields = Vec::new();
         for (index, wanted) in self.columns.data.iter().enumerate() {
-            let exact = footer.fields.find(wanted.name()).map(|(_, field)| field);
-            let stored = exact.or_else(|| footer.fields.iter().find(|field| same_name(field.name(), wanted.name())));
+            let stored = find_field(&footer.stored.fields, wanted.name()).map(|(_, field)| field);
             if let Some(stored) = stored
                 && sources.contains(&index)
                 && !is_readable(stored.data_type(), wanted.data_type())
@@ -71,9 +74,7 @@ impl ParquetTable {
         sources: &[usize],
         limit: Option<usize>,
     ) -> EngineResult<Arc<dyn ExecutionPlan>> {
-        let mut options = session.default_table_options().parquet;
-        options.global.coerce_int96 = Some("us".to_owned());
-        let format = ParquetFormat::new().with_options(options);
+        let format = ParquetFormat::new().with_options(session.default_table_options().parquet);
         let schema =
             TableSchema::builder(kind.schema).with_table_partition_cols(self.columns.partitions.clone()).build();
         let each = kind.files.iter().filter_map(|file| file.statistics.as_deref());
@@ -84,7 +85,9 @@ impl ParquetTable {
             .with_statistics(statistics)
             .with_projection_indices(Some(sources.to_vec()))?
             .with_limit(limit);
-        format.create_physical_plan(session, config.build()).await
+        let plain = format.create_physical_plan(session, config.build()).await?;
+        let settings = ScanSettings { rebase_modes: self.rebase_modes.clone(), store_name: kind.store_name };
+        SparkParquetSource::take_over(&*plain, settings)
     }
 }
 
@@ -112,14 +115,15 @@ impl TableProvider for ParquetTable {
     ) -> EngineResult<Arc<dyn ExecutionPlan>> {
         let (files, sources) = (self.columns.prune(&self.files, filters, session)?, self.columns.project(projection));
         let mut kinds: Vec<Kind> = Vec::new();
-        for footer in footers(files, Some(Arc::clone(session.runtime_env()))).await? {
+        for footer in footers(files, &self.rebase_modes, Some(Arc::clone(session.runtime_env()))).await? {
             let (store, schema) = (footer.file.location.store_url()?, self.spelling(&footer, &sources)?);
+            let statistics = footer.stored.statistics(&schema).cannot("read", &footer.file.location)?;
             let file = PartitionedFile::new_from_meta(footer.object.clone())
                 .with_partition_values(footer.file.partition_values(&self.columns.partitions, self.columns.zone)?)
-                .with_statistics(Arc::new(statistics(&footer, &schema)?));
+                .with_statistics(Arc::new(statistics));
             match kinds.iter_mut().find(|kind| kind.store == store && kind.schema == schema) {
                 Some(kind) => kind.files.push(file),
-                None => kinds.push(Kind { store, schema, files: vec![file] }),
+                None => kinds.push(Kind { store, store_name: store_name(&footer), schema, files: vec![file] }),
             }
         }
         let schema = project_schema(&self.columns.schema, projection)?;
@@ -131,20 +135,10 @@ impl TableProvider for ParquetTable {
     }
 }
 
-/// The optimiser answers `min` and `max` from these, so bounds stay only where they are the column's true ones.
-fn statistics(footer: &Footer, schema: &SchemaRef) -> EngineResult<Statistics> {
-    let mut statistics = DFParquetMetadata::statistics_from_parquet_metadata(&footer.metadata, schema)?;
-    for (column, field) in statistics.column_statistics.iter_mut().zip(schema.fields()) {
-        let stored = footer.stored.field_with_name(field.name()).map(Field::data_type).ok();
-        match (stored, field.data_type()) {
-            // Parquet leaves NaN out of its bounds, and to Spark it is the greatest value.
-            (_, DataType::Float32 | DataType::Float64) => *column = ColumnStatistics::new_unknown(),
-            (Some(DataType::Utf8), DataType::Utf8View) => {}
-            (Some(stored), wanted) if stored == wanted && !wanted.is_nested() => {}
-            _ => *column = ColumnStatistics::new_unknown(),
-        }
-    }
-    Ok(statistics)
+/// The part of a file's name that comes before its path in the store.
+fn store_name(footer: &Footer) -> String {
+    let name = footer.file.location.to_string();
+    name.strip_suffix(footer.object.location.as_ref()).unwrap_or_default().to_owned()
 }
 
 fn rename(scan: Arc<dyn ExecutionPlan>, schema: &Schema) -> EngineResult<Arc<dyn ExecutionPlan>> {

@@ -75,7 +75,7 @@ impl Files {
                 None => parquet.infer(&files).await?,
             };
             let columns = Columns::new(&data, &partitions, true, partitioning.zone());
-            return Ok(Arc::new(ParquetTable::new(files, columns)));
+            return Ok(Arc::new(ParquetTable::new(files, columns, parquet)));
         }
 
         let mut format = Format::new(name, &mut options)?;
