@@ -33,16 +33,23 @@ class Measure:
         return f"{self.seconds:.3f} s, {self.peak_mib:.0f} MiB"
 
 
-def once(command: Command) -> Measure:
+def attempt(command: Command) -> tuple[Measure, str | None]:
+    """Also gives the end of standard error, if the command failed."""
     environment = {**os.environ, "SPARK_LOCAL_IP": "127.0.0.1", "PYSPARK_PYTHON": sys.executable}
     environment["PATH"] = f"{TOOLS}:{environment['PATH']}"
     with tempfile.NamedTemporaryFile("r") as result:
         timed: Command = [sys.executable, "-S", HERE / "timed.py", result.name, *command]
         done = subprocess.run(timed, stdin=subprocess.DEVNULL, capture_output=True, text=True, env=environment)
-        if done.returncode:
-            sys.exit(f"{' '.join(map(str, command))} failed:\n{done.stderr[-3000:]}")
-        seconds, peak_kib = map(float, result.read().split())
-        return Measure(seconds, peak_kib / 1024, done.stdout)
+        # Nothing is written for a command that could not start.
+        seconds, peak_kib = map(float, result.read().split() or ["0", "0"])
+        return Measure(seconds, peak_kib / 1024, done.stdout), done.stderr[-3000:] if done.returncode else None
+
+
+def once(command: Command) -> Measure:
+    measure, error = attempt(command)
+    if error is not None:
+        sys.exit(f"{' '.join(map(str, command))} failed:\n{error}")
+    return measure
 
 
 def median(measures: Sequence[Measure]) -> Measure:

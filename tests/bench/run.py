@@ -8,11 +8,13 @@ from pathlib import Path
 
 from guests import chain, kernel, rows, words
 from harness import Bench
+from memory import aggregates, operators
 from orders import mongo, parquet, small, spill
 from tpch import tpch
 
 BENCHMARKS = {
-    function.__name__: function for function in (parquet, small, spill, mongo, tpch, kernel, words, chain, rows)
+    function.__name__: function
+    for function in (parquet, small, spill, aggregates, operators, mongo, tpch, kernel, words, chain, rows)
 }
 
 

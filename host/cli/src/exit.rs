@@ -23,6 +23,12 @@ impl Exit {
         Diagnostic::error(message.to_string()).into()
     }
 
+    /// Ends the process from any thread, without waiting for its work to stop.
+    pub fn at_once(reason: &str) -> ! {
+        let consequence = "the process ends at once, and may leave the staging folder of an unfinished write";
+        std::process::exit(Self::Failed(vec![reason.to_owned(), consequence.to_owned()]).report())
+    }
+
     /// Tells the user, and gives the exit status.
     pub fn report(self) -> i32 {
         match self {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use stepwell_files::Files;
 use stepwell_flow::{Application, Credentials, Diagnostic, Observer, Outcome, Settings};
-use stepwell_frames::Session;
+use stepwell_frames::{Session, watchdog};
 use stepwell_sandbox::{Host, Kernels, Providers, Witness};
 
 use crate::arguments::{self, Globals};
@@ -58,6 +58,7 @@ impl Job {
         let (engine, guests) = (Engine::start(threads)?, config::runtime()?);
         let packages = config::packages(&guests, &options.sandbox, &home)?;
         let (kernels, files) = (Kernels::new(guests.clone()), Files::new(spark_conf.clone()));
+        watchdog::watch_memory(options.memory_limit, |runaway| Exit::at_once(&runaway.message));
         let session_settings = stepwell_frames::Settings {
             threads: threads.map(Into::into),
             memory_limit: options.memory_limit,

@@ -21,7 +21,10 @@ use datafusion_proto::physical_plan::{PhysicalExtensionCodec, PhysicalProtoConve
 use futures::{StreamExt, TryStreamExt, stream};
 use stepwell_connector::Registry;
 use stepwell_frames::convert::compact;
-use stepwell_frames::plan::{Batches, Plan, Source, SourceExec, Transform, TransformExec, keep_row_order};
+use stepwell_frames::plan::{
+    Batches, Plan, Source, SourceExec, Transform, TransformExec, bound_memory, keep_row_order,
+};
+use stepwell_frames::watchdog::watched;
 use stepwell_frames::{Error, KernelProvider};
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
@@ -147,7 +150,7 @@ impl Task {
             // Ballista gives its readers the directory too, but cannot see those that `keep_row_order` has wrapped.
             let body = body.transform_up(|node| Ok(with_directory(node, &self.directory)))?.data;
             let output = Output { schema: body.schema(), ended: ended.clone() };
-            Ok(TransformExec::plan(Arc::new(output), keep_row_order(body)?))
+            Ok(TransformExec::plan(Arc::new(output), watched(keep_row_order(bound_memory(body)?)?)))
         };
         let bodies = writer.children().into_iter().map(ready).collect::<Result<_>>()?;
         replace_children_if_necessary(writer, bodies)

@@ -26,7 +26,7 @@ mod settings;
 
 pub use actions::{Cursor, Written};
 pub use caller::{Allowed, Caller};
-pub use engine::{Cluster, runtime_environment};
+pub use engine::{Cluster, runtime_environment, watchdog};
 pub use error::{Error, Kind, Result};
 pub use frame::{Column, Frame, Pivot};
 pub use kernel::{Encoding, Kernel, KernelProvider, KernelRef, ScalarFunction};

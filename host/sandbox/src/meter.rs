@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use stepwell_frames::watchdog::GuestMemory;
 use wasmtime::{ResourceLimiter, bail};
 
 use crate::limits::{Limits, exceeded, format_size};
@@ -13,6 +14,7 @@ pub(crate) struct Meter {
     limits: Limits,
     /// Summed over the component's memories and tables.
     bytes: usize,
+    declared: GuestMemory,
     /// The thread's processor time when the call began, moved forward by the host's own work.
     call_start: Duration,
     waited: Duration,
@@ -20,7 +22,7 @@ pub(crate) struct Meter {
 
 impl Meter {
     pub fn new(limits: Limits) -> Self {
-        Self { limits, bytes: 0, call_start: Duration::ZERO, waited: Duration::ZERO }
+        Self { limits, bytes: 0, declared: GuestMemory::default(), call_start: Duration::ZERO, waited: Duration::ZERO }
     }
 
     pub fn bytes(&self) -> usize {
@@ -60,6 +62,7 @@ impl Meter {
             let limit = format_size(self.limits.guest_memory);
             bail!(exceeded(format!("it asked for more than {limit} of memory"), "guest-memory"));
         }
+        self.declared.grow(more);
         Ok(true)
     }
 }

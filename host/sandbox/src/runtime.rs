@@ -51,6 +51,7 @@ impl Runtime {
     }
 
     pub(crate) fn link(&self, name: &str, hash: &blake3::Hash, wasm: &[u8]) -> Result<PluginPre<State>, String> {
+        let _compilation = stepwell_frames::watchdog::Compilation::begin();
         let compiled = self.cache.get_or_make(&format!("{hash}-{:016x}.cwasm", self.fingerprint), || {
             tracing::debug!("compiling the package {name}");
             crate::inspect::check_package(wasm)?;

@@ -27,6 +27,7 @@ recorded! {
     flow: "flow.jsonl",
     steps: "steps.jsonl",
     sql: "sql.jsonl",
+    sql_aggregates: "sql-aggregates.jsonl",
     sql_composites: "sql-composites.jsonl",
     sql_etl: "sql-etl.jsonl",
     sql_found: "sql-found.jsonl",

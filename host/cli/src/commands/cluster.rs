@@ -1,6 +1,7 @@
 //! `stepwell scheduler` and `stepwell executor`. Each serves until it gets a signal.
 
 use stepwell_cluster::{Address, ExecutorOptions, SchedulerOptions};
+use stepwell_frames::watchdog;
 use stepwell_sandbox::Kernels;
 
 use crate::engine::Engine;
@@ -24,6 +25,12 @@ pub fn executor(options: arguments::Executor) -> Result<(), Exit> {
     let (engine, guests) = (Engine::start(None)?, config::runtime()?);
     let kernels = Kernels::new(guests.clone());
     engine.cancel_on_signal(move || guests.cancel(), || ())?;
+    // An executor serves other jobs too, so it ends only where the system would end it.
+    watchdog::watch_memory(options.memory_limit, |runaway| {
+        if runaway.fills_machine {
+            Exit::at_once(&runaway.message);
+        }
+    });
     let options = ExecutorOptions {
         scheduler,
         bind: options.bind,

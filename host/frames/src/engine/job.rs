@@ -12,7 +12,7 @@ use futures::future::try_join_all;
 use futures::{StreamExt, TryStreamExt, stream};
 
 use super::{Engine, Explaining, pool};
-use crate::plan::{Batches, MayShare, Plan, concatenate, spawn_partitions, stream_distinct_rows, unseal};
+use crate::plan::{Batches, MayShare, Plan, bound_memory, concatenate, spawn_partitions, unseal};
 use crate::{Error, Kind, Result};
 
 /// One lost executor can cost two attempts: one that misses its rows, and one that the scheduler still sends to it.
@@ -59,7 +59,7 @@ impl<'a> Job<'a> {
     pub async fn explain(mut self) -> Result<Plan> {
         self.state.config_mut().set_extension(Arc::new(Explaining));
         let plan = unseal(self.state.create_physical_plan(&self.plan).await?)?;
-        Ok(if self.engine.cluster.get().is_some() { plan } else { stream_distinct_rows(plan)? })
+        Ok(if self.engine.cluster.get().is_some() { plan } else { bound_memory(plan)? })
     }
 
     /// The rows in order, as they are wanted.

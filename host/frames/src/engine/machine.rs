@@ -1,13 +1,25 @@
-//! How much memory this process may count on.
+//! How much memory this process may count on, and how much it has taken.
 
-/// Seven tenths of what the machine, or the process's control group, has.
+/// Seven tenths of [`total`].
 pub(super) fn default_limit() -> usize {
-    const WHEN_UNKNOWN: u64 = 4 << 30;
+    const WHEN_UNKNOWN: usize = 4 << 30;
+    total().unwrap_or(WHEN_UNKNOWN) / 10 * 7
+}
+
+/// What the machine, or the process's control group, has.
+pub(super) fn total() -> Option<usize> {
     let mut system = sysinfo::System::new();
     system.refresh_memory_specifics(sysinfo::MemoryRefreshKind::nothing().with_ram());
     let machine = Some(system.total_memory()).filter(|&bytes| bytes > 0);
-    let limits = machine.into_iter().chain(control_group_limits());
-    usize::try_from(limits.min().unwrap_or(WHEN_UNKNOWN) / 10 * 7).unwrap_or(usize::MAX)
+    let least = machine.into_iter().chain(control_group_limits()).min()?;
+    Some(usize::try_from(least).unwrap_or(usize::MAX))
+}
+
+/// The memory that the process has written to. Its code is left out, since the system can drop that. Only on Linux.
+pub(super) fn resident() -> Option<usize> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let size = status.lines().find_map(|line| line.strip_prefix("RssAnon:"))?;
+    size.trim().strip_suffix("kB")?.trim().parse::<usize>().ok().map(|kibibytes| kibibytes << 10)
 }
 
 /// The limits of this process's group and of those above it, in either version of the interface.

@@ -4,6 +4,7 @@ mod job;
 mod machine;
 mod pool;
 mod spill;
+pub mod watchdog;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
@@ -25,7 +26,7 @@ use tokio_util::sync::CancellationToken;
 pub(crate) use self::job::{Attempt, Job};
 pub(crate) use self::spill::SPILL_BLOCK;
 use crate::error::bail;
-use crate::plan::{Plan, keep_row_order, stream_distinct_rows, unseal};
+use crate::plan::{Plan, bound_memory, keep_row_order, unseal};
 use crate::{Error, Result};
 
 /// Somewhere else to run plans.
@@ -133,7 +134,7 @@ impl Engine {
         let plan = unseal(plan)?;
         match self.cluster.get() {
             Some(cluster) => cluster.run(plan, config).await,
-            None => keep_row_order(stream_distinct_rows(plan)?),
+            None => keep_row_order(bound_memory(plan)?).map(watchdog::watched),
         }
     }
 }

@@ -4,13 +4,18 @@
 //! rule can move a filter through a kernel, or drop a shuffle or a sort that was asked for.
 
 mod arrange;
+mod batch_file;
+mod bounded;
 mod distinct;
+mod generate;
+mod grouping;
 mod order;
 mod seal;
 mod shared;
+mod window;
 
 pub(crate) use arrange::{Arranged, Arrangement, Finish, shuffle};
-pub(crate) use distinct::stream_distinct_rows;
+pub use bounded::bound_memory;
 pub use order::keep_row_order;
 pub(crate) use order::{concatenate, spawn_partitions};
 pub(crate) use seal::{Rows, relation_of, rename, scan_of, sealed, unique_names, unseal};

@@ -21,7 +21,7 @@ mod windows;
 
 use stepwell_spark_core::Function;
 
-pub use aggregates::{decode_aggregate, encode_aggregate, is_order_sensitive};
+pub use aggregates::{decode_aggregate, encode_aggregate, has_growing_state, is_order_sensitive, spill_group};
 pub use extract::{extract_value, field_at};
 pub use lambdas::{decode_function, encode_function, lambda_body};
 

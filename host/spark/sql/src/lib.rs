@@ -60,6 +60,7 @@ pub use functions::{is_builtin, unsupported_functions};
 pub use guards::configure;
 pub use relation::Relation;
 pub use statement::{Statement, Syntax, check_syntax, sql};
+pub use stepwell_spark_composites::{has_growing_state, spill_group};
 pub use stepwell_spark_core::Settings;
 
 /// Runs one level of a recursion, on a new stack if the caller's thread has little left.

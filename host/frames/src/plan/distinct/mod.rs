@@ -14,7 +14,6 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, AsArray, BooleanArray, RecordBatch};
 use arrow::compute::BatchCoalescer;
 use arrow::datatypes::{DataType, Float32Type, Float64Type, SchemaRef};
-use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{Result, exec_err};
 use datafusion::execution::memory_pool::{MemoryConsumer, MemoryReservation};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
@@ -28,17 +27,10 @@ use self::overflow::{Overflow, Spilled};
 use self::set::KeySet;
 use super::{Batches, Plan, Transform, TransformExec};
 
-/// Replaces the last step of each grouping that computes nothing, in a finished plan.
-pub(crate) fn stream_distinct_rows(plan: Plan) -> Result<Plan> {
-    let replace = |node: Plan| {
-        Ok(match node.downcast_ref::<AggregateExec>().and_then(|group| Some((Distinct::of(group)?, group.input()))) {
-            Some((distinct, input)) => {
-                Transformed::yes(TransformExec::in_place_of(&node, Arc::new(distinct), input.clone()))
-            }
-            None => Transformed::no(node),
-        })
-    };
-    Ok(plan.transform_up(replace)?.data)
+/// For the last step of a grouping that computes nothing.
+pub(super) fn replacement(node: &Plan) -> Result<Option<Plan>> {
+    let Some(group) = node.downcast_ref::<AggregateExec>() else { return Ok(None) };
+    Ok(Distinct::of(group).map(|distinct| TransformExec::in_place_of(node, Arc::new(distinct), group.input().clone())))
 }
 
 struct Distinct {
@@ -53,7 +45,7 @@ impl Distinct {
             && group.mode().output_mode() == AggregateOutputMode::Final
             && by.is_single()
             && !by.is_empty();
-        // DataFusion needs little memory for a limit or for sorted rows, and has a table made for single numbers.
+        // A limit and sorted rows need little memory, and a grouping has a table made for single numbers.
         let is_cheap = group.limit_options().is_some()
             || *group.input_order_mode() != InputOrderMode::Linear
             || matches!(&schema.fields()[..], [only] if only.data_type().is_primitive());
@@ -71,7 +63,7 @@ impl Distinct {
 }
 
 /// The two zeros are one value in a grouping, but differ in their bytes.
-fn without_negative_zero(column: ArrayRef) -> ArrayRef {
+pub(super) fn without_negative_zero(column: ArrayRef) -> ArrayRef {
     match column.data_type() {
         DataType::Float32 => Arc::new(column.as_primitive::<Float32Type>().unary::<_, Float32Type>(|x| x + 0.0)),
         DataType::Float64 => Arc::new(column.as_primitive::<Float64Type>().unary::<_, Float64Type>(|x| x + 0.0)),

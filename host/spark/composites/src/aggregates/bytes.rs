@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray, LargeBinaryBuilder};
+use arrow::array::{ArrayRef, AsArray, LargeBinaryArray, LargeBinaryBuilder};
 use stepwell_spark_core::{Result, invalid};
 
 use super::reducer::{Reducer, Targets};
@@ -17,13 +17,17 @@ pub fn save<S>(states: &[S], write: impl Fn(&S, &mut Vec<u8>)) -> Result<ArrayRe
     Ok(Arc::new(column.finish()))
 }
 
+pub fn saved_states(saved: &ArrayRef) -> Result<&LargeBinaryArray> {
+    saved.as_binary_opt().ok_or_else(|| invalid!("the state of an aggregate is damaged"))
+}
+
 /// Hands each state the bytes that [`save`] wrote for it.
 pub fn merge<R: Reducer>(
     targets: Targets<R>,
     saved: &ArrayRef,
     mut read: impl FnMut(&mut R::State, &[u8]),
 ) -> Result<()> {
-    let saved = saved.as_binary_opt::<i64>().ok_or_else(|| invalid!("the state of an aggregate is damaged"))?;
+    let saved = saved_states(saved)?;
     targets.skipping_nulls(saved).each(|state, row| read(state, saved.value(row)));
     Ok(())
 }

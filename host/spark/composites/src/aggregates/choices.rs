@@ -3,11 +3,12 @@
 use datafusion::common::ScalarValue;
 use datafusion::functions_aggregate::min_max::{max_udaf, min_udaf};
 use datafusion::functions_window::nth_value::{first_value_udwf, last_value_udwf};
+use datafusion::logical_expr::WindowFrame;
 use stepwell_spark_core::{Call, Function, Modifiers, Param, Result, Typed, types};
 
-use super::encoded::Choice;
+use super::ranked::Choice;
 use super::running::Operator;
-use super::{Spec, apply, spell};
+use super::{Spec, apply, spell, totals};
 use crate::arguments::Arguments;
 
 pub static FUNCTIONS: &[Function] = &[
@@ -49,6 +50,8 @@ fn extreme(call: &Call) -> Result<Typed> {
     // DataFusion's own mistake NaN, the infinities, and nulls inside a value.
     if value.data_type.is_floating() {
         apply(call, Spec::Running(operator), vec![value])
+    } else if value.data_type == types::BOOLEAN {
+        totals::logical(call, call.name == "min")
     } else if types::is_atomic(&value.data_type) {
         Ok(Typed { expr: call.aggregate(stock, vec![value.expr.clone()]), nullable: true, ..value })
     } else {
@@ -72,9 +75,12 @@ fn by_position(call: &Call) -> Result<Typed> {
     };
     spell(call, name, &value.name);
     let is_last = call.name.starts_with("last");
+    // The window function would search a growing frame anew for each row, and hold a whole partition in memory.
+    let is_better_as_aggregate = |frame: &WindowFrame| {
+        frame.start_bound.is_unbounded() && (is_last && ignore_nulls || frame.end_bound.is_unbounded())
+    };
     match &call.modifiers.over {
-        // The window function would search a growing frame anew for each row.
-        Some(over) if !(is_last && ignore_nulls && over.frame.start_bound.is_unbounded()) => {
+        Some(over) if !is_better_as_aggregate(&over.frame) => {
             let function = if is_last { last_value_udwf() } else { first_value_udwf() };
             let expr = Modifiers { ignore_nulls, ..call.modifiers.clone() }.windowed(
                 over,

@@ -1,31 +1,41 @@
 //! Aggregates, which also work with `OVER`.
 //!
-//! Counts, exact sums and most minima and maxima are DataFusion's. Every other aggregate is a
-//! [`Spec`]: a plain description that an executor can rebuild, and that picks a [`Reducer`](reducer::Reducer).
+//! Plain counts, exact sums and most minima and maxima are DataFusion's. Every other aggregate is a [`Spec`]: a plain
+//! description that an executor can rebuild. It picks a [`Reducer`](reducer::Reducer), which folds a group's rows into
+//! a state, or a [`Collector`](collected::Collector), which keeps their values and can spill them.
 
 mod accumulators;
+mod bag;
 mod bytes;
+mod cardinality;
 mod choices;
-mod encoded;
+mod codec;
+mod collected;
+mod collections;
+mod distinct;
+mod histogram;
+mod hll;
 mod moments;
 mod percentiles;
 mod quantiles;
+mod ranked;
 mod reducer;
 mod running;
+mod runs;
 mod sketches;
 mod spec;
 mod statistics;
-mod tally;
 mod totals;
 
 use arrow::datatypes::DataType;
 use datafusion::logical_expr::Expr;
 use stepwell_spark_core::{Call, Function, Modifiers, Result, Typed};
 
+pub use collected::spill_group;
 use spec::Spec;
-pub use spec::{decode_aggregate, encode_aggregate, is_order_sensitive};
+pub use spec::{decode_aggregate, encode_aggregate, has_growing_state, is_order_sensitive};
 
-pub const TABLES: &[&[Function]] = &[choices::FUNCTIONS, statistics::FUNCTIONS, totals::FUNCTIONS];
+pub const TABLES: &[&[Function]] = &[choices::FUNCTIONS, hll::FUNCTIONS, statistics::FUNCTIONS, totals::FUNCTIONS];
 
 /// Applies one of our own aggregates under the call's modifiers.
 fn apply(call: &Call, spec: Spec, args: Vec<Typed>) -> Result<Typed> {

@@ -3,12 +3,15 @@
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, AsArray, Float64Array};
+use arrow::buffer::NullBuffer;
 use arrow::datatypes::{DataType, Float64Type};
 use serde::{Deserialize, Serialize};
 use stepwell_spark_core::{Result, invalid, types};
 
-use super::bytes;
-use super::reducer::{Reducer, Targets, column};
+use super::bag::{Bag, Item};
+use super::collected::{AddItem, Collector, rows_without_nulls};
+use super::reducer::column;
+use super::runs::{Keeping, Merge};
 use crate::lists::Shape;
 use crate::ordering::one_nan;
 
@@ -24,16 +27,23 @@ impl Fractions {
         if matches!(self, Self::One(_)) { types::DOUBLE } else { types::array(types::DOUBLE) }
     }
 
+    fn as_slice(&self) -> &[f64] {
+        match self {
+            Self::One(fraction) => std::slice::from_ref(fraction),
+            Self::Array(fractions) => fractions,
+        }
+    }
+
     /// `prepare` gives a function from a fraction to its value, or `None` for a group with no values.
-    pub fn answer<S, F: Fn(f64) -> f64>(&self, states: &[S], prepare: impl Fn(&S) -> Option<F>) -> Result<ArrayRef> {
+    pub fn answer<F: Fn(f64) -> f64>(&self, groups: usize, prepare: impl Fn(usize) -> Option<F>) -> Result<ArrayRef> {
         match self {
             Self::One(fraction) => {
-                Ok(Arc::new(states.iter().map(|state| Some(prepare(state)?(*fraction))).collect::<Float64Array>()))
+                Ok(Arc::new((0..groups).map(|group| Some(prepare(group)?(*fraction))).collect::<Float64Array>()))
             }
             Self::Array(fractions) => {
                 let mut values = Vec::new();
-                let shape = Shape::build(states.len(), &mut values, |group, values| {
-                    let at = prepare(&states[group]).filter(|_| !fractions.is_empty());
+                let shape = Shape::build(groups, &mut values, |group, values| {
+                    let at = prepare(group).filter(|_| !fractions.is_empty());
                     Ok(at.map(|at| values.extend(fractions.iter().copied().map(at))))
                 })?;
                 shape.lists(Arc::new(Float64Array::from(values)))
@@ -51,59 +61,93 @@ pub struct Percentile {
     pub descending: bool,
 }
 
+/// A value as its [`Percentile::key`], and how many values there are up to and including it.
+type Cumulative = (u64, u64);
+
+const SIGN: u64 = 1 << 63;
+
 impl Percentile {
-    /// `sorted` has each value with the count of those up to and including it.
-    fn at(&self, sorted: &[[f64; 2]], total: f64, fraction: f64) -> f64 {
-        let value = |rank: f64| sorted[sorted.partition_point(|&[_, up_to]| up_to <= rank).min(sorted.len() - 1)][0];
-        if self.discrete {
-            return value((total * fraction).ceil() - 1.0);
-        }
-        let position = (total - 1.0) * fraction;
+    /// An integer that sorts where the value belongs.
+    fn key(&self, value: f64) -> u64 {
+        let bits = one_nan(value).to_bits();
+        let ascending = if bits & SIGN == 0 { bits | SIGN } else { !bits };
+        if self.descending { !ascending } else { ascending }
+    }
+
+    fn value(&self, key: u64) -> f64 {
+        let ascending = if self.descending { !key } else { key };
+        f64::from_bits(if ascending & SIGN == 0 { !ascending } else { ascending ^ SIGN })
+    }
+
+    /// Where among `total` sorted values the percentile lies, from 0.
+    fn position(&self, total: u64, fraction: f64) -> f64 {
+        let total = total as f64;
+        if self.discrete { ((total * fraction).ceil() - 1.0).max(0.0) } else { (total - 1.0) * fraction }
+    }
+
+    /// `sorted` has the last value and those on either side of the percentile, if not all.
+    fn at(&self, sorted: &[Cumulative], fraction: f64) -> f64 {
+        let last = sorted.len() - 1;
+        let value =
+            |rank: f64| self.value(sorted[sorted.partition_point(|&(_, up_to)| up_to <= rank as u64).min(last)].0);
+        let position = self.position(sorted[last].1, fraction);
         let (below, above) = (position.floor(), position.ceil());
         let (low, high) = (value(below), value(above));
-        if low == high { low } else { (above - position) * low + (position - below) * high }
+        if low == high || below == above { low } else { (above - position) * low + (position - below) * high }
     }
 }
 
-impl Reducer for Percentile {
-    /// Each value with its weight.
-    type State = Vec<[f64; 2]>;
+fn key_of(item: Item) -> u64 {
+    item.value.try_into().map_or(0, u64::from_be_bytes)
+}
 
-    fn update(&self, targets: Targets<Self>, columns: &[ArrayRef]) -> Result<()> {
+impl Collector for Percentile {
+    fn keeping(&self) -> Keeping {
+        Keeping::Sorted
+    }
+
+    fn collect(&self, columns: &[ArrayRef], selected: Option<NullBuffer>, add: &mut AddItem) -> Result<()> {
         let values = column(columns, 0)?.as_primitive::<Float64Type>();
         let weights = columns.get(1).map(|weights| weights.as_primitive::<Float64Type>());
-        let mut negative = None;
-        let targets = columns.iter().fold(targets, |targets, column| targets.skipping_nulls(column));
-        targets.each(|state, row| match weights.map_or(1.0, |weights| weights.value(row)) {
-            0.0 => {}
-            weight if weight < 0.0 => negative = Some(weight),
-            weight => state.push([one_nan(values.value(row)), weight]),
-        });
-        negative.map_or(Ok(()), |weight| Err(invalid!("a frequency of percentile cannot be {weight}")))
-    }
-
-    fn save(&self, states: &[Self::State]) -> Result<ArrayRef> {
-        bytes::save(states, |state, out| bytes::write_doubles(state.iter().flatten().copied(), out))
-    }
-
-    fn merge(&self, targets: Targets<Self>, saved: &ArrayRef) -> Result<()> {
-        bytes::merge(targets, saved, |state, saved| state.extend(bytes::doubles(saved)))
-    }
-
-    fn finish(&self, states: &[Self::State]) -> Result<ArrayRef> {
-        self.fractions.answer(states, |state| {
-            let mut sorted = state.clone();
-            sorted.sort_unstable_by(|a, b| if self.descending { b[0].total_cmp(&a[0]) } else { a[0].total_cmp(&b[0]) });
-            let mut total = 0.0;
-            for [_, weight] in &mut sorted {
-                total += *weight;
-                *weight = total;
+        for row in rows_without_nulls(columns, selected) {
+            match weights.map_or(1.0, |weights| weights.value(row)) {
+                0.0 => {}
+                weight if weight < 0.0 => return Err(invalid!("a frequency of percentile cannot be {weight}")),
+                weight => add(row, Item { value: &self.key(values.value(row)).to_be_bytes(), count: weight as u64 }),
             }
-            (total > 0.0).then_some(move |fraction| self.at(&sorted, total, fraction))
+        }
+        Ok(())
+    }
+
+    fn finish(&self, bag: &Bag, groups: usize) -> Result<ArrayRef> {
+        let by_group = bag.by_group(groups);
+        self.fractions.answer(groups, |group| {
+            let items = by_group.of(group).iter().map(|&place| bag.get(place));
+            let mut sorted: Vec<Cumulative> = items.map(|item| (key_of(item), item.count)).collect();
+            sorted.sort_unstable_by_key(|&(key, _)| key);
+            let mut total = 0_u64;
+            for (_, count) in &mut sorted {
+                total = total.saturating_add(*count);
+                *count = total;
+            }
+            (total > 0).then_some(move |fraction| self.at(&sorted, fraction))
         })
     }
 
-    fn heap_size(state: &Self::State) -> usize {
-        state.capacity() * size_of::<[f64; 2]>()
+    fn finish_spilled(&self, mut items: Merge) -> Result<ArrayRef> {
+        let total = items.total_count;
+        let positions = self.fractions.as_slice().iter().map(|&fraction| self.position(total, fraction));
+        let mut wanted: Vec<u64> = positions.flat_map(|at| [at.floor() as u64, at.ceil() as u64]).collect();
+        wanted.push(total.saturating_sub(1));
+        wanted.sort_unstable();
+        let mut wanted = wanted.into_iter().peekable();
+        let (mut sorted, mut up_to) = (Vec::new(), 0_u64);
+        while let Some(item) = items.next_item()? {
+            up_to = up_to.saturating_add(item.count);
+            while wanted.next_if(|&rank| rank < up_to).is_some() {
+                sorted.push((key_of(item), up_to));
+            }
+        }
+        self.fractions.answer(1, |_| (!sorted.is_empty()).then_some(|fraction| self.at(&sorted, fraction)))
     }
 }

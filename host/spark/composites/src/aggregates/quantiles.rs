@@ -36,6 +36,16 @@ impl Summary {
         self.samples.iter().map(|sample| sample.gap).sum()
     }
 
+    fn add(&mut self, value: f64, error: f64) {
+        self.pending.push(value);
+        if self.pending.len() >= MAX_PENDING {
+            self.absorb_pending(error);
+            if self.samples.len() >= MAX_SAMPLES {
+                self.compress(error);
+            }
+        }
+    }
+
     fn absorb_pending(&mut self, error: f64) {
         self.pending.sort_unstable_by(f64::total_cmp);
         let mut count = self.count();
@@ -122,13 +132,7 @@ impl Reducer for Quantiles {
     fn update(&self, targets: Targets<Self>, values: &[ArrayRef]) -> Result<()> {
         let values = column(values, 0)?.as_primitive::<Float64Type>();
         targets.skipping_nulls(values).each(|summary, row| {
-            summary.pending.push(one_nan(values.value(row)));
-            if summary.pending.len() >= MAX_PENDING {
-                summary.absorb_pending(self.error);
-                if summary.samples.len() >= MAX_SAMPLES {
-                    summary.compress(self.error);
-                }
-            }
+            summary.add(one_nan(values.value(row)), self.error);
         });
         Ok(())
     }
@@ -142,14 +146,19 @@ impl Reducer for Quantiles {
 
     fn merge(&self, targets: Targets<Self>, saved: &ArrayRef) -> Result<()> {
         bytes::merge(targets, saved, |summary, saved| {
-            let samples = bytes::doubles(saved).map(|[value, gap, slack]| Sample { value, gap, slack }).collect();
-            summary.merge(Summary { samples, pending: Vec::new() }, self.error);
+            let samples: Vec<_> =
+                bytes::doubles(saved).map(|[value, gap, slack]| Sample { value, gap, slack }).collect();
+            match samples[..] {
+                // Each row may come as a summary of its own, and a merge takes as long as the longer summary.
+                [Sample { value, gap: 1.0, .. }] => summary.add(value, self.error),
+                _ => summary.merge(Summary { samples, pending: Vec::new() }, self.error),
+            }
         })
     }
 
     fn finish(&self, states: &[Summary]) -> Result<ArrayRef> {
-        self.fractions.answer(states, |summary| {
-            let summary = summary.settled(self.error);
+        self.fractions.answer(states.len(), |group| {
+            let summary = states[group].settled(self.error);
             (!summary.samples.is_empty())
                 .then_some(move |fraction| summary.at(fraction, self.error).unwrap_or(f64::NAN))
         })

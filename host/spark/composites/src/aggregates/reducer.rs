@@ -26,6 +26,11 @@ pub trait Reducer: Debug + Send + Sync + Sized + 'static {
     fn heap_size(_: &Self::State) -> usize {
         0
     }
+
+    /// The memory that a group's result will take, where that can be far more than its state.
+    fn result_size(&self) -> usize {
+        0
+    }
 }
 
 /// The state that each row of a batch goes into.
@@ -67,7 +72,7 @@ pub fn column(values: &[ArrayRef], index: usize) -> Result<&ArrayRef> {
     values.get(index).ok_or_else(|| invalid!("an aggregate lacks argument {}", index + 1))
 }
 
-/// A reducer with the states of all its groups.
+/// An aggregate with the states of all its groups.
 pub trait Groups: GroupsAccumulator + Debug + Sync {
     /// The results so far, which unlike `evaluate` leaves the states as they are.
     fn peek(&self) -> Result<ArrayRef>;
@@ -95,7 +100,8 @@ impl<R: Reducer> Grouped<R> {
     }
 }
 
-fn passing(filter: Option<&BooleanArray>) -> Option<NullBuffer> {
+/// The rows that pass a `FILTER`, as the valid ones.
+pub fn passing(filter: Option<&BooleanArray>) -> Option<NullBuffer> {
     filter.and_then(|filter| NullBuffer::union(Some(&NullBuffer::new(filter.values().clone())), filter.nulls()))
 }
 
@@ -150,6 +156,6 @@ impl<R: Reducer> GroupsAccumulator for Grouped<R> {
     }
 
     fn size(&self) -> usize {
-        self.states.capacity() * size_of::<R::State>() + self.heap_size
+        self.states.capacity() * size_of::<R::State>() + self.heap_size + self.states.len() * self.reducer.result_size()
     }
 }

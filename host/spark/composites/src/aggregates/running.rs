@@ -1,9 +1,9 @@
-//! Aggregates whose state is one number of the input's type.
+//! Aggregates whose state is one number.
 
 use std::fmt::Debug;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray, PrimitiveArray};
+use arrow::array::{ArrayRef, AsArray, Int64Array, PrimitiveArray};
 use arrow::datatypes::{ArrowPrimitiveType, DataType, Decimal128Type, Float32Type, Float64Type, Int64Type};
 use serde::{Deserialize, Serialize};
 use stepwell_spark_core::{Result, invalid, types};
@@ -38,6 +38,7 @@ impl Operator {
                 Some(sum) if a != i128::MIN && b != i128::MIN => sum,
                 _ => i128::MIN,
             }),
+            (Self::Sum, DataType::Int64) => with::<Int64Type>(input, i64::wrapping_add),
             // NaN is the greatest value.
             (Self::Min, DataType::Float32) => {
                 with::<Float32Type>(input, |a, b| if b < a || a.is_nan() { b } else { a })
@@ -99,5 +100,32 @@ where
 
     fn finish(&self, states: &[Self::State]) -> Result<ArrayRef> {
         self.save(states)
+    }
+}
+
+/// Counts the rows that have no null in any argument.
+#[derive(Debug)]
+pub struct Counter;
+
+impl Reducer for Counter {
+    type State = i64;
+
+    fn update(&self, targets: Targets<Self>, values: &[ArrayRef]) -> Result<()> {
+        values.iter().fold(targets, |targets, column| targets.skipping_nulls(column)).each(|count, _| *count += 1);
+        Ok(())
+    }
+
+    fn merge(&self, targets: Targets<Self>, saved: &ArrayRef) -> Result<()> {
+        let counts = saved.as_primitive::<Int64Type>().values();
+        targets.skipping_nulls(saved).each(|count, row| *count += counts[row]);
+        Ok(())
+    }
+
+    fn save(&self, counts: &[i64]) -> Result<ArrayRef> {
+        Ok(Arc::new(Int64Array::from(counts.to_vec())))
+    }
+
+    fn finish(&self, counts: &[i64]) -> Result<ArrayRef> {
+        self.save(counts)
     }
 }

@@ -5,9 +5,10 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, AsArray, BinaryArray, Int64Array};
 use arrow::datatypes::Int64Type;
 use serde::{Deserialize, Serialize};
-use stepwell_spark_core::{Result, invalid, unsupported};
+use stepwell_spark_core::{Result, invalid};
 
 use super::bytes;
+use super::cardinality::{estimate, estimate_from_unused};
 use super::reducer::{Reducer, Targets, column};
 
 pub const BITMAP_BYTES: usize = 4096;
@@ -31,46 +32,65 @@ impl Sketch {
         }
     }
 
-    /// A state stays empty until its first row.
+    fn combined(self, mine: u8, theirs: u8) -> u8 {
+        if matches!(self, Self::Cardinality { .. }) { mine.max(theirs) } else { mine | theirs }
+    }
+
+    fn is_table(self, state: &[u8]) -> bool {
+        state.len() == self.size()
+    }
+
+    fn to_table(self, changes: &[u8]) -> Vec<u8> {
+        let mut table = vec![0; self.size()];
+        read_changes(changes).for_each(|(index, byte)| table[index] = self.combined(table[index], byte));
+        table
+    }
+
+    /// Makes a table of `state` if it is not one yet.
     fn table(self, state: &mut Vec<u8>) -> &mut [u8] {
-        state.resize(self.size(), 0);
+        if !self.is_table(state) {
+            *state = self.to_table(state);
+        }
         state
     }
 
-    fn combine(self, state: &mut Vec<u8>, other: &[u8]) {
-        for (mine, &theirs) in self.table(state).iter_mut().zip(other) {
-            *mine = if matches!(self, Self::Cardinality { .. }) { theirs.max(*mine) } else { theirs | *mine };
+    #[inline]
+    fn change(self, state: &mut Vec<u8>, index: usize, byte: u8) {
+        if state.len() < self.size() / 2 {
+            state.extend_from_slice(&(((index as u32) << 8) | u32::from(byte)).to_le_bytes());
+        } else {
+            let table = self.table(state);
+            table[index] = self.combined(table[index], byte);
         }
+    }
+
+    fn combine(self, state: &mut Vec<u8>, table: &[u8]) {
+        self.table(state).iter_mut().zip(table).for_each(|(mine, &theirs)| *mine = self.combined(*mine, theirs));
+    }
+
+    fn cardinality(self, state: &[u8]) -> i64 {
+        if self.is_table(state) {
+            return estimate(state);
+        }
+        let mut used: Vec<usize> = read_changes(state).map(|(index, _)| index).collect();
+        used.sort_unstable();
+        used.dedup();
+        estimate_from_unused(self.size(), self.size() - used.len())
     }
 }
 
-fn estimate(registers: &[u8]) -> Result<i64> {
-    if registers.is_empty() {
-        return Ok(0);
-    }
-    let size = registers.len() as f64;
-    let alpha = match registers.len() {
-        16 => 0.673,
-        32 => 0.697,
-        64 => 0.709,
-        _ => 0.7213 / (1.0 + 1.079 / size),
-    };
-    let raw = alpha * size * size / registers.iter().map(|&rank| 0.5_f64.powi(rank.into())).sum::<f64>();
-    let unused = registers.iter().filter(|&&rank| rank == 0).count() as f64;
-    if unused > 0.0 && raw <= 2.5 * size {
-        Ok((size * (size / unused).ln()).round() as i64)
-    } else if raw >= 5.0 * size || registers.len() >= 1 << 19 {
-        Ok(raw.round() as i64)
-    } else {
-        // Here Spark subtracts a bias that it looks up in tables of measurements.
-        let (low, high) = (2.5 * size, 5.0 * size);
-        Err(unsupported!(
-            "approx_count_distinct of about {low} to {high} values (count(DISTINCT) or another relativeSD works)"
-        ))
-    }
+/// Each change is a position in the table and a byte to combine with the one there.
+fn read_changes(changes: &[u8]) -> impl Iterator<Item = (usize, u8)> {
+    changes
+        .as_chunks()
+        .0
+        .iter()
+        .map(|&change| u32::from_le_bytes(change))
+        .map(|word| ((word >> 8) as usize, word as u8))
 }
 
 impl Reducer for Sketch {
+    /// The table, or while that would be mostly zeros, the changes that make it.
     type State = Vec<u8>;
 
     fn update(&self, targets: Targets<Self>, values: &[ArrayRef]) -> Result<()> {
@@ -82,16 +102,16 @@ impl Reducer for Sketch {
                 let hashes = values.as_primitive::<Int64Type>();
                 targets.each(|state, row| {
                     let hash = hashes.value(row) as u64;
-                    let register = &mut self.table(state)[(hash >> (64 - bits)) as usize];
-                    *register = (*register).max((hash << bits | 1 << (bits - 1)).leading_zeros() as u8 + 1);
+                    let rank = (hash << bits | 1 << (bits - 1)).leading_zeros() as u8 + 1;
+                    self.change(state, (hash >> (64 - bits)) as usize, rank);
                 });
             }
             Self::BitmapOfPositions => {
                 let positions = values.as_primitive::<Int64Type>();
                 targets.each(|state, row| {
                     let position = positions.value(row);
-                    match usize::try_from(position).ok().and_then(|position| self.table(state).get_mut(position / 8)) {
-                        Some(byte) => *byte |= 1 << (position % 8),
+                    match usize::try_from(position).ok().filter(|position| position / 8 < BITMAP_BYTES) {
+                        Some(position) => self.change(state, position / 8, 1 << (position % 8)),
                         None => stray = Some(position),
                     }
                 });
@@ -106,20 +126,29 @@ impl Reducer for Sketch {
     }
 
     fn merge(&self, targets: Targets<Self>, saved: &ArrayRef) -> Result<()> {
-        bytes::merge(targets, saved, |state, saved| self.combine(state, saved))
+        bytes::merge(targets, saved, |state, saved| {
+            if self.is_table(saved) {
+                self.combine(state, saved);
+            } else {
+                read_changes(saved).for_each(|(index, byte)| self.change(state, index, byte));
+            }
+        })
     }
 
     fn finish(&self, states: &[Vec<u8>]) -> Result<ArrayRef> {
         if let Self::Cardinality { .. } = self {
-            return Ok(Arc::new(Int64Array::from(
-                states.iter().map(|state| estimate(state)).collect::<Result<Vec<_>>>()?,
-            )));
+            return Ok(Arc::new(Int64Array::from_iter_values(states.iter().map(|state| self.cardinality(state)))));
         }
-        let bitmaps = states.iter().map(|state| if state.is_empty() { &[0; BITMAP_BYTES] } else { state.as_slice() });
+        let bitmaps =
+            states.iter().map(|state| if self.is_table(state) { state.clone() } else { self.to_table(state) });
         Ok(Arc::new(BinaryArray::from_iter_values(bitmaps)))
     }
 
     fn heap_size(state: &Vec<u8>) -> usize {
         state.capacity()
+    }
+
+    fn result_size(&self) -> usize {
+        if matches!(self, Self::Cardinality { .. }) { 0 } else { BITMAP_BYTES }
     }
 }

@@ -14,14 +14,19 @@ use serde::{Deserialize, Serialize};
 use stepwell_spark_core::{Result, invalid, types};
 
 use super::accumulators::{Single, Sliding};
-use super::encoded::{Choice, Choose, Collect, Ranked};
+use super::codec::RowCodec;
+use super::collected::collected;
+use super::collections::Collection;
+use super::distinct::{DistinctValues, Outcome};
+use super::histogram::{Histogram, bin_type};
+use super::hll::{Hll, Union};
 use super::moments::{Relation, Spread};
 use super::percentiles::Percentile;
 use super::quantiles::Quantiles;
+use super::ranked::{Choice, Choose, Order};
 use super::reducer::{Groups, groups};
-use super::running::Operator;
+use super::running::{Counter, Operator};
 use super::sketches::{BITMAP_BYTES, Sketch};
-use super::tally::{Outcome, Tally};
 
 const PREFIX: &str = "stepwell_aggregate_";
 
@@ -31,13 +36,16 @@ pub enum Spec {
     Choose(Choice),
     CollectList,
     CollectSet,
-    CountDistinct,
+    /// Of the rows that have no null in any argument.
+    Count,
     Mode,
     Spread(Spread),
     Relation(Relation),
     Percentile(Percentile),
     Quantiles(Quantiles),
     Sketch(Sketch),
+    Hll(Hll),
+    Histogram(Histogram),
 }
 
 /// The columns that an aggregate gets: its arguments, then those of `order`.
@@ -53,37 +61,44 @@ impl Spec {
         match self {
             Self::Running(_) | Self::Choose(_) | Self::Mode => input.clone(),
             Self::CollectList | Self::CollectSet => types::array(input.clone()),
-            Self::CountDistinct | Self::Sketch(Sketch::Cardinality { .. }) => types::LONG,
+            Self::Count | Self::Sketch(Sketch::Cardinality { .. }) => types::LONG,
             Self::Spread(_) | Self::Relation(_) => types::DOUBLE,
             Self::Percentile(Percentile { fractions, .. }) | Self::Quantiles(Quantiles { fractions, .. }) => {
                 fractions.return_type()
             }
-            Self::Sketch(_) => types::BINARY,
+            Self::Sketch(_) | Self::Hll(_) => types::BINARY,
+            Self::Histogram(_) => types::array(bin_type(types::DOUBLE)),
         }
     }
 
     /// Whether `DISTINCT` can change the answer, and is not built in.
     fn sees_repeats(&self) -> bool {
-        !matches!(self, Self::Choose(_) | Self::CollectSet | Self::CountDistinct | Self::Sketch(_))
+        !matches!(self, Self::Choose(_) | Self::CollectSet | Self::Sketch(_) | Self::Hll(_))
     }
 
     pub fn groups(&self, Inputs { data_types, order, distinct }: Inputs) -> Result<Box<dyn Groups>> {
         let (first, others) = data_types.split_first().ok_or_else(|| invalid!("an aggregate has no argument"))?;
-        let tally = |outcome| Tally::new(data_types, outcome).map(groups);
-        let ranked = || Ranked::new(first, others.iter().cloned().map(SortField::new).chain(order).collect());
+        let of_distinct = |outcome| DistinctValues::new(data_types, outcome).map(collected);
+        let order = || Order::new(others.iter().cloned().map(SortField::new).chain(order).collect());
         Ok(match self {
-            _ if distinct && self.sees_repeats() => tally(Outcome::Feed(self.clone()))?,
+            Self::Count if distinct => of_distinct(Outcome::Count)?,
+            Self::CollectList if distinct => collected(Collection::set(first)?),
+            _ if distinct && self.sees_repeats() => of_distinct(Outcome::Feed(self.clone()))?,
             Self::Running(operator) => operator.groups(first)?,
-            Self::Choose(choice) => groups(Choose(*choice, ranked()?)),
-            Self::CollectList => groups(Collect(ranked()?)),
-            Self::CollectSet => tally(Outcome::Feed(Self::CollectList))?,
-            Self::CountDistinct => tally(Outcome::Count)?,
-            Self::Mode => tally(Outcome::Mode)?,
+            Self::Choose(choice) => {
+                groups(Choose { choice: *choice, values: RowCodec::new(std::slice::from_ref(first))?, order: order()? })
+            }
+            Self::CollectList => collected(Collection::list(first, order()?)?),
+            Self::CollectSet => collected(Collection::set(first)?),
+            Self::Count => groups(Counter),
+            Self::Mode => of_distinct(Outcome::Mode)?,
             Self::Spread(statistic) => groups(*statistic),
             Self::Relation(statistic) => groups(*statistic),
-            Self::Percentile(percentile) => groups(percentile.clone()),
+            Self::Percentile(percentile) => collected(percentile.clone()),
             Self::Quantiles(quantiles) => groups(quantiles.clone()),
             Self::Sketch(sketch) => groups(*sketch),
+            Self::Hll(hll) => groups(*hll),
+            Self::Histogram(histogram) => groups(*histogram),
         })
     }
 
@@ -144,7 +159,7 @@ impl AggregateUDFImpl for Aggregate {
     }
 
     fn state_fields(&self, args: StateFieldsArgs) -> EngineResult<Vec<FieldRef>> {
-        let is_number = matches!(self.spec, Spec::Running(_)) && !args.is_distinct;
+        let is_number = matches!(self.spec, Spec::Running(_) | Spec::Count) && !args.is_distinct;
         let saved = if is_number { args.return_type().clone() } else { DataType::LargeBinary };
         Ok(vec![Arc::new(Field::new(format_state_name(args.name, "state"), saved, true))])
     }
@@ -179,8 +194,9 @@ impl AggregateUDFImpl for Aggregate {
             (Spec::CollectList | Spec::CollectSet, Some(element)) => {
                 ScalarValue::List(ScalarValue::new_list(&[], element, true))
             }
-            (Spec::CountDistinct | Spec::Sketch(Sketch::Cardinality { .. }), _) => 0_i64.into(),
+            (Spec::Count | Spec::Sketch(Sketch::Cardinality { .. }), _) => 0_i64.into(),
             (Spec::Sketch(_), _) => ScalarValue::Binary(Some(vec![0; BITMAP_BYTES])),
+            (Spec::Hll(hll), _) => ScalarValue::Binary(Some(hll.result(&Union::default())?)),
             _ => ScalarValue::try_new_null(data_type)?,
         })
     }
@@ -193,6 +209,15 @@ fn spec_of(function: &AggregateUDF) -> Option<&Spec> {
 /// Whether the answer depends on the order of the rows. Only such an aggregate may be given an `order_by`.
 pub fn is_order_sensitive(function: &AggregateUDF) -> bool {
     matches!(spec_of(function), Some(Spec::CollectList | Spec::Choose(Choice::First { .. } | Choice::Last { .. })))
+}
+
+/// Whether the state of a group can grow with its rows.
+pub fn has_growing_state(function: &AggregateUDF, distinct: bool) -> bool {
+    spec_of(function).is_some_and(|spec| match spec {
+        Spec::Choose(_) => false,
+        Spec::Running(_) | Spec::Count | Spec::Spread(_) | Spec::Relation(_) => distinct,
+        _ => true,
+    })
 }
 
 /// The bytes from which [`decode_aggregate`] rebuilds `function`, or `None` if it is not one of ours.

@@ -1,19 +1,19 @@
 //! Binds the statistical aggregates.
 
-use arrow::array::{Array, ArrayRef, AsArray};
+use arrow::array::{Array, ArrayRef, AsArray, make_array};
 use arrow::compute::cast;
 use arrow::datatypes::{DataType, Float64Type};
 use datafusion::common::ScalarValue;
 use stepwell_spark_core::interval::Fields;
-use stepwell_spark_core::{Args, Call, Function, Param, Result, Typed, coerce, types};
+use stepwell_spark_core::{Call, Function, Param, Result, Typed, coerce, types};
 
+use super::histogram::{Histogram, bin_type};
 use super::moments::{Relation, Spread};
 use super::percentiles::{Fractions, Percentile};
 use super::quantiles::Quantiles;
 use super::sketches::Sketch;
 use super::{Spec, apply, as_key, spell, totals};
 use crate::arguments::unless_null;
-use crate::lists::Lists;
 
 pub static FUNCTIONS: &[Function] = &[
     Function::aggregate("stddev_samp", 1..=1, |call| spread(call, Spread::Deviation { sample: true }))
@@ -51,6 +51,7 @@ pub static FUNCTIONS: &[Function] = &[
     })
     .also(&["percentile_disc"]),
     Function::aggregate("percentile_approx", 2..=3, approximate).also(&["approx_percentile"]),
+    Function::aggregate("histogram_numeric", 2..=2, histogram),
     Function::aggregate("approx_count_distinct", 1..=2, cardinality),
     Function::aggregate("bitmap_construct_agg", 1..=1, |call| {
         apply(call, Spec::Sketch(Sketch::BitmapOfPositions), call.args_as(&[Param::Long])?)
@@ -60,9 +61,9 @@ pub static FUNCTIONS: &[Function] = &[
         _ => Err(call.wrong_type(0, "binary")),
     }),
     Function::routine("stored_number", |args| {
-        Ok(cast(&cast(&args.array(0)?, &stored_type(args.data_type(0)?))?, &types::DOUBLE)?)
+        Ok(cast(&reinterpret(&args.array(0)?, &stored_type(args.data_type(0)?))?, &types::DOUBLE)?)
     }),
-    Function::routine("from_stored_number", from_stored_number),
+    Function::routine("from_stored_numbers", |args| from_stored_numbers(&args.array(0)?, args.return_type)),
 ];
 
 fn spread(call: &Call, statistic: Spread) -> Result<Typed> {
@@ -112,18 +113,23 @@ fn stored_type(data_type: &DataType) -> DataType {
     if data_type.primitive_width() == Some(4) { types::INT } else { types::LONG }
 }
 
-/// Turns doubles, or arrays of them, back into dates, times or intervals.
-fn from_stored_number(args: &Args) -> Result<ArrayRef> {
-    let convert = |numbers: &ArrayRef, to: &DataType| {
-        let stored = cast(numbers, &stored_type(to))?.to_data().into_builder().data_type(to.clone()).build()?;
-        Ok(arrow::array::make_array(stored))
-    };
-    let Some(element) = types::element(args.return_type) else { return convert(&args.array(0)?, args.return_type) };
-    let lists = Lists::new(&args.array(0)?)?;
-    lists.shape().lists(convert(lists.child(), element)?)
+/// The same bits as another type.
+fn reinterpret(array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
+    Ok(make_array(array.to_data().into_builder().data_type(to.clone()).build()?))
 }
 
-/// Applies a percentile to the first argument as doubles, and gives results of type `returns`.
+/// Turns the doubles in `numbers` back into dates, times or intervals, wherever `to` has those.
+fn from_stored_numbers(numbers: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
+    if numbers.data_type() == to {
+        return Ok(numbers.clone());
+    }
+    match types::convert_children(numbers, to, &from_stored_numbers)? {
+        Some(converted) => Ok(converted),
+        None => reinterpret(&cast(numbers, &stored_type(to))?, to),
+    }
+}
+
+/// Applies an aggregate to the first argument as doubles, and gives those in its result the type `returns`.
 fn over_doubles(call: &Call, spec: Spec, value: Typed, weight: Option<Typed>, returns: DataType) -> Result<Typed> {
     let is_number = value.data_type.is_numeric();
     let doubles = if is_number {
@@ -131,9 +137,24 @@ fn over_doubles(call: &Call, spec: Spec, value: Typed, weight: Option<Typed>, re
     } else {
         call.routine("stored_number", vec![value], types::DOUBLE)
     };
+    let returns = if matches!(spec, Spec::Histogram(_)) { bin_type(returns) } else { returns };
     let result = apply(call, spec, [doubles?].into_iter().chain(weight).collect())?;
     let returns = if result.data_type.is_nested() { types::array(returns) } else { returns };
-    if is_number { call.cast(result, &returns) } else { call.routine("from_stored_number", vec![result], returns) }
+    if is_number { call.cast(result, &returns) } else { call.routine("from_stored_numbers", vec![result], returns) }
+}
+
+/// The first argument, as a number, a date, a time or an interval.
+fn measurable(call: &Call) -> Result<Typed> {
+    let value = call.arg(0)?;
+    let is_time = types::is_datetime(&value.data_type) || types::is_interval(&value.data_type);
+    if is_time { Ok(value) } else { call.arg_as(0, Param::Numeric) }
+}
+
+fn histogram(call: &Call) -> Result<Typed> {
+    let most_bins = call.arg_as(1, Param::Int)?.constant_integer().filter(|&bins| bins >= 2);
+    let most_bins = most_bins.ok_or_else(|| call.wrong_type(1, "a constant of 2 or more"))? as usize;
+    let value = measurable(call)?;
+    over_doubles(call, Spec::Histogram(Histogram { most_bins }), value.clone(), None, value.data_type)
 }
 
 fn exact(call: &Call, fractions: Fractions, weight: Option<Typed>, descending: bool) -> Result<Typed> {
@@ -157,9 +178,7 @@ fn approximate(call: &Call) -> Result<Typed> {
     };
     let accuracy = accuracy.ok_or_else(|| call.wrong_type(2, "a positive constant int"))?;
     let spec = Spec::Quantiles(Quantiles { fractions: fractions(call)?, error: 1.0 / accuracy as f64 });
-    let value = call.arg(0)?;
-    let is_time = types::is_datetime(&value.data_type) || types::is_interval(&value.data_type);
-    let value = if is_time { value } else { call.arg_as(0, Param::Numeric)? };
+    let value = measurable(call)?;
     let result = over_doubles(call, spec, value.clone(), None, value.data_type.clone())?;
     let fields = value.interval.filter(|_| result.data_type == value.data_type);
     Ok(result.with_interval(fields))

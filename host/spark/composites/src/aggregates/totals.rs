@@ -45,12 +45,11 @@ pub fn count(call: &Call, args: Vec<Typed>) -> Result<Typed> {
             call.aggregate(count_udaf(), vec![if every_row { lit(1_i64) } else { only.expr.clone() }])
         }
         _ if !call.modifiers.distinct => call.aggregate(count_udaf(), vec![unless_null(&args, lit(true))?]),
-        [only] if types::is_atomic(&only.data_type) => {
-            call.aggregate(count_udaf(), vec![as_key(call, only.clone())?.expr])
-        }
         _ => {
-            apply(call, Spec::CountDistinct, args.into_iter().map(|arg| as_key(call, arg)).collect::<Result<_>>()?)?
-                .expr
+            let mut keys = args.into_iter().map(|arg| as_key(call, arg)).collect::<Result<Vec<_>>>()?;
+            // DataFusion takes `count(DISTINCT a, a)` for a count of one column, and then fails on the second.
+            keys.dedup_by(|a, b| a.expr == b.expr);
+            apply(call, Spec::Count, keys)?.expr
         }
     };
     Ok(Typed::new(expr, types::LONG, false))
@@ -75,6 +74,9 @@ fn bind_sum(call: &Call) -> Result<Typed> {
         _ if call.name == "try_sum" => {
             exact_units(call, call.cast(value, &types::LONG)?, |units| decimal_sum(call, units))
         }
+        _ if call.modifiers.distinct => {
+            apply(call, Spec::Running(Operator::Sum), vec![call.cast(value, &types::LONG)?])
+        }
         _ => Ok(Typed::new(call.aggregate(sum_udaf(), vec![call.cast(value, &types::LONG)?.expr]), types::LONG, true)),
     }
 }
@@ -88,8 +90,9 @@ fn decimal_sum(call: &Call, value: Typed) -> Result<Typed> {
     let (precision, scale) = decimal::of_type(&value.data_type).unwrap_or((38, 0));
     let returns = decimal::bounded(i32::from(precision) + 10, scale.into());
     // DataFusion's sum does not check for overflow, which ten more digits rule out. It rewrites
-    // `sum(x + 1)` in a way that changes a decimal's type.
-    if precision <= 28 && !matches!(value.expr, Expr::BinaryExpr(BinaryExpr { op: Infix::Plus, .. })) {
+    // `sum(x + 1)` in a way that changes a decimal's type, and with `DISTINCT` it has a set for each group.
+    let is_addition = matches!(value.expr, Expr::BinaryExpr(BinaryExpr { op: Infix::Plus, .. }));
+    if precision <= 28 && !is_addition && !call.modifiers.distinct {
         return Ok(Typed::new(call.aggregate(sum_udaf(), vec![value.expr]), returns, true));
     }
     call.routine("decimal_sum", vec![apply(call, Spec::Running(Operator::Sum), vec![value])?], returns)
@@ -159,7 +162,7 @@ fn decimal_mean(args: &Args) -> Result<ArrayRef> {
 }
 
 /// The least or the greatest, which unlike DataFusion's `bool_and` also work in a moving frame.
-fn logical(call: &Call, all: bool) -> Result<Typed> {
+pub fn logical(call: &Call, all: bool) -> Result<Typed> {
     let flags = cast(call.arg_as(0, Param::Boolean)?.expr, types::BYTE);
     let extreme = call.aggregate(if all { min_udaf() } else { max_udaf() }, vec![flags]);
     Ok(Typed::new(extreme.eq(lit(1_i8)), types::BOOLEAN, true))

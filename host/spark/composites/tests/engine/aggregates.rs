@@ -9,7 +9,7 @@ use datafusion::logical_expr::Expr;
 use datafusion::prelude::{SessionConfig, SessionContext, col};
 use serde_json::json;
 use stepwell_spark_composites::{decode_aggregate, encode_aggregate, is_order_sensitive};
-use stepwell_spark_core::{Modifiers, Typed};
+use stepwell_spark_core::{Kind, Modifiers, Typed};
 
 use crate::{batch, column, context, texts};
 
@@ -112,4 +112,13 @@ async fn partitioning_changes_no_answer() {
             }
         }
     }
+}
+
+#[test]
+fn the_memory_benchmark_calls_every_aggregate() {
+    let calls = include_str!("../../../../../tests/bench/aggregates.txt");
+    let called: Vec<_> = calls.split(|c: char| !c.is_alphanumeric() && c != '_').collect();
+    let functions = stepwell_spark_composites::tables().into_iter().flatten();
+    let aggregates = functions.filter(|function| function.kind() == Kind::Aggregate).map(|function| function.name());
+    assert_eq!(Vec::from_iter(aggregates.filter(|name| !called.contains(name))), [""; 0]);
 }

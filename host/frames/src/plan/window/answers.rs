@@ -1,0 +1,184 @@
+//! Computes window functions for partitions that are complete, and sets the answers beside the rows.
+
+use std::sync::Arc;
+
+use arrow::array::{Array, ArrayRef, AsArray, NullArray, RecordBatch, UInt32Array, UInt64Array};
+use arrow::compute::{concat, concat_batches, take};
+use arrow::datatypes::{Field, Schema};
+use datafusion::common::{Result, resources_datafusion_err};
+use datafusion::execution::TaskContext;
+use datafusion::execution::memory_pool::{MemoryConsumer, MemoryReservation};
+use datafusion::logical_expr::EmitTo;
+use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
+use datafusion::physical_expr::utils::collect_columns;
+use datafusion::physical_expr::window::{PlainAggregateWindowExpr, StandardWindowExpr};
+use datafusion::physical_plan::WindowExpr;
+use datafusion::physical_plan::spill::get_record_batch_memory_size;
+use futures::{StreamExt, TryStreamExt, stream};
+use stepwell_spark::spill_group;
+
+use super::held::Partition;
+use super::{Windows, partition_ends};
+use crate::convert::{batch_of, compact};
+use crate::plan::Batches;
+use crate::plan::bounded::{BATCH_BYTES, groups_accumulator};
+
+enum Answer {
+    ForEachPartition(ArrayRef),
+    ForEachRow(ArrayRef),
+}
+
+/// The aggregate, if `function` is one over all of each partition.
+fn whole_aggregate(function: &dyn WindowExpr) -> Option<Arc<AggregateFunctionExpr>> {
+    let frame = function.get_window_frame();
+    let aggregate = function.as_any().downcast_ref::<PlainAggregateWindowExpr>()?.get_aggregate_expr();
+    (frame.start_bound.is_unbounded() && frame.end_bound.is_unbounded()).then(|| Arc::new(aggregate.clone()))
+}
+
+/// The output for a batch of whole partitions.
+pub(super) fn answer_batch(windows: Arc<Windows>, batch: RecordBatch) -> Result<Batches> {
+    if batch.num_rows() == 0 {
+        return Ok(stream::empty().boxed());
+    }
+    let ends = partition_ends(&windows.keys(&batch)?, batch.num_rows())?;
+    let mut row_partitions = Vec::with_capacity(batch.num_rows());
+    ends.iter().enumerate().for_each(|(partition, &end)| row_partitions.resize(end, partition));
+
+    let mut answers = Vec::new();
+    for function in &windows.functions {
+        answers.push(if let Some(aggregate) = whole_aggregate(function.as_ref()) {
+            let mut accumulator = groups_accumulator(&aggregate)?;
+            accumulator.update_batch(&function.evaluate_args(&batch)?, &row_partitions, None, ends.len())?;
+            Answer::ForEachPartition(accumulator.evaluate(EmitTo::All)?)
+        } else {
+            let ranges = std::iter::once(&0).chain(&ends).zip(&ends);
+            let parts = ranges.map(|(&start, &end)| function.evaluate(&batch.slice(start, end - start)));
+            let parts = parts.collect::<Result<Vec<_>>>()?;
+            Answer::ForEachRow(concat(&parts.iter().map(AsRef::as_ref).collect::<Vec<&dyn Array>>())?)
+        });
+    }
+    let row_partitions = row_partitions.into_iter().map(|partition| partition as u32).collect();
+    Ok(beside_rows(windows, stream::iter([Ok(batch)]).boxed(), answers, Some(row_partitions)))
+}
+
+/// The output for one large partition.
+pub(super) async fn answer_held(windows: Arc<Windows>, rows: Partition, context: Arc<TaskContext>) -> Result<Batches> {
+    let kept = MemoryConsumer::new("a window's answers").register(context.memory_pool());
+    let mut answers = Vec::new();
+    for function in &windows.functions {
+        let answer = match whole_aggregate(function.as_ref()) {
+            Some(aggregate) => Answer::ForEachPartition(aggregate_all(function, &aggregate, &rows, &context).await?),
+            None => Answer::ForEachRow(evaluate_in_memory(function, &rows, kept.new_empty()).await?),
+        };
+        let (Answer::ForEachPartition(values) | Answer::ForEachRow(values)) = &answer;
+        kept.grow(values.get_array_memory_size());
+        answers.push(answer);
+    }
+    let output = beside_rows(windows, rows.read()?, answers, None);
+    // The memory stays reserved until the output is dropped.
+    let reserved = (rows, kept);
+    Ok(output.inspect(move |_| _ = &reserved).boxed())
+}
+
+async fn aggregate_all(
+    function: &Arc<dyn WindowExpr>,
+    aggregate: &Arc<AggregateFunctionExpr>,
+    rows: &Partition,
+    context: &TaskContext,
+) -> Result<ArrayRef> {
+    let reservation = MemoryConsumer::new("a window's aggregate").with_can_spill(true).register(context.memory_pool());
+    let (mut accumulator, mut batches) = (groups_accumulator(aggregate)?, rows.read()?);
+    while let Some(batch) = batches.try_next().await? {
+        accumulator.update_batch(&function.evaluate_args(&batch)?, &vec![0; batch.num_rows()], None, 1)?;
+        if reservation.try_resize(accumulator.size()).is_err() {
+            spill_group(accumulator.as_mut(), &context.runtime_env())?;
+            reservation.resize(accumulator.size());
+        }
+    }
+    accumulator.evaluate(EmitTo::All)
+}
+
+/// Loads only the columns that `function` uses.
+async fn evaluate_in_memory(
+    function: &Arc<dyn WindowExpr>,
+    rows: &Partition,
+    reservation: MemoryReservation,
+) -> Result<ArrayRef> {
+    let too_large =
+        |_| resources_datafusion_err!("a window function needs all {} rows of a partition at once", rows.rows);
+    reservation.try_grow(rows.rows * working_bytes_a_row(function.as_ref())?).map_err(too_large)?;
+    let expressions = function.all_expressions();
+    let used = expressions.args.iter().chain(&expressions.order_by_exprs).flat_map(collect_columns);
+    let used: Vec<usize> = used.map(|column| column.index()).collect();
+
+    let (mut narrowed, mut batches) = (Vec::new(), rows.read()?);
+    while let Some(batch) = batches.try_next().await? {
+        let batch = compact(&with_only(&batch, &used)?)?;
+        // Joining the batches takes as much again.
+        reservation.try_grow(2 * get_record_batch_memory_size(&batch)).map_err(too_large)?;
+        narrowed.push(batch);
+    }
+    let whole = concat_batches(narrowed[0].schema_ref(), &narrowed)?;
+    drop(narrowed);
+    function.evaluate(&whole)
+}
+
+/// What DataFusion takes to compute `function`. Over a frame, it makes a scalar of each row's answer first.
+fn working_bytes_a_row(function: &dyn WindowExpr) -> Result<usize> {
+    let uses_frame = match function.as_any().downcast_ref::<StandardWindowExpr>() {
+        Some(standard) => standard.get_standard_func_expr().create_evaluator()?.uses_window_frame(),
+        None => true,
+    };
+    Ok(if uses_frame { 96 } else { 24 })
+}
+
+/// Makes the other columns void, so that the `used` ones keep their positions.
+fn with_only(batch: &RecordBatch, used: &[usize]) -> Result<RecordBatch> {
+    let void: ArrayRef = Arc::new(NullArray::new(batch.num_rows()));
+    let columns = batch.columns().iter().enumerate();
+    let columns: Vec<_> = columns.map(|(at, column)| if used.contains(&at) { column } else { &void }.clone()).collect();
+    let fields = batch.schema_ref().fields().iter().zip(&columns);
+    let fields: Vec<_> =
+        fields.map(|(field, column)| Field::new(field.name(), column.data_type().clone(), true)).collect();
+    Ok(batch_of(&Arc::new(Schema::new(fields)), columns, batch.num_rows())?)
+}
+
+/// `row_partitions` says which partition each row is in, unless there is only one.
+fn beside_rows(
+    windows: Arc<Windows>,
+    rows: Batches,
+    answers: Vec<Answer>,
+    row_partitions: Option<UInt32Array>,
+) -> Batches {
+    // Each row gets a copy of its partition's answer, which may be a long array.
+    let step = (BATCH_BYTES / answers.iter().map(copied_bytes).sum::<usize>().max(1)).max(1);
+    let slices = rows.map_ok(move |batch| {
+        let (count, starts) = (batch.num_rows(), (0..batch.num_rows()).step_by(step));
+        stream::iter(starts.map(move |start| Result::<_>::Ok(batch.slice(start, step.min(count - start)))))
+    });
+    let mut start = 0;
+    let answered = slices.try_flatten().map(move |batch: Result<RecordBatch>| {
+        let batch = batch?;
+        let count = batch.num_rows();
+        let partitions = row_partitions.as_ref().map_or_else(|| vec![0; count].into(), |all| all.slice(start, count));
+        let mut columns = batch.columns().to_vec();
+        for answer in &answers {
+            let rows = || UInt64Array::from_iter_values(start as u64..(start + count) as u64);
+            columns.push(match answer {
+                Answer::ForEachPartition(values) => take(values, &partitions, None)?,
+                // The next operator would count all of the array for each slice of it.
+                Answer::ForEachRow(values) => take(values, &rows(), None)?,
+            });
+        }
+        start += count;
+        Ok(batch_of(&windows.schema, windows.layout.iter().map(|&at| columns[at].clone()).collect(), count)?)
+    });
+    answered.boxed()
+}
+
+/// About the most memory that `answer` adds to a row.
+fn copied_bytes(answer: &Answer) -> usize {
+    const ELEMENT_BYTES: usize = 16;
+    let Answer::ForEachPartition(values) = answer else { return 0 };
+    values.as_list_opt::<i32>().and_then(|lists| lists.offsets().lengths().max()).unwrap_or(0) * ELEMENT_BYTES
+}
