@@ -96,6 +96,27 @@ fn windows_over_whole_partitions_agree_with_a_grouping() {
     assert_eq!(run(sql, &CRAMPED).says(&["spilling to disk: a window"]).rows(), json!([[90_000, 90_000]]));
 }
 
+/// One tie spills. The others have two rows, and there are three in a partition, across the batches' ends.
+#[test]
+fn running_totals_include_all_rows_that_tie() {
+    let sql = "
+        WITH t AS (
+            SELECT id, repeat('x', 400) || id wide, if(id < 42000, -1, id div 6) k,
+                CASE WHEN id = 0 THEN NULL WHEN id < 41999 THEN 0 ELSE id div 2 END day
+            FROM range(60000)),
+        windowed AS (
+            SELECT *, max(id) OVER o latest, count(*) OVER p size, count(*) OVER o so_far, rank() OVER o place
+            FROM t WINDOW p AS (PARTITION BY k ORDER BY day ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING),
+                o AS (PARTITION BY k ORDER BY day))
+        SELECT count(*), count_if(substr(wide, 401) = id AND array(latest, size, so_far, place) = CASE
+            WHEN id = 0 THEN array(0, 42000, 1, 1)
+            WHEN id < 41999 THEN array(41998, 42000, 41999, 2)
+            WHEN id = 41999 THEN array(41999, 42000, 42000, 42000)
+            ELSE array(id | 1, 6, (id % 6 | 1) + 1, id % 6 | 1) END)
+        FROM windowed";
+    assert_eq!(run(sql, &CRAMPED).says(&["spilling to disk: a window"]).rows(), json!([[60_000, 60_000]]));
+}
+
 #[test]
 fn a_window_that_needs_too_many_rows_at_once_is_refused() {
     let sql = "SELECT max(tile) FROM (SELECT ntile(4) OVER (ORDER BY id) tile FROM range(600000))";

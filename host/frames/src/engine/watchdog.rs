@@ -15,6 +15,7 @@ use tokio::sync::watch;
 
 use super::machine;
 use crate::plan::{Batches, Plan, Transform, TransformExec};
+use crate::{Error, Kind};
 
 const BETWEEN_LOOKS: Duration = Duration::from_millis(10);
 /// Readers, writers and the batches between operators need this much, however low the limit is.
@@ -178,7 +179,7 @@ impl RunningJob {
     async fn alarm(&mut self) -> DataFusionError {
         // The sender is static, so it never closes.
         _ = self.0.changed().await;
-        DataFusionError::Execution(self.0.borrow().clone())
+        Error::of(Kind::OutOfMemory, self.0.borrow().clone()).into()
     }
 }
 

@@ -1,4 +1,4 @@
-//! Computes window functions for partitions that are complete, and sets the answers beside the rows.
+//! Computes window functions for runs that are complete, and sets the answers beside the rows.
 
 use std::sync::Arc;
 
@@ -11,79 +11,106 @@ use datafusion::execution::memory_pool::{MemoryConsumer, MemoryReservation};
 use datafusion::logical_expr::EmitTo;
 use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
 use datafusion::physical_expr::utils::collect_columns;
-use datafusion::physical_expr::window::{PlainAggregateWindowExpr, StandardWindowExpr};
+use datafusion::physical_expr::window::StandardWindowExpr;
 use datafusion::physical_plan::WindowExpr;
 use datafusion::physical_plan::spill::get_record_batch_memory_size;
 use futures::{StreamExt, TryStreamExt, stream};
 use stepwell_spark::spill_group;
 
-use super::held::Partition;
-use super::{Windows, partition_ends};
+use super::held::LongRun;
+use super::running::RunningTotals;
+use super::runs::run_ends;
+use super::{Reach, Windows, aggregate_of};
 use crate::convert::{batch_of, compact};
 use crate::plan::Batches;
-use crate::plan::bounded::{BATCH_BYTES, groups_accumulator};
+use crate::plan::bounded::{BATCH_BYTES, evaluate, groups_accumulator};
 
 enum Answer {
-    ForEachPartition(ArrayRef),
+    ForEachRun(ArrayRef),
     ForEachRow(ArrayRef),
 }
 
 /// The aggregate, if `function` is one over all of each partition.
 fn whole_aggregate(function: &dyn WindowExpr) -> Option<Arc<AggregateFunctionExpr>> {
     let frame = function.get_window_frame();
-    let aggregate = function.as_any().downcast_ref::<PlainAggregateWindowExpr>()?.get_aggregate_expr();
-    (frame.start_bound.is_unbounded() && frame.end_bound.is_unbounded()).then(|| Arc::new(aggregate.clone()))
+    let is_whole = frame.start_bound.is_unbounded() && frame.end_bound.is_unbounded();
+    aggregate_of(function).filter(|_| is_whole).cloned().map(Arc::new)
 }
 
-/// The output for a batch of whole partitions.
-pub(super) fn answer_batch(windows: Arc<Windows>, batch: RecordBatch) -> Result<Batches> {
+/// The output for a batch of whole runs.
+pub(super) fn answer_batch(windows: Arc<Windows>, batch: RecordBatch, totals: &mut RunningTotals) -> Result<Batches> {
     if batch.num_rows() == 0 {
         return Ok(stream::empty().boxed());
     }
-    let ends = partition_ends(&windows.keys(&batch)?, batch.num_rows())?;
-    let mut row_partitions = Vec::with_capacity(batch.num_rows());
-    ends.iter().enumerate().for_each(|(partition, &end)| row_partitions.resize(end, partition));
-
-    let mut answers = Vec::new();
-    for function in &windows.functions {
-        answers.push(if let Some(aggregate) = whole_aggregate(function.as_ref()) {
-            let mut accumulator = groups_accumulator(&aggregate)?;
-            accumulator.update_batch(&function.evaluate_args(&batch)?, &row_partitions, None, ends.len())?;
-            Answer::ForEachPartition(accumulator.evaluate(EmitTo::All)?)
-        } else {
-            let ranges = std::iter::once(&0).chain(&ends).zip(&ends);
-            let parts = ranges.map(|(&start, &end)| function.evaluate(&batch.slice(start, end - start)));
-            let parts = parts.collect::<Result<Vec<_>>>()?;
-            Answer::ForEachRow(concat(&parts.iter().map(AsRef::as_ref).collect::<Vec<&dyn Array>>())?)
-        });
-    }
-    let row_partitions = row_partitions.into_iter().map(|partition| partition as u32).collect();
-    Ok(beside_rows(windows, stream::iter([Ok(batch)]).boxed(), answers, Some(row_partitions)))
+    let ends = run_ends(&evaluate(&windows.keys, &batch)?, batch.num_rows())?;
+    let mut row_runs: Vec<usize> = Vec::with_capacity(batch.num_rows());
+    ends.iter().enumerate().for_each(|(run, &end)| row_runs.resize(end, run));
+    let answers: Vec<Answer> = if windows.reach == Reach::Tie {
+        totals.advance(&windows, &batch, &ends)?.into_iter().map(Answer::ForEachRun).collect()
+    } else {
+        let answers = windows.functions.iter().map(|it| answer_partitions(it.as_ref(), &batch, &ends, &row_runs));
+        answers.collect::<Result<_>>()?
+    };
+    let row_runs = row_runs.into_iter().map(|run| run as u32).collect();
+    Ok(beside_rows(windows, stream::iter([Ok(batch)]).boxed(), answers, Some(row_runs)))
 }
 
-/// The output for one large partition.
-pub(super) async fn answer_held(windows: Arc<Windows>, rows: Partition, context: Arc<TaskContext>) -> Result<Batches> {
+fn answer_partitions(
+    function: &dyn WindowExpr,
+    batch: &RecordBatch,
+    ends: &[usize],
+    row_partitions: &[usize],
+) -> Result<Answer> {
+    if let Some(aggregate) = whole_aggregate(function) {
+        let mut accumulator = groups_accumulator(&aggregate)?;
+        accumulator.update_batch(&function.evaluate_args(batch)?, row_partitions, None, ends.len())?;
+        return Ok(Answer::ForEachRun(accumulator.evaluate(EmitTo::All)?));
+    }
+    let ranges = std::iter::once(&0).chain(ends).zip(ends);
+    let parts = ranges.map(|(&start, &end)| function.evaluate(&batch.slice(start, end - start)));
+    let parts = parts.collect::<Result<Vec<_>>>()?;
+    Ok(Answer::ForEachRow(concat(&parts.iter().map(AsRef::as_ref).collect::<Vec<&dyn Array>>())?))
+}
+
+/// The output for one long run.
+pub(super) async fn answer_held(
+    windows: Arc<Windows>,
+    rows: LongRun,
+    totals: &mut RunningTotals,
+    context: Arc<TaskContext>,
+) -> Result<Batches> {
     let kept = MemoryConsumer::new("a window's answers").register(context.memory_pool());
-    let mut answers = Vec::new();
-    for function in &windows.functions {
-        let answer = match whole_aggregate(function.as_ref()) {
-            Some(aggregate) => Answer::ForEachPartition(aggregate_all(function, &aggregate, &rows, &context).await?),
-            None => Answer::ForEachRow(evaluate_in_memory(function, &rows, kept.new_empty()).await?),
-        };
-        let (Answer::ForEachPartition(values) | Answer::ForEachRow(values)) = &answer;
-        kept.grow(values.get_array_memory_size());
-        answers.push(answer);
+    let mut answers: Vec<Answer> = Vec::new();
+    if windows.reach == Reach::Tie {
+        let mut batches = rows.read()?;
+        while let Some(batch) = batches.try_next().await? {
+            let so_far = totals.advance(&windows, &batch, &[batch.num_rows()])?;
+            answers = so_far.into_iter().map(Answer::ForEachRun).collect();
+        }
+    } else {
+        for function in &windows.functions {
+            let answer = match whole_aggregate(function.as_ref()) {
+                Some(aggregate) => Answer::ForEachRun(aggregate_all(function, &aggregate, &rows, &context).await?),
+                None => Answer::ForEachRow(evaluate_in_memory(function, &rows, kept.new_empty()).await?),
+            };
+            let (Answer::ForEachRun(values) | Answer::ForEachRow(values)) = &answer;
+            kept.grow(values.get_array_memory_size());
+            answers.push(answer);
+        }
     }
     let output = beside_rows(windows, rows.read()?, answers, None);
     // The memory stays reserved until the output is dropped.
     let reserved = (rows, kept);
-    Ok(output.inspect(move |_| _ = &reserved).boxed())
+    let keeping_memory = output.inspect(move |_| {
+        let _reserved = &reserved;
+    });
+    Ok(keeping_memory.boxed())
 }
 
 async fn aggregate_all(
     function: &Arc<dyn WindowExpr>,
     aggregate: &Arc<AggregateFunctionExpr>,
-    rows: &Partition,
+    rows: &LongRun,
     context: &TaskContext,
 ) -> Result<ArrayRef> {
     let reservation = MemoryConsumer::new("a window's aggregate").with_can_spill(true).register(context.memory_pool());
@@ -101,7 +128,7 @@ async fn aggregate_all(
 /// Loads only the columns that `function` uses.
 async fn evaluate_in_memory(
     function: &Arc<dyn WindowExpr>,
-    rows: &Partition,
+    rows: &LongRun,
     reservation: MemoryReservation,
 ) -> Result<ArrayRef> {
     let too_large =
@@ -143,14 +170,9 @@ fn with_only(batch: &RecordBatch, used: &[usize]) -> Result<RecordBatch> {
     Ok(batch_of(&Arc::new(Schema::new(fields)), columns, batch.num_rows())?)
 }
 
-/// `row_partitions` says which partition each row is in, unless there is only one.
-fn beside_rows(
-    windows: Arc<Windows>,
-    rows: Batches,
-    answers: Vec<Answer>,
-    row_partitions: Option<UInt32Array>,
-) -> Batches {
-    // Each row gets a copy of its partition's answer, which may be a long array.
+/// `row_runs` says which run each row is in, unless there is only one.
+fn beside_rows(windows: Arc<Windows>, rows: Batches, answers: Vec<Answer>, row_runs: Option<UInt32Array>) -> Batches {
+    // Each row gets a copy of its run's answer, which may be a long array.
     let step = (BATCH_BYTES / answers.iter().map(copied_bytes).sum::<usize>().max(1)).max(1);
     let slices = rows.map_ok(move |batch| {
         let (count, starts) = (batch.num_rows(), (0..batch.num_rows()).step_by(step));
@@ -160,12 +182,12 @@ fn beside_rows(
     let answered = slices.try_flatten().map(move |batch: Result<RecordBatch>| {
         let batch = batch?;
         let count = batch.num_rows();
-        let partitions = row_partitions.as_ref().map_or_else(|| vec![0; count].into(), |all| all.slice(start, count));
+        let runs = row_runs.as_ref().map_or_else(|| vec![0; count].into(), |all| all.slice(start, count));
         let mut columns = batch.columns().to_vec();
         for answer in &answers {
             let rows = || UInt64Array::from_iter_values(start as u64..(start + count) as u64);
             columns.push(match answer {
-                Answer::ForEachPartition(values) => take(values, &partitions, None)?,
+                Answer::ForEachRun(values) => take(values, &runs, None)?,
                 // The next operator would count all of the array for each slice of it.
                 Answer::ForEachRow(values) => take(values, &rows(), None)?,
             });
@@ -179,6 +201,6 @@ fn beside_rows(
 /// About the most memory that `answer` adds to a row.
 fn copied_bytes(answer: &Answer) -> usize {
     const ELEMENT_BYTES: usize = 16;
-    let Answer::ForEachPartition(values) = answer else { return 0 };
+    let Answer::ForEachRun(values) = answer else { return 0 };
     values.as_list_opt::<i32>().and_then(|lists| lists.offsets().lengths().max()).unwrap_or(0) * ELEMENT_BYTES
 }

@@ -1,4 +1,4 @@
-//! The rows of one partition of a window: the first in memory, and the rest in a file.
+//! The rows of one run: the first in memory, and the rest in a file.
 
 use std::sync::Arc;
 
@@ -51,20 +51,20 @@ impl HeldRows {
             .then_some(self.batches.as_slice())
     }
 
-    pub fn finish(self) -> Result<Partition> {
+    pub fn finish(self) -> Result<LongRun> {
         let rest = self.rest.map(BatchWriter::finish).transpose()?;
-        Ok(Partition { batches: self.batches, rest, rows: self.rows, _reservation: self.reservation })
+        Ok(LongRun { batches: self.batches, rest, rows: self.rows, _reservation: self.reservation })
     }
 }
 
-pub(super) struct Partition {
+pub(super) struct LongRun {
     batches: Vec<RecordBatch>,
     rest: Option<BatchFile>,
     pub rows: usize,
     _reservation: MemoryReservation,
 }
 
-impl Partition {
+impl LongRun {
     /// The rows in order, as often as they are wanted.
     pub fn read(&self) -> Result<Batches> {
         let rest = self.rest.as_ref().map(BatchFile::read).transpose()?;

@@ -1,19 +1,26 @@
-//! Window functions that need a whole partition, such as `sum(x) OVER (PARTITION BY k)` and `ntile`.
+//! Window functions that cannot answer for a row until they have seen a whole run of rows.
 //!
-//! DataFusion holds its entire input for these, unknown to the memory pool. The rows come sorted by partition, so here
-//! only the partition that is still open is held, and it spills.
+//! For `sum(x) OVER (PARTITION BY k)` or `ntile` the run is a partition, and DataFusion holds its entire input. For
+//! `sum(x) OVER (ORDER BY day)` it is the rows that tie, and DataFusion holds those. The pool knows of neither. The
+//! rows come sorted, so here only the run that is still open is held, and it spills.
 
 mod answers;
 mod held;
+mod running;
+mod runs;
 
 use std::fmt;
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, RecordBatch};
-use arrow::compute::{concat, concat_batches, partition};
-use arrow::datatypes::SchemaRef;
+use arrow::array::RecordBatch;
+use arrow::compute::concat_batches;
+use arrow::datatypes::{Schema, SchemaRef};
 use datafusion::common::Result;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::logical_expr::{WindowFrameBound, WindowFrameUnits};
+use datafusion::physical_expr::PhysicalExprRef;
+use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
+use datafusion::physical_expr::window::PlainAggregateWindowExpr;
 use datafusion::physical_plan::windows::{BoundedWindowAggExec, WindowAggExec};
 use datafusion::physical_plan::{InputOrderMode, WindowExpr};
 use futures::stream::BoxStream;
@@ -21,34 +28,82 @@ use futures::{StreamExt, TryStreamExt, stream};
 
 use self::answers::{answer_batch, answer_held};
 use self::held::HeldRows;
+use self::running::RunningTotals;
+use self::runs::{LastKeys, run_ends};
 use super::bounded::evaluate;
 use super::{Batches, Plan, Transform, TransformExec};
 
+/// What a function has to see before it can answer for a row.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Reach {
+    /// Left to DataFusion.
+    NearbyRows,
+    Tie,
+    Partition,
+}
+
+impl Reach {
+    fn of(function: &dyn WindowExpr) -> Self {
+        let frame = function.get_window_frame();
+        let ends_with_tie = frame.units != WindowFrameUnits::Rows && frame.end_bound == WindowFrameBound::CurrentRow;
+        if !function.uses_bounded_memory() {
+            Self::Partition
+        } else if ends_with_tie && frame.start_bound.is_unbounded() && aggregate_of(function).is_some() {
+            Self::Tie
+        } else {
+            Self::NearbyRows
+        }
+    }
+}
+
+/// The aggregate, if `function` is one whose frame no row ever leaves.
+fn aggregate_of(function: &dyn WindowExpr) -> Option<&AggregateFunctionExpr> {
+    function.as_any().downcast_ref::<PlainAggregateWindowExpr>().map(PlainAggregateWindowExpr::get_aggregate_expr)
+}
+
+/// Stacks an operator for each reach. The top one puts the columns back in their order.
 pub(super) fn replacement(node: &Plan) -> Result<Option<Plan>> {
-    let Some(window) = node.downcast_ref::<WindowAggExec>() else { return Ok(None) };
-    // Those that can be answered as the rows pass are left to DataFusion, in an operator below.
-    let (passing, functions): (Vec<_>, Vec<_>) =
-        window.window_expr().iter().cloned().partition(|function| function.uses_bounded_memory());
-    if functions.is_empty() {
+    let whole = node.downcast_ref::<WindowAggExec>().map(|window| (window.window_expr(), window.input()));
+    let bounded = node.downcast_ref::<BoundedWindowAggExec>();
+    let sorted = bounded.filter(|window| window.input_order_mode == InputOrderMode::Sorted);
+    let Some((all, input)) = whole.or(sorted.map(|window| (window.window_expr(), window.input()))) else {
         return Ok(None);
+    };
+    let reaches: Vec<Reach> = all.iter().map(|function| Reach::of(function.as_ref())).collect();
+    let Some(top) = reaches.iter().copied().max().filter(|&top| top != Reach::NearbyRows) else { return Ok(None) };
+
+    let width = input.schema().fields().len();
+    let mut layout: Vec<usize> = (0..width + all.len()).collect();
+    let mut plan = input.clone();
+    for reach in [Reach::NearbyRows, Reach::Tie, Reach::Partition] {
+        let mut functions = Vec::new();
+        for at in (0..all.len()).filter(|&at| reaches[at] == reach) {
+            layout[width + at] = plan.schema().fields().len() + functions.len();
+            functions.push(all[at].clone());
+        }
+        if functions.is_empty() {
+            continue;
+        }
+        plan = if reach == Reach::NearbyRows {
+            Arc::new(BoundedWindowAggExec::try_new(functions, plan, InputOrderMode::Sorted, true)?) as Plan
+        } else if reach == top {
+            let windows = Windows::new(reach, functions, plan.schema())?;
+            let windows = Windows { layout: layout.clone(), schema: node.schema(), ..windows };
+            TransformExec::in_place_of(node, Arc::new(windows), plan)
+        } else {
+            let windows = Windows::new(reach, functions, plan.schema())?;
+            TransformExec::plan(Arc::new(windows), plan)
+        };
     }
-    let width = window.input().schema().fields().len();
-    let (mut passing_columns, mut own_columns) = (width.., width + passing.len()..);
-    let places = window.window_expr().iter().filter_map(|function| {
-        if function.uses_bounded_memory() { passing_columns.next() } else { own_columns.next() }
-    });
-    let layout = (0..width).chain(places).collect();
-    let mut input = window.input().clone();
-    if !passing.is_empty() {
-        input = Arc::new(BoundedWindowAggExec::try_new(passing, input, InputOrderMode::Sorted, true)?);
-    }
-    let transform = Windows { functions, layout, input_schema: input.schema(), schema: node.schema() };
-    Ok(Some(TransformExec::in_place_of(node, Arc::new(transform), input)))
+    Ok(Some(plan))
 }
 
 struct Windows {
-    /// At least one, and all with the same partitions.
+    reach: Reach,
+    /// At least one, and all with the same partitions and order.
     functions: Vec<Arc<dyn WindowExpr>>,
+    /// These are equal within a run.
+    keys: Vec<PhysicalExprRef>,
     /// Where each column of the output is among those of the input followed by those of `functions`.
     layout: Vec<usize>,
     input_schema: SchemaRef,
@@ -56,15 +111,24 @@ struct Windows {
 }
 
 impl Windows {
-    fn keys(&self, rows: &RecordBatch) -> Result<Vec<ArrayRef>> {
-        evaluate(self.functions[0].partition_by(), rows)
+    fn new(reach: Reach, functions: Vec<Arc<dyn WindowExpr>>, input_schema: SchemaRef) -> Result<Self> {
+        let mut keys = functions[0].partition_by().to_vec();
+        if reach == Reach::Tie {
+            keys.extend(functions[0].order_by().iter().map(|order| order.expr.clone()));
+        }
+        let mut fields = input_schema.fields().to_vec();
+        for function in &functions {
+            fields.push(function.field()?);
+        }
+        let layout = (0..fields.len()).collect();
+        Ok(Self { reach, functions, keys, layout, input_schema, schema: Arc::new(Schema::new(fields)) })
     }
 }
 
 impl fmt::Debug for Windows {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let functions: Vec<_> = self.functions.iter().map(|function| function.name()).collect();
-        write!(f, "Windows: [{}]", functions.join(", "))
+        write!(f, "Windows: reach={:?}, functions=[{}]", self.reach, functions.join(", "))
     }
 }
 
@@ -74,17 +138,18 @@ impl Transform for Windows {
     }
 
     fn apply(self: Arc<Self>, input: SendableRecordBatchStream, context: Arc<TaskContext>) -> Batches {
-        let open = HeldRows::new(self.input_schema.clone(), context.clone());
-        let reader = Reader { windows: self, context, input: Some(input), open, last_keys: None };
+        let reader = Reader {
+            open: HeldRows::new(self.input_schema.clone(), context.clone()),
+            windows: self,
+            context,
+            input: Some(input),
+            last_keys: LastKeys::default(),
+            totals: RunningTotals::default(),
+        };
         let outputs: BoxStream<'static, Result<Batches>> =
             stream::try_unfold(reader, |mut reader| async { Ok(reader.next().await?.zip(Some(reader))) }).boxed();
         outputs.try_flatten().boxed()
     }
-}
-
-/// The row after each run of equal keys.
-fn partition_ends(keys: &[ArrayRef], rows: usize) -> Result<Vec<usize>> {
-    Ok(if keys.is_empty() { vec![rows] } else { partition(keys)?.ranges().iter().map(|range| range.end).collect() })
 }
 
 struct Reader {
@@ -92,14 +157,15 @@ struct Reader {
     context: Arc<TaskContext>,
     /// `None` after its last batch.
     input: Option<SendableRecordBatchStream>,
-    /// The partition that may have more rows to come.
+    /// The run that may have more rows to come.
     open: HeldRows,
-    /// The keys of its last row.
-    last_keys: Option<Vec<ArrayRef>>,
+    last_keys: LastKeys,
+    /// Only for [`Reach::Tie`].
+    totals: RunningTotals,
 }
 
 impl Reader {
-    /// The output for the partitions that end next.
+    /// The output for the runs that end next.
     async fn next(&mut self) -> Result<Option<Batches>> {
         while let Some(input) = &mut self.input {
             let Some(batch) = input.try_next().await? else {
@@ -110,10 +176,9 @@ impl Reader {
             if rows == 0 {
                 continue;
             }
-            let keys = self.windows.keys(&batch)?;
-            let ends = partition_ends(&keys, rows)?;
-            let rows_of_open = if self.continues(&keys)? { ends[0] } else { 0 };
-            self.last_keys = Some(keys.iter().map(|key| key.slice(rows - 1, 1)).collect());
+            let keys = evaluate(&self.windows.keys, &batch)?;
+            let ends = run_ends(&keys, rows)?;
+            let rows_of_open = if self.last_keys.advance(&keys)? { ends[0] } else { 0 };
             if rows_of_open == rows {
                 self.open.push(&batch)?;
                 continue;
@@ -126,22 +191,18 @@ impl Reader {
         Ok(None)
     }
 
-    /// Whether the first of `keys` is that of the open partition.
-    fn continues(&self, keys: &[ArrayRef]) -> Result<bool> {
-        let Some(last_keys) = &self.last_keys else { return Ok(false) };
-        let pairs = last_keys.iter().zip(keys).map(|(last, next)| concat(&[last.as_ref(), next.slice(0, 1).as_ref()]));
-        Ok(partition_ends(&pairs.collect::<Result<Vec<_>, _>>()?, 2)?.len() == 1)
-    }
-
-    /// The output for the open partition and for `batch`, which has its last rows and then only whole partitions.
+    /// The output for the open run and for `batch`, which has its last rows and then only whole runs.
     async fn close(&mut self, batch: RecordBatch, rows_of_open: usize) -> Result<Batches> {
         let windows = self.windows.clone();
-        let mut held = std::mem::replace(&mut self.open, HeldRows::new(batch.schema(), self.context.clone()));
+        let empty = HeldRows::new(windows.input_schema.clone(), self.context.clone());
+        let mut held = std::mem::replace(&mut self.open, empty);
         if let Some(few) = held.few_rows() {
-            return answer_batch(windows.clone(), concat_batches(&windows.input_schema, few.iter().chain([&batch]))?);
+            let rows = concat_batches(&windows.input_schema, few.iter().chain([&batch]))?;
+            return answer_batch(windows, rows, &mut self.totals);
         }
         held.push(&batch.slice(0, rows_of_open))?;
-        let first = answer_held(windows.clone(), held.finish()?, self.context.clone()).await?;
-        Ok(first.chain(answer_batch(windows, batch.slice(rows_of_open, batch.num_rows() - rows_of_open))?).boxed())
+        let first = answer_held(windows.clone(), held.finish()?, &mut self.totals, self.context.clone()).await?;
+        let others = batch.slice(rows_of_open, batch.num_rows() - rows_of_open);
+        Ok(first.chain(answer_batch(windows, others, &mut self.totals)?).boxed())
     }
 }
