@@ -75,48 +75,6 @@ fn an_array_that_cannot_fit_is_refused() {
     run(sql, &CRAMPED).fails(1, &["raise --memory-limit", "one array of collect_list takes more than 8 MiB"]);
 }
 
-/// The first partition spills, the next few are longer than a batch, and the others lie across the batches' ends.
-#[test]
-fn windows_over_whole_partitions_agree_with_a_grouping() {
-    let sql = "
-        WITH t AS (
-            SELECT id, repeat('x', 400) || id wide,
-                CASE WHEN id < 40000 THEN NULL WHEN id < 70000 THEN -(id % 3) ELSE id div 7 END k
-            FROM range(90000)),
-        windowed AS (
-            SELECT *, sum(id) OVER p total, median(id) OVER p middle, last(wide) OVER whole final,
-                row_number() OVER o number, cume_dist() OVER o share
-            FROM t WINDOW p AS (PARTITION BY k), o AS (PARTITION BY k ORDER BY id),
-                whole AS (PARTITION BY k ORDER BY id ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING)),
-        grouped AS (SELECT k, sum(id) total, median(id) middle, max(id) final, count(*) rows FROM t GROUP BY k)
-        SELECT count(*), count_if(
-            w.total = g.total AND w.middle = g.middle AND substr(w.final, 401) = g.final AND share = number / rows
-            AND substr(wide, 401) = id)
-        FROM grouped g JOIN windowed w ON w.k <=> g.k";
-    assert_eq!(run(sql, &CRAMPED).says(&["spilling to disk: a window"]).rows(), json!([[90_000, 90_000]]));
-}
-
-/// One tie spills. The others have two rows, and there are three in a partition, across the batches' ends.
-#[test]
-fn running_totals_include_all_rows_that_tie() {
-    let sql = "
-        WITH t AS (
-            SELECT id, repeat('x', 400) || id wide, if(id < 42000, -1, id div 6) k,
-                CASE WHEN id = 0 THEN NULL WHEN id < 41999 THEN 0 ELSE id div 2 END day
-            FROM range(60000)),
-        windowed AS (
-            SELECT *, max(id) OVER o latest, count(*) OVER p size, count(*) OVER o so_far, rank() OVER o place
-            FROM t WINDOW p AS (PARTITION BY k ORDER BY day ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING),
-                o AS (PARTITION BY k ORDER BY day))
-        SELECT count(*), count_if(substr(wide, 401) = id AND array(latest, size, so_far, place) = CASE
-            WHEN id = 0 THEN array(0, 42000, 1, 1)
-            WHEN id < 41999 THEN array(41998, 42000, 41999, 2)
-            WHEN id = 41999 THEN array(41999, 42000, 42000, 42000)
-            ELSE array(id | 1, 6, (id % 6 | 1) + 1, id % 6 | 1) END)
-        FROM windowed";
-    assert_eq!(run(sql, &CRAMPED).says(&["spilling to disk: a window"]).rows(), json!([[60_000, 60_000]]));
-}
-
 #[test]
 fn a_window_that_needs_too_many_rows_at_once_is_refused() {
     let sql = "SELECT max(tile) FROM (SELECT ntile(4) OVER (ORDER BY id) tile FROM range(600000))";
@@ -139,4 +97,24 @@ fn memory_that_no_operator_reports_ends_in_a_clear_error() {
     let width = (256 + 96 * cores) * 3 / 2 * 128;
     let sql = format!("SELECT max(repeat(string(id % 10), {width})) IS NULL FROM range(50000)");
     run(&sql, &CRAMPED).fails(1, &["raise --memory-limit", "the process took"]);
+}
+
+#[test]
+fn an_executor_spills_groups_and_windows_under_its_own_limit() {
+    let (home, port) = (Scratch::new(), free_port().to_string());
+    let master = format!("df://127.0.0.1:{port}");
+    let mut scheduler = Process::start(home.command().args(["scheduler", "--port", &port]));
+    scheduler.wait_for("the scheduler listens", |it| it.stderr().contains("listening on"));
+    let flags = ["executor", "--master", &master, "--threads", "2", "--memory-limit", "16MiB", "--log-level", "debug"];
+    let mut executor = Process::start(home.command().args(flags));
+    executor.wait_for("the executor joins", |it| it.stderr().contains("joined"));
+
+    let sql = format!(
+        "{} SELECT count(*), sum(hash(*)) FROM (
+            SELECT if(few < 5, -1, id) k, count(DISTINCT s, id) kinds, median(x), size(collect_set(few)), max(total)
+            FROM (SELECT *, sum(n) OVER (PARTITION BY b ORDER BY few) total FROM t) GROUP BY 1)",
+        table(200_000, 1)
+    );
+    assert_eq!(run(&sql, &["--master", &master]).rows(), run(&sql, &[]).rows());
+    assert!(executor.stderr().contains("spilling to disk: the values of a large group"), "{}", executor.stderr());
 }

@@ -125,3 +125,49 @@ fn rows_that_spill_between_partitions_all_arrive() {
     let counted = world.over(&world.numbers(200_000), &format!("select count(*), sum(length(text)) from ({distinct})"));
     assert_eq!(rows(&counted), json!([[200_000, 200_000 * 1106 - 111_110]]));
 }
+
+/// The first partition spills, the next few are longer than a batch, and the others lie across the batches' ends.
+#[test]
+fn windows_over_whole_partitions_agree_with_a_grouping() {
+    let sql = "
+        WITH t AS (
+            SELECT id, repeat('x', 400) || id wide,
+                CASE WHEN id < 40000 THEN NULL WHEN id < 70000 THEN -(id % 3) ELSE id div 7 END k
+            FROM range(90000)),
+        windowed AS (
+            SELECT *, sum(id) OVER p total, median(id) OVER p middle, last(wide) OVER whole final,
+                row_number() OVER o number, cume_dist() OVER o share
+            FROM t WINDOW p AS (PARTITION BY k), o AS (PARTITION BY k ORDER BY id),
+                whole AS (PARTITION BY k ORDER BY id ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING)),
+        grouped AS (SELECT k, sum(id) total, median(id) middle, max(id) final, count(*) rows FROM t GROUP BY k)
+        SELECT count(*), count_if(
+            w.total = g.total AND w.middle = g.middle AND substr(w.final, 401) = g.final AND share = number / rows
+            AND substr(wide, 401) = id)
+        FROM grouped g JOIN windowed w ON w.k <=> g.k";
+    let (world, _, spills) = cramped();
+    assert_eq!(rows(&world.sql(sql)), json!([[90_000, 90_000]]));
+    assert_spilled_and_left_nothing(&spills);
+}
+
+/// One tie spills. The others have two rows, and there are three in a partition, across the batches' ends.
+#[test]
+fn running_totals_include_all_rows_that_tie() {
+    let sql = "
+        WITH t AS (
+            SELECT id, repeat('x', 400) || id wide, if(id < 42000, -1, id div 6) k,
+                CASE WHEN id = 0 THEN NULL WHEN id < 41999 THEN 0 ELSE id div 2 END day
+            FROM range(60000)),
+        windowed AS (
+            SELECT *, max(id) OVER o latest, count(*) OVER p size, count(*) OVER o so_far, rank() OVER o place
+            FROM t WINDOW p AS (PARTITION BY k ORDER BY day ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING),
+                o AS (PARTITION BY k ORDER BY day))
+        SELECT count(*), count_if(substr(wide, 401) = id AND array(latest, size, so_far, place) = CASE
+            WHEN id = 0 THEN array(0, 42000, 1, 1)
+            WHEN id < 41999 THEN array(41998, 42000, 41999, 2)
+            WHEN id = 41999 THEN array(41999, 42000, 42000, 42000)
+            ELSE array(id | 1, 6, (id % 6 | 1) + 1, id % 6 | 1) END)
+        FROM windowed";
+    let (world, _, spills) = cramped();
+    assert_eq!(rows(&world.sql(sql)), json!([[60_000, 60_000]]));
+    assert_spilled_and_left_nothing(&spills);
+}

@@ -154,7 +154,8 @@ fn histogram(call: &Call) -> Result<Typed> {
     let most_bins = call.arg_as(1, Param::Int)?.constant_integer().filter(|&bins| bins >= 2);
     let most_bins = most_bins.ok_or_else(|| call.wrong_type(1, "a constant of 2 or more"))? as usize;
     let value = measurable(call)?;
-    over_doubles(call, Spec::Histogram(Histogram { most_bins }), value.clone(), None, value.data_type)
+    let result = over_doubles(call, Spec::Histogram(Histogram { most_bins }), value.clone(), None, value.data_type)?;
+    Ok(result.with_interval(value.interval))
 }
 
 fn exact(call: &Call, fractions: Fractions, weight: Option<Typed>, descending: bool) -> Result<Typed> {
@@ -164,8 +165,7 @@ fn exact(call: &Call, fractions: Fractions, weight: Option<Typed>, descending: b
         return over_doubles(call, spec, call.arg_as(0, Param::Numeric)?, weight, types::DOUBLE);
     }
     let result = over_doubles(call, spec, value.clone(), weight, value.data_type.clone())?;
-    let fields = (result.data_type == value.data_type).then(|| Fields::widest(&value.data_type));
-    Ok(result.with_interval(fields))
+    Ok(result.with_interval(Some(Fields::widest(&value.data_type))))
 }
 
 fn approximate(call: &Call) -> Result<Typed> {
@@ -180,8 +180,7 @@ fn approximate(call: &Call) -> Result<Typed> {
     let spec = Spec::Quantiles(Quantiles { fractions: fractions(call)?, error: 1.0 / accuracy as f64 });
     let value = measurable(call)?;
     let result = over_doubles(call, spec, value.clone(), None, value.data_type.clone())?;
-    let fields = value.interval.filter(|_| result.data_type == value.data_type);
-    Ok(result.with_interval(fields))
+    Ok(result.with_interval(value.interval))
 }
 
 fn cardinality(call: &Call) -> Result<Typed> {
