@@ -3,6 +3,7 @@
 
 mod convert;
 mod kernels;
+mod losses;
 mod memory;
 mod order;
 mod random;
