@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicI32, Ordering};
 use std::time::Duration;
 
+use stepwell_connector::journal;
 use tokio::runtime::{Builder, Handle, Runtime};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio_util::sync::CancellationToken;
@@ -13,6 +14,8 @@ use crate::exit::Exit;
 
 /// How long a cancelled run has to clean up before the process leaves anyway.
 const GRACE: Duration = Duration::from_secs(5);
+/// How long it then has to remove what it has staged, which may be on a server that does not answer.
+const LAST_RESORT: Duration = Duration::from_secs(2);
 
 pub struct Engine {
     runtime: Option<Runtime>,
@@ -36,8 +39,8 @@ impl Engine {
         Ok(Self { runtime: Some(runtime), handle, cancel, cancelled: Arc::default(), signal: Arc::default() })
     }
 
-    /// On Ctrl-C or SIGTERM, cancels the engine's work and calls `at_once`. If the run has not ended soon after, or
-    /// the signal comes again, calls `last_resort` and exits.
+    /// On Ctrl-C or SIGTERM, lets no further output change, cancels the engine's work and calls `at_once`. If the
+    /// run has not ended soon after, or the signal comes again, calls `last_resort` and exits.
     pub fn cancel_on_signal(
         &self,
         at_once: impl FnOnce() + Send + 'static,
@@ -59,6 +62,7 @@ impl Engine {
             };
             let number = next().await;
             received.store(number, Ordering::SeqCst);
+            journal::stop_changes();
             cancelled.store(true, Ordering::SeqCst);
             cancel.cancel();
             at_once();
@@ -67,8 +71,8 @@ impl Engine {
         };
         let watcher = std::thread::Builder::new().name("signals".into()).spawn(move || {
             let number = runtime.block_on(watch);
-            last_resort();
-            std::process::exit(Exit::Interrupted(number).report());
+            wait_at_most(LAST_RESORT, last_resort);
+            Exit::Interrupted(number).leave()
         });
         watcher.map(drop).map_err(failed)
     }
@@ -76,6 +80,16 @@ impl Engine {
     pub fn interruption(&self) -> Option<Exit> {
         Some(self.signal.load(Ordering::SeqCst)).filter(|number| *number != 0).map(Exit::Interrupted)
     }
+}
+
+fn wait_at_most(time: Duration, work: impl FnOnce() + Send + 'static) {
+    let (sender, receiver) = std::sync::mpsc::channel::<()>();
+    // The wait ends when the sender is dropped, which is at once if no thread can start.
+    let _ = std::thread::Builder::new().spawn(move || {
+        work();
+        drop(sender);
+    });
+    let _ = receiver.recv_timeout(time);
 }
 
 impl Drop for Engine {

@@ -1,5 +1,7 @@
 //! The ways in which a command ends badly.
 
+use parking_lot::Mutex;
+use stepwell_connector::journal;
 use stepwell_flow::Diagnostic;
 
 use crate::console;
@@ -26,12 +28,17 @@ impl Exit {
     /// Ends the process from any thread, without waiting for its work to stop.
     pub fn at_once(reason: &str) -> ! {
         let consequence = "the process ends at once, and may leave the staging folder of an unfinished write";
-        std::process::exit(Self::Failed(vec![reason.to_owned(), consequence.to_owned()]).report())
+        Self::Failed(vec![reason.to_owned(), consequence.to_owned()]).leave()
     }
 
-    /// Tells the user, and gives the exit status.
-    pub fn report(self) -> i32 {
-        match self {
+    /// Tells the user why, and what the run has changed. Then ends the process.
+    pub fn leave(self) -> ! {
+        // The thread that watches for signals may come here too, and only one of the two may speak.
+        static LEAVING: Mutex<()> = Mutex::new(());
+        let _alone = LEAVING.lock();
+        journal::stop_changes();
+        let changes = journal::lines();
+        let status = match self {
             Self::Failed(messages) => {
                 messages.iter().for_each(|message| console::error(message));
                 1
@@ -41,10 +48,15 @@ impl Exit {
                 2
             }
             Self::Interrupted(signal) => {
-                console::error("the run was cancelled; each output is either as it was or complete");
+                let state = if changes.is_empty() { "; no output was changed" } else { "" };
+                console::error(&format!("the run was cancelled{state}"));
                 128 + signal
             }
+        };
+        if !changes.is_empty() {
+            console::error(&format!("before it stopped, the run\n  {}", changes.join("\n  ")));
         }
+        std::process::exit(status)
     }
 }
 

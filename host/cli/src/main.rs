@@ -41,7 +41,10 @@ fn main() {
         }),
         Err(error) => Err(Exit::failed(format!("cannot start a thread: {error}"))),
     };
-    std::process::exit(outcome.map_or_else(Exit::report, |()| 0));
+    match outcome {
+        Ok(()) => std::process::exit(0),
+        Err(exit) => exit.leave(),
+    }
 }
 
 fn dispatch() -> Result<(), Exit> {

@@ -14,7 +14,8 @@
 
 mod engine;
 
-use std::fmt;
+use std::any::Any;
+use std::{fmt, io};
 
 use serde::{Deserialize, Serialize};
 
@@ -86,14 +87,16 @@ macro_rules! bail {
 }
 
 pub trait Context<T> {
-    /// Words a failure as "cannot VERB SUBJECT: CAUSE". An [`Error`] keeps its kind.
+    /// Words a failure as "cannot VERB SUBJECT: CAUSE". An [`Error`] keeps its kind, also inside an `io::Error`.
     fn cannot(self, verb: &str, subject: impl fmt::Display) -> Result<T>;
 }
 
 impl<T, E: fmt::Display + 'static> Context<T> for Result<T, E> {
     fn cannot(self, verb: &str, subject: impl fmt::Display) -> Result<T> {
         self.map_err(|cause| {
-            let kind = (&cause as &dyn std::any::Any).downcast_ref().map_or(Kind::Other, Error::kind);
+            let any: &dyn Any = &cause;
+            let wrapped = || any.downcast_ref::<io::Error>()?.get_ref()?.downcast_ref::<Error>();
+            let kind = any.downcast_ref::<Error>().or_else(wrapped).map_or(Kind::Other, Error::kind);
             Error::of(kind, format!("cannot {verb} {subject}: {cause}"))
         })
     }
@@ -110,6 +113,12 @@ impl std::error::Error for Error {}
 impl From<String> for Error {
     fn from(message: String) -> Self {
         Self::new(message)
+    }
+}
+
+impl From<Error> for io::Error {
+    fn from(error: Error) -> Self {
+        Self::other(error)
     }
 }
 

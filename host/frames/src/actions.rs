@@ -11,6 +11,7 @@ use datafusion::functions_aggregate::count::count_all;
 use datafusion::logical_expr::{Expr, LogicalPlanBuilder};
 use datafusion::physical_plan::{ExecutionPlanProperties, displayable};
 use futures::{StreamExt, TryStreamExt};
+use stepwell_connector::journal::{self, Entry};
 use stepwell_connector::{Destination, PendingWrite};
 
 use crate::convert::relabel;
@@ -84,17 +85,31 @@ impl Frame {
         let (session, engine) = (&self.session, self.engine());
         let (connector, format) = session.connectors().find(&destination.format)?;
         destination.format = format.to_owned();
-        let context = session.call_context(caller.access.clone());
+        let (mode, context) = (destination.mode, session.call_context(caller.access.clone()));
         let Some(write) = engine.wait(connector.write(destination, self.schema(), &context))? else { return Ok(()) };
 
         let target = write.target();
-        let receipts = engine.wait(self.run_into(write.as_ref(), &progress));
-        let rows = engine.finish(async {
+        let entry = (!write.keeps_journal()).then(Entry::default);
+        let receipts = engine.wait(async {
+            if let Some(entry) = &entry {
+                entry.announce(format!("may have written some or all of its rows to {target} ({})", mode.name()))?;
+            }
+            self.run_into(write.as_ref(), &progress).await
+        });
+        let outcome = engine.finish(async {
             match receipts {
                 Ok(receipts) => write.commit(receipts).await,
                 Err(cause) => Err(write.abort(cause).await),
             }
-        })?;
+        });
+        if let Some(entry) = entry {
+            entry.record(match &outcome {
+                Ok(rows) => format!("wrote {}", journal::describe_rows(*rows, &target, mode)),
+                // The connector's message says what became of the target.
+                Err(error) => format!("did not finish writing {target} ({}): {error}", mode.name()),
+            });
+        }
+        let rows = outcome?;
         progress.store(rows, Ordering::Relaxed);
         session.shared.written.lock().push(Written { format: format.to_owned(), target, rows });
         Ok(())

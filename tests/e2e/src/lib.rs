@@ -2,6 +2,7 @@
 //! application JSON, and real servers on loopback. `make test` builds what they need first.
 
 mod application;
+pub mod proxy;
 mod scratch;
 mod servers;
 

@@ -1,58 +1,19 @@
 //! Reading and writing S3, against a server on loopback with dummy credentials.
 
+#[path = "s3/commits.rs"]
+mod commits;
+#[path = "s3/keys.rs"]
+mod keys;
+#[path = "s3/requests.rs"]
+mod requests;
 #[path = "files/steps.rs"]
 mod steps;
-
-use std::process::Command;
+#[path = "s3/store.rs"]
+mod store;
 
 use steps::{query, query_of, read, write};
-use stepwell_tests::{Finished, Moto, Process, Scratch, Value, application, json, result_of, step};
-
-/// A server with the bucket `data`.
-struct Store {
-    moto: Moto,
-    scratch: Scratch,
-}
-
-impl Store {
-    fn start() -> Self {
-        let moto = Moto::start();
-        moto.request("PUT /data", b"");
-        Self { moto, scratch: Scratch::new() }
-    }
-
-    /// Prints the last step's result. The caller says where the server is.
-    fn command(&self, steps: &[Value], settings: Value) -> Command {
-        let mut application = application(steps.to_vec());
-        application["sparkConf"] = json!({ "setOptions": settings });
-        let mut command = self.scratch.run_command(&application);
-        command.args(["--print", &result_of(steps.last().unwrap()["id"].as_str().unwrap()), "--json"]);
-        command.env("AWS_CONFIG_FILE", self.scratch.path("config"));
-        command.env("AWS_SHARED_CREDENTIALS_FILE", self.scratch.path("credentials"));
-        command
-    }
-
-    fn run(&self, steps: &[Value]) -> Finished {
-        Finished::of(self.command(steps, json!([])).envs(self.moto.environment()))
-    }
-
-    fn put(&self, key: &str, text: &str) {
-        self.moto.request(&format!("PUT /data/{key}"), text.as_bytes());
-    }
-
-    fn keys(&self) -> Vec<String> {
-        let listing = self.moto.request("GET /data?list-type=2", b"");
-        listing.split("<Key>").skip(1).map(|rest| rest.split('<').next().unwrap().to_owned()).collect()
-    }
-
-    fn lines(&self, path: &str) -> Value {
-        self.run(&[read("r", "text", path, json!({}))]).sorted_rows()
-    }
-
-    fn save(&self, sql: &str, mode: &str) -> Finished {
-        self.run(&[query("q", sql), write("q", "s3://data/out", json!({ "format": "text", "saveMode": mode }))])
-    }
-}
+use stepwell_tests::{Finished, json, step};
+use store::{Store, manage};
 
 #[test]
 fn formats_folders_and_large_objects_go_there_and_back() {
@@ -92,7 +53,7 @@ fn save_modes_and_failures_keep_the_earlier_output() {
 
     let endless = json!({ "format": "csv", "options": { "maxRecordsPerFile": "100000" } });
     let steps = [query("q", "select id from range(1000000000000)"), write("q", "s3://data/out", endless)];
-    let mut process = Process::start(store.command(&steps, json!([])).envs(store.moto.environment()));
+    let mut process = store.launch(&steps);
     process.wait_for("an object is staged", |_| store.keys().iter().any(|key| key.contains("_stepwell-staging")));
     process.signal(libc::SIGKILL);
     process.finish();
@@ -144,10 +105,6 @@ fn the_store_is_configured_by_options_the_session_or_a_profile() {
 fn file_steps_work_on_objects() {
     let store = Store::start();
     store.scratch.write("local.txt", "moved");
-    let manage = |id, function: &str, mut parameters: Value| {
-        parameters["fileManager"] = json!("@fs");
-        step(id, &format!("FileManagerSteps.{function}"), parameters)
-    };
     let copy = json!({ "srcFS": "@fs", "srcPath": "local.txt", "destFS": "@fs", "destPath": "s3://data/a/x.txt" });
     store.put("gone/deep/y", "y");
     let run = store.run(&[

@@ -48,7 +48,8 @@ impl Address {
     }
 
     fn s3(bucket: &str, key: &str) -> Result<Self> {
-        if bucket.contains('@') {
+        // A secret key may hold a slash, and then the `@` is in what looks like the key.
+        if bucket.contains('@') || (bucket.contains(':') && key.contains('@')) {
             bail!("an S3 URL cannot hold credentials; use the options fs.s3a.access.key and fs.s3a.secret.key");
         }
         let is_name = bucket.starts_with(|c: char| c.is_ascii_alphanumeric())
@@ -65,6 +66,14 @@ impl Address {
             }
         }
         Ok(Self::S3 { bucket: bucket.to_owned(), key: parts.join("/") })
+    }
+
+    /// The key of an S3 URL as it is written, if it has a doubled slash, which `parse` takes for one.
+    pub fn verbatim_key(url: &str) -> Option<String> {
+        let (_bucket, key) = url.split_once("://")?.1.split_once('/')?;
+        let key = key.trim_end_matches('/');
+        let has_part = |wanted: &str| key.split('/').any(|part| part == wanted);
+        (!key.is_empty() && has_part("") && !has_part(".") && !has_part("..")).then(|| key.to_owned())
     }
 
     /// Whether this is `folder` or lies below it. Local paths must have their links resolved.

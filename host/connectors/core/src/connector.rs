@@ -83,6 +83,12 @@ pub trait PendingWrite: Send + Sync {
         true
     }
 
+    /// Whether this write keeps an entry of its own in the [`journal`](crate::journal). If not, the engine keeps
+    /// one, which has to assume that rows may show from the moment that the plan runs.
+    fn keeps_journal(&self) -> bool {
+        false
+    }
+
     /// Makes the rows visible, and gives their number. An error says what became of the target. The engine waits for
     /// this even when the run is cancelled.
     async fn commit(self: Box<Self>, receipts: Vec<RecordBatch>) -> Result<u64>;

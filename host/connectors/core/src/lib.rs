@@ -20,6 +20,7 @@
 mod access;
 mod address;
 mod connector;
+pub mod journal;
 pub mod nodes;
 mod options;
 mod registry;

@@ -57,6 +57,15 @@ pub enum SaveMode {
 }
 
 impl SaveMode {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Append => "append",
+            Self::Overwrite => "overwrite",
+            Self::Ignore => "ignore",
+            Self::ErrorIfExists => "errorifexists",
+        }
+    }
+
     pub fn parse(text: &str) -> Result<Self> {
         Ok(match text.trim().to_ascii_lowercase().as_str() {
             "append" => Self::Append,

@@ -40,7 +40,10 @@ pub(crate) fn decode_plan(bytes: &[u8], inputs: &[Plan]) -> Result<Plan> {
         (Node::Scan(scan), []) => Ok(Arc::new(ScanExec::new(scan, Arc::default()))),
         (Node::Parse(parser), [input]) => Ok(TransformExec::plan(parser, Arc::clone(input))),
         (Node::Write(task), [input]) => Ok(WriteFilesExec::plan(task, Arc::clone(input))),
-        (Node::Parquet(settings), [plain]) => Ok(SparkParquetSource::take_over(&**plain, settings)?),
+        (Node::Parquet(settings), [plain]) => {
+            settings.store.register();
+            Ok(SparkParquetSource::take_over(&**plain, settings)?)
+        }
         _ => fail!(Bug: "cannot decode a file plan: it has {} inputs", inputs.len()),
     }
 }

@@ -14,7 +14,7 @@ use url::Url;
 
 use crate::error::Result;
 use crate::options::FormatName;
-use crate::{Files, codec, store, write};
+use crate::{Files, codec, store};
 
 pub struct FileConnector;
 
@@ -55,11 +55,11 @@ impl Connector for FileConnector {
     }
 
     fn object_store(&self, url: &Url) -> Result<Option<Arc<dyn ObjectStore>>> {
-        store::object_store(url)
+        Ok(store::object_store(url))
     }
 
     fn abandon_writes(&self) {
-        write::abandon_writes();
+        store::abandon_writes();
     }
 }
 

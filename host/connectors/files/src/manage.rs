@@ -1,14 +1,12 @@
 //! Whole files and folders, as the `files` interface of the plugin contract offers them.
 
-use std::fs;
 use std::io::{self, Read, Write};
 
 use crate::Files;
 use crate::error::{Context, Result, blocking, fail};
 use crate::options::Options;
-use crate::store::{Address, Location, Meta, Output, S3Options, local, s3};
-use crate::write::Staging;
-use stepwell_connector::{Access, Right};
+use crate::store::{Address, Location, Meta, Output, S3Options};
+use stepwell_connector::{Access, Right, journal};
 
 /// Bounds what one call can make the host allocate.
 const MAX_READ: u32 = 16 << 20;
@@ -31,30 +29,29 @@ impl Files {
         Location::of(Address::parse(path)?, &S3Options::take(&mut Options::new(&[], &self.settings)), access)
     }
 
-    /// For removing and renaming, which act on a link and not on its target.
-    fn locate_entry(&self, access: &Access, path: &str, verb: &str) -> Result<Location> {
-        let location = match self.locate(access, path)? {
-            Location::Local(path) => Location::Local(local::resolve_parent(&path)?),
-            remote => remote,
-        };
-        access.check(Right::Write, &location.address())?;
-        if let Location::Local(path) = &location {
-            local::check_expendable(path, verb)?;
-        }
-        Ok(location)
+    /// The checked location of something that is to be read.
+    async fn find(&self, access: &Access, path: &str) -> Result<Location> {
+        as_stored(self.locate(access, path)?.admit(Right::Read, access)?, path, Right::Read, access).await
+    }
+
+    /// The checked location of something that is to be removed or renamed.
+    async fn find_for_removal(&self, access: &Access, path: &str, verb: &str) -> Result<Location> {
+        as_stored(self.locate(access, path)?.admit_for_removal(verb, access)?, path, Right::Write, access).await
     }
 
     /// Either right will do, since a write would reveal as much.
     pub async fn stat(&self, access: &Access, path: &str) -> Result<Option<Entry>> {
         let location = self.locate(access, path)?.resolved()?;
-        access.check(Right::Write, &location.address()).or_else(|_| access.check(Right::Read, &location.address()))?;
+        let right = if access.check(Right::Write, &location.address()).is_ok() { Right::Write } else { Right::Read };
+        access.check(right, &location.address())?;
+        let location = as_stored(location, path, right, access).await?;
         let meta = blocking(move || location.stat()).await?;
         Ok(meta.map(|meta| Entry::new(path.to_owned(), meta)))
     }
 
     /// Sorted by name. Each path is `directory` as it was given, a slash and the name.
     pub async fn entries(&self, access: &Access, directory: &str) -> Result<Vec<Entry>> {
-        let location = self.locate(access, directory)?.admit(Right::Read, access)?;
+        let location = self.find(access, directory).await?;
         let (access, directory) = (access.clone(), directory.trim_end_matches('/').to_owned());
         blocking(move || {
             let mut entries = Vec::new();
@@ -70,7 +67,7 @@ impl Files {
 
     /// May give fewer bytes than asked for; gives none only at the end of the file.
     pub async fn read_bytes(&self, access: &Access, path: &str, offset: u64, length: u32) -> Result<Vec<u8>> {
-        let location = self.locate(access, path)?.admit(Right::Read, access)?;
+        let location = self.find(access, path).await?;
         blocking(move || {
             let meta = match location.stat()? {
                 None => fail!("{location} does not exist"),
@@ -93,54 +90,23 @@ impl Files {
 
     /// Fails if the target exists. Takes the right to read the source, which would otherwise be a way to get it.
     pub async fn rename(&self, access: &Access, source: &str, target: &str) -> Result<()> {
-        let source = self.locate_entry(access, source, "rename")?;
+        let source = self.find_for_removal(access, source, "rename").await?;
         access.check(Right::Read, &source.address())?;
-        let target = self.locate_entry(access, target, "replace")?;
-        blocking(move || {
-            let subject = format!("{source} to {target}");
-            if target.stat()?.is_some() {
-                fail!("cannot rename {subject}: the target exists");
-            }
-            match (&source, &target) {
-                (Location::Local(from), Location::Local(to)) => fs::symlink_metadata(from)
-                    .and_then(|_| to.parent().map_or(Ok(()), fs::create_dir_all))
-                    .and_then(|()| fs::rename(from, to)),
-                (Location::S3(from), Location::S3(to)) if from.bucket == to.bucket => rename_objects(from, to),
-                _ => Err(io::Error::other("they are in different stores")),
-            }
-            .cannot("rename", subject)
-        })
-        .await
+        let target = self.locate(access, target)?.admit_for_removal("replace", access)?;
+        blocking(move || source.rename(&target)).await
     }
 
     /// Removes a file or a whole folder, and tells whether there was one.
     pub async fn delete(&self, access: &Access, path: &str) -> Result<bool> {
-        let location = self.locate_entry(access, path, "delete")?;
-        blocking(move || {
-            match &location {
-                Location::Local(path) => local::remove(path),
-                Location::S3(object) => keys_at(object)
-                    .and_then(|keys| object.delete_all(keys.iter().map(String::as_str)).map(|()| !keys.is_empty())),
-            }
-            .cannot("delete", &location)
-        })
-        .await
+        let location = self.find_for_removal(access, path, "delete").await?;
+        blocking(move || location.delete()).await
     }
 }
 
-/// The relative keys of the object at a path and of those below it.
-fn keys_at(object: &s3::Object) -> io::Result<Vec<String>> {
-    let own = object.head()?.map(|_| String::new());
-    Ok(object.descendants()?.into_iter().map(|(key, _)| key).chain(own).collect())
-}
-
-fn rename_objects(from: &s3::Object, to: &s3::Object) -> io::Result<()> {
-    let keys = keys_at(from)?;
-    if keys.is_empty() {
-        return Err(io::Error::other("the source does not exist"));
-    }
-    from.copy_all(&keys.iter().map(|key| (from.join(key), to.join(key))).collect::<Vec<_>>())?;
-    from.delete_all(keys.iter().map(String::as_str))
+/// See [`Location::or_verbatim`].
+async fn as_stored(location: Location, path: &str, right: Right, access: &Access) -> Result<Location> {
+    let (path, access) = (path.to_owned(), access.clone());
+    blocking(move || location.or_verbatim(&path, right, &access)).await
 }
 
 /// One staged file. Dropping it uncommitted leaves the path as it was.
@@ -149,28 +115,43 @@ pub struct FileWriter(Option<OpenFile>);
 struct OpenFile {
     target: Location,
     output: Box<dyn Output>,
-    /// An upload needs none: its object appears whole or not at all.
-    staging: Option<Staging>,
+    /// What was at the path when the write began.
+    old: Option<Meta>,
+    /// The bytes of the old file that the new one starts with, and those that follow.
+    kept: u64,
+    added: u64,
 }
 
 impl OpenFile {
-    const STAGED: &str = "file";
-
     fn new(target: Location, append: bool) -> Result<Self> {
-        let existing = target.stat()?;
-        if existing.is_some_and(|meta| meta.is_directory) {
+        let old = target.stat()?;
+        if old.is_some_and(|meta| meta.is_directory) {
             fail!("cannot write {target}: it is a folder");
         }
-        let staging = match &target {
-            Location::Local(path) => Some(Staging::new(path).cannot("write", &target)?),
-            Location::S3(_) => None,
-        };
-        let staged = staging.as_ref().map(|staging| Location::Local(staging.path.join(Self::STAGED)));
-        let mut output = staged.as_ref().unwrap_or(&target).create().cannot("write", &target)?;
-        if append && let Some(meta) = existing {
-            io::copy(&mut target.open(0, &meta)?, &mut output).cannot("append to", &target)?;
+        let (mut output, mut kept) = (target.replace_file()?, 0);
+        if append && let Some(meta) = old {
+            kept = io::copy(&mut target.open(0, &meta)?, &mut output).cannot("append to", &target)?;
         }
-        Ok(Self { target, output, staging })
+        Ok(Self { target, output, old, kept, added: 0 })
+    }
+
+    fn commit(self) -> Result<()> {
+        let Self { target, output, old, kept, added } = self;
+        let unit = if added == 1 { "byte" } else { "bytes" };
+        let description = format!("{added} {unit} to {}{target}", if kept > 0 { "the end of " } else { "" });
+        let entry = journal::Entry::default();
+        entry.announce(format!("may have written {description}"))?;
+        if let Err(cause) = output.close().cannot("write", &target) {
+            // A server may have taken the file although its answer was lost, and its clock is too coarse to tell
+            // two files of one size apart.
+            let would_show = target.is_local() || old.is_none_or(|old| old.size != kept + added);
+            if would_show && target.stat().is_ok_and(|now| now == old) {
+                entry.clear();
+            }
+            return Err(entry.explain(cause));
+        }
+        entry.record(format!("wrote {description}"));
+        Ok(())
     }
 }
 
@@ -183,17 +164,14 @@ impl FileWriter {
 
     pub async fn write(&mut self, bytes: Vec<u8>) -> Result<()> {
         let mut file = self.take()?;
+        file.added += bytes.len() as u64;
         self.0 =
             Some(blocking(move || file.output.write_all(&bytes).cannot("write", &file.target).map(|()| file)).await?);
         Ok(())
     }
 
     pub async fn commit(&mut self) -> Result<()> {
-        let OpenFile { target, output, staging } = self.take()?;
-        blocking(move || {
-            output.close().cannot("write", &target)?;
-            staging.map_or(Ok(()), |staging| staging.commit_file(OpenFile::STAGED)).cannot("write", &target)
-        })
-        .await
+        let file = self.take()?;
+        blocking(move || file.commit()).await
     }
 }

@@ -35,6 +35,7 @@ pub(crate) struct ScanSettings {
     pub rebase_modes: RebaseModes,
     /// What comes before a path in the store to give the file's name in messages.
     pub store_name: String,
+    pub store: crate::store::StoreSettings,
 }
 
 #[derive(Clone)]

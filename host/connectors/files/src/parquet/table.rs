@@ -28,6 +28,7 @@ use super::schema::{Footer, ParquetOptions, footers, is_readable};
 use super::source::{ScanSettings, SparkParquetSource};
 use crate::error::{Context, Result, fail};
 use crate::read::{Columns, InputFile};
+use crate::store::StoreSettings;
 
 #[derive(Debug)]
 pub(crate) struct ParquetTable {
@@ -80,13 +81,14 @@ impl ParquetTable {
         let each = kind.files.iter().filter_map(|file| file.statistics.as_deref());
         let statistics = Statistics::try_merge_iter(each, schema.table_schema())?;
         let share = kind.files.len().div_ceil(session.config().target_partitions().max(1));
+        let store = StoreSettings::of(&kind.store);
         let config = FileScanConfigBuilder::new(kind.store, format.file_source(schema))
             .with_file_groups(kind.files.chunks(share).map(|files| FileGroup::new(files.to_vec())).collect())
             .with_statistics(statistics)
             .with_projection_indices(Some(sources.to_vec()))?
             .with_limit(limit);
         let plain = format.create_physical_plan(session, config.build()).await?;
-        let settings = ScanSettings { rebase_modes: self.rebase_modes.clone(), store_name: kind.store_name };
+        let settings = ScanSettings { rebase_modes: self.rebase_modes.clone(), store_name: kind.store_name, store };
         SparkParquetSource::take_over(&*plain, settings)
     }
 }

@@ -64,15 +64,17 @@ impl Listing {
         for path in paths {
             for (root, meta) in roots(path, s3, access)? {
                 let above = base.as_ref().map(|base| relative(&root, base)).transpose()?;
-                let found = match &root {
-                    _ if !meta.is_directory => vec![(String::new(), root.clone(), meta)],
-                    Location::Local(_) => self.walk(&root, "", &mut Vec::new(), access)?,
-                    Location::S3(folder) => self.sift(&root, folder.committed_descendants().cannot("list", &root)?),
+                let found = if !meta.is_directory {
+                    vec![(String::new(), root.clone(), meta)]
+                } else if let Some(files) = root.files_below()? {
+                    self.sift(&root, files)
+                } else {
+                    self.walk(&root, "", &mut Vec::new(), access)?
                 };
                 for (below, location, meta) in found {
                     let path = format!("{}/{below}", above.as_deref().unwrap_or_default());
-                    let path = path.trim_matches('/');
-                    let (folders, name) = path.rsplit_once('/').unwrap_or(("", path));
+                    let path = path.split('/').filter(|part| !part.is_empty()).collect::<Vec<_>>().join("/");
+                    let (folders, name) = path.rsplit_once('/').unwrap_or(("", path.as_str()));
                     if self.wants(if name.is_empty() { location.name() } else { name.to_owned() }, &meta) {
                         let partition = if self.is_recursive { Vec::new() } else { partitions::of_folders(folders) };
                         files.push(InputFile { location, meta, partition });
@@ -126,7 +128,8 @@ impl Listing {
         objects.sort_by(|a, b| a.0.cmp(&b.0));
         let (mut found, mut skipped) = (Vec::new(), None);
         for (key, meta) in objects {
-            match key.rsplit('/').skip(1).find(|folder| !self.enters(folder)) {
+            // A doubled slash makes no folder.
+            match key.rsplit('/').skip(1).find(|folder| !folder.is_empty() && !self.enters(folder)) {
                 Some(folder) => drop(skipped.get_or_insert_with(|| folder.to_owned())),
                 // An empty object may stand for a folder, and has no rows in any case.
                 None if meta.size == 0 => {}
@@ -161,7 +164,7 @@ fn relative(location: &Location, base: &Location) -> Result<String> {
 /// The files and folders that a path names. A name that exists is never taken for a glob.
 fn roots(path: &str, s3: &S3Options, access: &Access) -> Result<Vec<(Location, Meta)>> {
     let literal = |path: &str| {
-        let location = Location::admitted(path, Right::Read, s3, access)?;
+        let location = Location::admitted(path, Right::Read, s3, access)?.or_verbatim(path, Right::Read, access)?;
         Ok(location.stat()?.map(|meta| (location, meta)))
     };
     let is_glob = path.contains(WILDCARDS);
@@ -178,7 +181,8 @@ fn roots(path: &str, s3: &S3Options, access: &Access) -> Result<Vec<(Location, M
             continue;
         };
         let (start, rest) = glob.split_at(glob[..wildcard].rfind('/').map_or(0, |slash| slash + 1));
-        let start = Location::of(Address::parse(if start.is_empty() { "." } else { start })?, s3, access)?;
+        let start = if start.is_empty() { "." } else { start };
+        let start = Location::admitted(start, Right::Read, s3, access)?.or_verbatim(start, Right::Read, access)?;
         expand(&start, &rest.split('/').filter(|part| !part.is_empty()).collect::<Vec<_>>(), access, &mut roots)?;
     }
     if roots.is_empty() {
@@ -199,7 +203,8 @@ fn expand(at: &Location, parts: &[&str], access: &Access, roots: &mut Vec<(Locat
         [part, rest @ ..] => {
             let (pattern, wants_hidden) = (pattern(part)?, part.starts_with(['.', '_']));
             for child in at.children()? {
-                if !pattern.matches(&child.name) || (is_hidden(&child.name) && !wants_hidden) {
+                let name = child.name.trim_start_matches('/');
+                if !pattern.matches(name) || (is_hidden(name) && !wants_hidden) {
                     continue;
                 }
                 if child.is_link || child.meta.is_directory {

@@ -1,21 +1,27 @@
 //! Places that hold bytes: the local file system and S3. Every call here blocks.
+//!
+//! A store is a module that implements [`Store`] for its paths, and has a case in [`Location`] and in [`Address`].
+//! Grants, globs, formats and save modes are the same for all stores.
 
-mod bucket;
-pub(crate) mod local;
-mod registry;
-pub(crate) mod s3;
+mod commit;
+mod local;
+mod object_stores;
+mod parallel;
+mod s3;
 
 use std::fmt;
 use std::io::{self, Read, Write};
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
-
-pub(crate) use self::bucket::S3Options;
-pub(crate) use self::registry::object_store;
-use crate::error::{Context, Result, fail};
 pub(crate) use stepwell_connector::Address;
+use stepwell_connector::journal::Entry;
 use stepwell_connector::{Access, Right};
+
+pub(crate) use self::commit::{Commit, NewFile, Outcome, Replace, Staging};
+pub(crate) use self::object_stores::{StoreSettings, object_store};
+pub(crate) use self::s3::S3Options;
+use crate::error::{Context, Result, fail};
 
 /// A file or folder, with all that another process needs to reach it.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -44,7 +50,49 @@ pub(crate) trait Output: Write + Send {
     fn close(self: Box<Self>) -> io::Result<()>;
 }
 
+/// What can be done at one path of a store.
+trait Store {
+    fn address(&self) -> Address;
+
+    fn child(&self, relative: &str) -> Location;
+
+    /// `None` when nothing is there.
+    fn stat(&self) -> io::Result<Option<Meta>>;
+
+    fn children(&self) -> io::Result<Vec<Child>>;
+
+    /// Every file below this folder by its relative path, if the store can list them without a walk.
+    fn files_below(&self) -> io::Result<Option<Vec<(String, Meta)>>> {
+        Ok(None)
+    }
+
+    /// Reads from `offset` on. `None` if the file is not the one that `listed` describes.
+    fn open(&self, offset: u64, listed: &Meta) -> io::Result<Option<Box<dyn Read + Send>>>;
+
+    /// Starts a new file in a staging folder.
+    fn create(&self) -> io::Result<Box<dyn Output>>;
+
+    /// Starts a file that takes this path, in one step, when it is closed.
+    fn replace_file(&self) -> io::Result<Box<dyn Output>>;
+
+    /// Starts a write of a folder at this path.
+    fn stage(&self, replace: Replace) -> io::Result<Box<dyn Staging>>;
+
+    /// Nothing is at `target`. After a failure, `entry` must say what has changed, or be clear.
+    fn rename(&self, target: &Location, entry: &Entry) -> io::Result<()>;
+
+    /// Removes a file or a whole folder, and tells whether there was one. `entry` is kept as by `rename`.
+    fn delete(&self, entry: &Entry) -> io::Result<bool>;
+}
+
 impl Location {
+    fn in_store(&self) -> &dyn Store {
+        match self {
+            Self::Local(path) => path,
+            Self::S3(object) => object,
+        }
+    }
+
     /// Adds how to reach the store. The caller has yet to check the path itself.
     pub fn of(address: Address, s3: &S3Options, access: &Access) -> Result<Self> {
         Ok(match address {
@@ -65,25 +113,54 @@ impl Location {
         Ok(resolved)
     }
 
-    pub fn address(&self) -> Address {
-        match self {
-            Self::Local(path) => Address::Local(path.clone()),
-            Self::S3(object) => Address::S3 { bucket: object.bucket.name.clone(), key: object.key.clone() },
+    /// As `admit`, for removing and renaming, which act on a link and not on its target.
+    pub fn admit_for_removal(self, verb: &str, access: &Access) -> Result<Self> {
+        let Self::Local(path) = &self else { return self.admit(Right::Write, access) };
+        let path = local::resolve_parent(path)?;
+        access.check(Right::Write, &Address::Local(path.clone()))?;
+        local::check_expendable(&path).cannot(verb, path.display())?;
+        Ok(Self::Local(path))
+    }
+
+    /// For a location that was admitted from `path`. Two slashes count as one, unless a key really has both.
+    pub fn or_verbatim(self, path: &str, right: Right, access: &Access) -> Result<Self> {
+        let (Self::S3(object), Some(key)) = (&self, Address::verbatim_key(path)) else { return Ok(self) };
+        let verbatim = Self::S3(s3::Object { key, ..object.clone() });
+        if access.check(right, &verbatim.address()).is_err() {
+            return Ok(self);
         }
+        let found = match verbatim.in_store().stat() {
+            // Some servers refuse such keys, and so hold none.
+            Err(error) if error.kind() == io::ErrorKind::InvalidInput => None,
+            other => other.cannot("read", &verbatim)?,
+        };
+        let Some(found) = found else { return Ok(self) };
+        match self.stat()? {
+            None => Ok(verbatim),
+            // Others take both keys for one.
+            Some(usual) if usual == found && !usual.is_directory && self.has_same_content(&verbatim)? => Ok(self),
+            Some(_) => fail!("{path} could mean {verbatim} or {self}, and both exist; rename one of them"),
+        }
+    }
+
+    fn has_same_content(&self, other: &Self) -> Result<bool> {
+        let (Self::S3(object), Self::S3(other)) = (self, other) else { return Ok(false) };
+        Ok(object.etag().cannot("read", object)? == other.etag().cannot("read", other)?)
+    }
+
+    pub fn address(&self) -> Address {
+        self.in_store().address()
     }
 
     pub fn resolved(&self) -> Result<Self> {
         match self {
             Self::Local(path) => stepwell_connector::resolve_links(path).map(Self::Local),
-            Self::S3(_) => Ok(self.clone()),
+            _ => Ok(self.clone()),
         }
     }
 
     pub fn join(&self, relative: &str) -> Self {
-        match self {
-            Self::Local(path) => Self::Local(path.join(relative)),
-            Self::S3(object) => Self::S3(object.join(relative)),
-        }
+        self.in_store().child(relative)
     }
 
     /// The last part of the path.
@@ -96,59 +173,80 @@ impl Location {
     }
 
     pub fn stat(&self) -> Result<Option<Meta>> {
-        match self {
-            Self::Local(path) => local::stat(path),
-            Self::S3(object) => object.stat(),
-        }
-        .cannot("read", self)
+        self.in_store().stat().cannot("read", self)
     }
 
     /// Sorted by name, without the work of unfinished writes.
     pub fn children(&self) -> Result<Vec<Child>> {
-        let mut children = match self {
-            Self::Local(path) => local::children(path),
-            Self::S3(object) => object.children(),
-        }
-        .cannot("list", self)?;
-        children.retain(|child| !crate::write::is_internal(&child.name));
+        let mut children = self.in_store().children().cannot("list", self)?;
+        children.retain(|child| !commit::is_internal(&child.name));
         children.sort_by(|a, b| a.name.cmp(&b.name));
         Ok(children)
     }
 
-    /// Reads from `offset` on. Fails if the file is no longer the one that `listed` describes.
+    /// See [`Store::files_below`].
+    pub fn files_below(&self) -> Result<Option<Vec<(String, Meta)>>> {
+        self.in_store().files_below().cannot("list", self)
+    }
+
+    /// Reads from `offset` on. Fails if the file is not the one that `listed` describes.
     pub fn open(&self, offset: u64, listed: &Meta) -> Result<Box<dyn Read + Send>> {
         if offset >= listed.size {
             return Ok(Box::new(io::empty()));
         }
-        let opened = match self {
-            Self::Local(path) => local::open(path, offset),
-            Self::S3(object) => object.open(offset),
-        };
-        // S3 gives times in whole seconds here, and finer ones in a listing.
-        let tolerance = if self.is_local() { 0 } else { 1_000_000 };
-        match opened {
-            Ok((reader, now)) if now.size == listed.size && now.modified.abs_diff(listed.modified) <= tolerance => {
-                Ok(reader)
-            }
+        match self.in_store().open(offset, listed) {
+            Ok(Some(reader)) => Ok(reader),
             Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error).cannot("read", self),
             _ => fail!("{self} was changed or removed after the frame that reads it was made; read the path again"),
         }
     }
 
-    /// Starts a new file in a folder that exists.
+    /// See [`Store::create`].
     pub fn create(&self) -> io::Result<Box<dyn Output>> {
-        match self {
-            Self::Local(path) => local::create(path),
-            Self::S3(object) => object.create(),
+        self.in_store().create()
+    }
+
+    /// See [`Store::replace_file`].
+    pub fn replace_file(&self) -> Result<Box<dyn Output>> {
+        self.in_store().replace_file().cannot("write", self)
+    }
+
+    /// See [`Store::stage`].
+    pub fn stage(&self, replace: Replace) -> Result<Box<dyn Staging>> {
+        self.in_store().stage(replace).cannot(if replace == Replace::All { "overwrite" } else { "write" }, self)
+    }
+
+    /// Fails if the target exists.
+    pub fn rename(&self, target: &Self) -> Result<()> {
+        let subject = format!("{self} to {target}");
+        if target.stat()?.is_some() {
+            fail!("cannot rename {subject}: the target exists");
         }
+        let entry = Entry::default();
+        self.in_store().rename(target, &entry).cannot("rename", &subject).map_err(|cause| entry.explain(cause))?;
+        entry.record(format!("renamed {subject}"));
+        Ok(())
+    }
+
+    /// Removes a file or a whole folder, and tells whether there was one.
+    pub fn delete(&self) -> Result<bool> {
+        let entry = Entry::default();
+        let existed = self.in_store().delete(&entry).cannot("delete", self).map_err(|cause| entry.explain(cause))?;
+        if existed {
+            entry.record(format!("deleted {self}"));
+        }
+        Ok(existed)
     }
 }
 
 impl fmt::Display for Location {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Local(path) => path.display().fmt(f),
-            Self::S3(object) => object.fmt(f),
-        }
+        self.address().fmt(f)
     }
+}
+
+/// Removes all staging of this process, for an exit that cannot wait for its writes.
+pub(crate) fn abandon_writes() {
+    local::abandon_writes();
+    s3::abandon_writes();
 }

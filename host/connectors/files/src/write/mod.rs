@@ -3,12 +3,10 @@
 mod encoder;
 mod folders;
 mod node;
-mod s3_staging;
-mod staging;
 mod task;
 mod text_file;
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use arrow::array::{AsArray, RecordBatch};
@@ -19,48 +17,33 @@ use stepwell_spark_core::types;
 use self::encoder::Encoder;
 pub(crate) use self::encoder::Sink;
 pub(crate) use self::node::WriteFilesExec;
-use self::s3_staging::S3Staging;
-pub(crate) use self::staging::Staging;
 pub(crate) use self::task::WriteTask;
 use crate::Files;
 use crate::error::{Context, Error, Result, blocking, fail};
 use crate::options::{FormatName, Options};
 use crate::read::{check_distinct, same_name};
-use crate::store::{Location, S3Options, local, s3};
+use crate::store::{Commit, Location, NewFile, Outcome, Replace, S3Options, Staging};
 use async_trait::async_trait;
+use stepwell_connector::journal::{self, Entry};
 use stepwell_connector::nodes::Plan;
 use stepwell_connector::{Access, Destination, PendingWrite, Right, SaveMode};
 
-const SUCCESS: &str = "_SUCCESS";
 const MARK_SUCCESS: &str = "mapreduce.fileoutputcommitter.marksuccessfuljobs";
 
-/// What becomes of an output that is already there.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Replace {
-    All,
-    /// The partition folders that get new rows.
-    Partitions,
-    Nothing,
-    Skip,
-    Refuse,
-}
-
-impl Replace {
-    fn new(mode: SaveMode, is_partitioned: bool, options: &mut Options) -> Result<Self> {
-        let overwrite = options.text_or_setting("partitionOverwriteMode", "spark.sql.sources.partitionOverwriteMode");
-        let is_dynamic = match overwrite.map(|mode| mode.to_ascii_lowercase()).as_deref() {
-            None | Some("static") => false,
-            Some("dynamic") => is_partitioned,
-            Some(other) => fail!("partitionOverwriteMode must be static or dynamic, not '{other}'"),
-        };
-        Ok(match mode {
-            SaveMode::Overwrite if is_dynamic => Self::Partitions,
-            SaveMode::Overwrite => Self::All,
-            SaveMode::Append => Self::Nothing,
-            SaveMode::Ignore => Self::Skip,
-            SaveMode::ErrorIfExists => Self::Refuse,
-        })
-    }
+fn what_to_replace(mode: SaveMode, is_partitioned: bool, options: &mut Options) -> Result<Replace> {
+    let overwrite = options.text_or_setting("partitionOverwriteMode", "spark.sql.sources.partitionOverwriteMode");
+    let is_dynamic = match overwrite.map(|mode| mode.to_ascii_lowercase()).as_deref() {
+        None | Some("static") => false,
+        Some("dynamic") => is_partitioned,
+        Some(other) => fail!("partitionOverwriteMode must be static or dynamic, not '{other}'"),
+    };
+    Ok(match mode {
+        SaveMode::Overwrite if is_dynamic => Replace::Partitions,
+        SaveMode::Overwrite => Replace::All,
+        SaveMode::Append => Replace::Nothing,
+        SaveMode::Ignore => Replace::Skip,
+        SaveMode::ErrorIfExists => Replace::Refuse,
+    })
 }
 
 /// A whole file that a task has written.
@@ -72,32 +55,6 @@ struct StagedFile {
     folder: String,
     partition: usize,
     rows: u64,
-    /// Its name in the output, which the commit chooses.
-    #[serde(skip)]
-    name: String,
-}
-
-impl StagedFile {
-    fn path(&self) -> String {
-        if self.folder.is_empty() { self.name.clone() } else { format!("{}/{}", self.folder, self.name) }
-    }
-}
-
-struct Commit {
-    files: Vec<StagedFile>,
-    replace: Replace,
-    marks_success: bool,
-}
-
-impl Commit {
-    fn folders(&self) -> BTreeSet<&str> {
-        self.files.iter().map(|file| file.folder.as_str()).collect()
-    }
-}
-
-enum Area {
-    Local(Staging),
-    S3(S3Staging),
 }
 
 /// Dropping it removes what was staged.
@@ -105,7 +62,8 @@ pub(crate) struct FileWrite {
     /// As the step gave it.
     path: String,
     task: Arc<WriteTask>,
-    area: Area,
+    staging: Box<dyn Staging>,
+    mode: SaveMode,
     replace: Replace,
     marks_success: bool,
 }
@@ -139,7 +97,8 @@ impl Files {
         if data.is_empty() {
             fail!("cannot write {target}: no column is left for the files");
         }
-        let replace = Replace::new(destination.mode, !keys.is_empty(), &mut options)?;
+        let mode = destination.mode;
+        let replace = what_to_replace(mode, !keys.is_empty(), &mut options)?;
         let marks_success =
             options.hadoop(MARK_SUCCESS).last().is_none_or(|(_, value, _)| !value.eq_ignore_ascii_case("false"));
         let max_rows = match options.number::<i64>("maxRecordsPerFile")? {
@@ -156,9 +115,9 @@ impl Files {
         options.finish(&format!("{} writer", format.as_str()));
 
         blocking(move || {
-            let Some((area, staging)) = prepare(&target, replace)? else { return Ok(None) };
-            let task = Arc::new(WriteTask { target, staging, encoder, schema, keys, data, max_rows, zone });
-            Ok(Some(FileWrite { path, task, area, replace, marks_success }))
+            let Some(staging) = prepare(&target, replace)? else { return Ok(None) };
+            let task = WriteTask { target, staging: staging.folder(), encoder, schema, keys, data, max_rows, zone };
+            Ok(Some(FileWrite { path, task: Arc::new(task), staging, mode, replace, marks_success }))
         })
         .await
     }
@@ -182,7 +141,7 @@ fn partition_columns(fields: &Fields, names: &[String]) -> Result<Vec<usize>> {
 }
 
 /// Applies the save mode to what is there now, and makes the staging folder.
-fn prepare(target: &Location, replace: Replace) -> Result<Option<(Area, Location)>> {
+fn prepare(target: &Location, replace: Replace) -> Result<Option<Box<dyn Staging>>> {
     match (target.stat()?, replace) {
         (Some(_), Replace::Skip) => return Ok(None),
         (Some(_), Replace::Refuse) => fail!("{target} already exists; use the save mode overwrite or append"),
@@ -191,24 +150,7 @@ fn prepare(target: &Location, replace: Replace) -> Result<Option<(Area, Location
         }
         _ => {}
     }
-    Ok(Some(match target {
-        Location::Local(path) => {
-            if replace == Replace::All {
-                local::check_expendable(path, "overwrite")?;
-            }
-            let staging = Staging::new(path).cannot("write", target)?;
-            let folder = Location::Local(staging.path.clone());
-            (Area::Local(staging), folder)
-        }
-        Location::S3(object) if object.key.is_empty() && replace == Replace::All => {
-            fail!("cannot overwrite {target}: it is the whole bucket")
-        }
-        Location::S3(object) => {
-            let staging = S3Staging::new(object);
-            let folder = Location::S3(staging.folder.clone());
-            (Area::S3(staging), folder)
-        }
-    }))
+    target.stage(replace).map(Some)
 }
 
 #[async_trait]
@@ -221,17 +163,26 @@ impl PendingWrite for FileWrite {
         Ok(WriteFilesExec::plan(Arc::clone(&self.task), input))
     }
 
-    async fn commit(self: Box<Self>, staged: Vec<RecordBatch>) -> Result<u64> {
+    fn keeps_journal(&self) -> bool {
+        true
+    }
+
+    async fn commit(self: Box<Self>, receipts: Vec<RecordBatch>) -> Result<u64> {
         blocking(move || {
-            let target = &self.task.target;
-            let commit =
-                Commit { files: self.name_files(&staged)?, replace: self.replace, marks_success: self.marks_success };
-            match &self.area {
-                Area::Local(staging) => staging.commit(&commit),
-                Area::S3(staging) => staging.commit(&commit),
+            let staged = self.staged_files(&receipts)?;
+            let rows = staged.iter().map(|file| file.rows).sum();
+            let commit = Commit {
+                files: self.name_files(staged)?,
+                replace: self.replace,
+                marks_success: self.marks_success,
+                description: journal::describe_rows(rows, &self.path, self.mode),
+                entry: Entry::default(),
+            };
+            match self.staging.commit(&commit).cannot("write", &self.task.target) {
+                Ok(Outcome::Committed) => Ok(rows),
+                Ok(Outcome::Skipped) => Ok(0),
+                Err(cause) => Err(commit.entry.explain(cause)),
             }
-            .cannot("write", target)?;
-            Ok(commit.files.iter().map(|file| file.rows).sum())
         })
         .await
     }
@@ -247,37 +198,28 @@ impl PendingWrite for FileWrite {
 }
 
 impl FileWrite {
-    /// Names the files as Spark does, so that their names sort in the order of their rows.
-    fn name_files(&self, receipts: &[RecordBatch]) -> Result<Vec<StagedFile>> {
+    fn staged_files(&self, receipts: &[RecordBatch]) -> Result<Vec<StagedFile>> {
         let mut files: Vec<StagedFile> = Vec::new();
         for column in receipts.iter().flat_map(RecordBatch::columns) {
             for receipt in types::conform(column, &types::STRING)?.as_string_view().iter().flatten() {
                 files.push(serde_json::from_str(receipt).cannot("commit", &self.task.target)?);
             }
         }
-        if files.is_empty() && self.task.keys.is_empty() {
-            files = self.task.write_empty_file()?;
-        }
+        if files.is_empty() && self.task.keys.is_empty() { self.task.write_empty_file() } else { Ok(files) }
+    }
+
+    /// Names the files as Spark does, so that their names sort in the order of their rows.
+    fn name_files(&self, staged: Vec<StagedFile>) -> Result<Vec<NewFile>> {
         let (id, extension) = (uuid::Uuid::new_v4(), self.task.encoder.extension()?);
         let joint = if self.task.keys.is_empty() { '-' } else { '.' };
-        let digits = files.len().to_string().len().max(3);
-        let mut counts = HashMap::new();
-        for file in &mut files {
-            let count = counts.entry((file.folder.clone(), file.partition)).or_insert(0);
-            file.name = format!("part-{:05}-{id}{joint}c{count:0digits$}{extension}", file.partition);
+        let digits = staged.len().to_string().len().max(3);
+        let (mut files, mut counts) = (Vec::new(), HashMap::new());
+        for StagedFile { staged, folder, partition, .. } in staged {
+            let count = counts.entry((folder.clone(), partition)).or_insert(0);
+            let name = format!("part-{partition:05}-{id}{joint}c{count:0digits$}{extension}");
+            files.push(NewFile { staged, folder, name });
             *count += 1;
         }
         Ok(files)
     }
-}
-
-/// Removes all staging of this process, after any commit that is under way: for an interrupt that exits at once.
-pub(crate) fn abandon_writes() {
-    staging::abandon_all();
-    s3_staging::abandon_all();
-}
-
-/// Whether a name belongs to the machinery of a write.
-pub(crate) fn is_internal(name: &str) -> bool {
-    [staging::PREFIX, s3_staging::PREFIX, s3::MASK_PREFIX].iter().any(|prefix| name.starts_with(prefix))
 }

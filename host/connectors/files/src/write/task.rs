@@ -20,7 +20,7 @@ use crate::store::Location;
 
 /// Partition folders beyond these get a new file each time that the backlog is written.
 const MAX_OPEN_FILES: usize = 32;
-/// A commit on S3 copies each file with one request, which can take 5 GiB.
+/// Keeps a file within what a commit on S3 can copy with one request.
 const MAX_OBJECT_BYTES: u64 = 4 << 30;
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -117,13 +117,7 @@ impl<'a> Attempt<'a> {
             _ => error,
         })?;
         let file = self.task.encoder.start(output, sample)?;
-        self.files.push(StagedFile {
-            staged,
-            folder: folder.to_owned(),
-            partition: self.partition,
-            rows: 0,
-            name: String::new(),
-        });
+        self.files.push(StagedFile { staged, folder: folder.to_owned(), partition: self.partition, rows: 0 });
         Ok((self.files.len() - 1, file))
     }
 

@@ -1,191 +1,210 @@
-//! S3 objects, behind the same blocking calls as local files.
+//! S3, behind the same blocking calls as local files.
+//!
+//! ```text
+//! Object, staging   folders, renames and commits, made of keys and masks
+//! api, multipart    S3's operations
+//! client            one request: signing, the region, retries
+//! ```
 
+mod api;
+mod bucket;
+mod client;
+mod credentials;
+mod mask;
+mod multipart;
+mod reader;
+mod response;
+mod staging;
 mod transfer;
 
-use std::collections::HashSet;
 use std::fmt;
 use std::io::{self, Read};
-use std::sync::{Arc, LazyLock, mpsc};
+use std::sync::Arc;
 
-use futures::{StreamExt, TryStreamExt, stream};
-use object_store::path::Path;
-use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
 use serde::{Deserialize, Serialize};
-use tokio::runtime::Runtime;
-use tokio::task::JoinHandle;
+use stepwell_connector::journal::{self, Entry};
+use stepwell_error::Error;
 
+use self::api::{Depth, FOLDER, Found};
+pub(crate) use self::bucket::{Bucket, S3Options};
+use self::client::Client;
+pub(super) use self::reader::BucketReader;
+use self::staging::StagingPrefix;
+pub(super) use self::staging::abandon_writes;
 use self::transfer::{Download, Upload};
-use super::bucket::Bucket;
-use super::{Child, Meta, Output};
+use super::{Address, Child, Location, Meta, Output, Replace, Staging, Store, parallel};
 
-/// Starts the name of an object that lists, one a line, the keys beside and below it that readers must pass over.
-/// Rewriting it switches a folder from its old objects to its new ones in one step.
-pub(crate) const MASK_PREFIX: &str = "_stepwell-mask-";
+const PARALLEL_COPIES: usize = 16;
+/// In microseconds. S3 gives times in whole seconds with an object, and finer ones in a listing.
+const TIME_TOLERANCE: u64 = 1_000_000;
 
-const PARALLEL_REQUESTS: usize = 16;
-
+/// An object, or a folder: the keys that start with this one and a slash.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Object {
     pub bucket: Arc<Bucket>,
-    /// Has no slash at either end.
+    /// Does not end in a slash.
     pub key: String,
 }
 
-/// Requests run on threads of their own, so that any thread may wait for one.
-fn spawn<T: Send + 'static>(request: impl Future<Output = T> + Send + 'static) -> io::Result<JoinHandle<T>> {
-    static RUNTIME: LazyLock<io::Result<Runtime>> =
-        LazyLock::new(|| tokio::runtime::Builder::new_multi_thread().thread_name("stepwell-s3").enable_all().build());
-    Ok(RUNTIME.as_ref().map_err(|error| io::Error::other(error.to_string()))?.spawn(request))
-}
-
-fn wait<T: Send + 'static>(request: impl Future<Output = object_store::Result<T>> + Send + 'static) -> io::Result<T> {
-    let (sender, receiver) = mpsc::channel();
-    spawn(async move { sender.send(request.await).is_ok() })?;
-    receiver.recv().map_err(io::Error::other)?.map_err(|error| {
-        let is_missing = matches!(error, object_store::Error::NotFound { .. });
-        let mut message = error.to_string();
-        // The reason for a failed connection is at the very end of the chain.
-        let cause = std::iter::successors(std::error::Error::source(&error), |error| error.source()).last();
-        if let Some(cause) = cause.map(ToString::to_string).filter(|cause| !message.contains(cause)) {
-            message = format!("{message}: {cause}");
-        }
-        io::Error::new(if is_missing { io::ErrorKind::NotFound } else { io::ErrorKind::Other }, message)
-    })
-}
-
-fn describe(object: &ObjectMeta) -> Meta {
-    Meta { size: object.size, modified: object.last_modified.timestamp_micros(), is_directory: false }
-}
-
-const FOLDER: Meta = Meta { size: 0, modified: 0, is_directory: true };
-
 impl Object {
-    pub fn join(&self, relative: &str) -> Self {
-        let key = format!("{}/{relative}", self.key).trim_matches('/').to_owned();
-        Self { bucket: Arc::clone(&self.bucket), key }
+    fn client(&self) -> io::Result<Arc<Client>> {
+        Client::of(&self.bucket)
     }
 
-    pub fn is_within(&self, folder: &str) -> bool {
-        folder.is_empty() || self.key.strip_prefix(folder).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
+    /// What the keys in this folder start with.
+    fn prefix(&self) -> String {
+        if self.key.is_empty() { String::new() } else { format!("{}/", self.key) }
     }
 
-    fn path(&self) -> io::Result<Path> {
-        Path::parse(&self.key).map_err(io::Error::other)
+    fn join(&self, relative: &str) -> Self {
+        Self { bucket: Arc::clone(&self.bucket), key: self.prefix() + relative }
     }
 
-    fn reach(&self) -> io::Result<(Arc<dyn ObjectStore>, Path)> {
-        Ok((self.bucket.client()?, self.path()?))
+    pub(super) fn etag(&self) -> io::Result<Option<String>> {
+        Ok(self.client()?.head(&self.key)?.and_then(|found| found.etag))
     }
 
-    /// Describes the object with exactly this key.
-    pub fn head(&self) -> io::Result<Option<Meta>> {
-        if self.key.is_empty() {
-            return Ok(None);
-        }
-        let (store, path) = self.reach()?;
-        match wait(async move { store.head(&path).await }) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
-            found => Ok(Some(describe(&found?))),
-        }
-    }
-
-    pub(super) fn stat(&self) -> io::Result<Option<Meta>> {
-        if let Some(meta) = self.head()? {
-            return Ok(Some(meta));
-        }
-        let has_content = self.children()?.iter().any(|child| !crate::write::is_internal(&child.name));
-        Ok((has_content || self.key.is_empty()).then_some(FOLDER))
-    }
-
-    pub(super) fn children(&self) -> io::Result<Vec<Child>> {
-        let (store, path) = self.reach()?;
-        let listing = wait(async move { store.list_with_delimiter(Some(&path)).await })?;
-        let child = |path: &Path, meta| Some(Child { name: self.relative(path)?, meta, is_link: false });
-        let files = listing.objects.iter().filter_map(|object| child(&object.location, describe(object)));
-        let mut children: Vec<_> =
-            files.chain(listing.common_prefixes.iter().filter_map(|path| child(path, FOLDER))).collect();
-        let masked = self.masked(children.iter().map(|child| child.name.as_str()))?;
-        children.retain(|child| !masked.contains(&child.name));
-        Ok(children)
-    }
-
-    /// `None` for the empty object by which some tools mark this very folder.
-    fn relative(&self, path: &Path) -> Option<String> {
-        let rest = path.as_ref().strip_prefix(&self.key)?.trim_start_matches('/');
-        (!rest.is_empty()).then(|| rest.to_owned())
-    }
-
-    /// Every object below this folder, by its relative key, the work of unfinished writes included.
-    pub fn descendants(&self) -> io::Result<Vec<(String, Meta)>> {
-        let (store, path) = self.reach()?;
-        let objects: Vec<_> = wait(async move { store.list(Some(&path)).try_collect().await })?;
-        Ok(objects.iter().filter_map(|object| Some((self.relative(&object.location)?, describe(object)))).collect())
-    }
-
-    /// The objects below this folder that finished writes put there.
-    pub fn committed_descendants(&self) -> io::Result<Vec<(String, Meta)>> {
-        let mut objects = self.descendants()?;
-        let masked = self.masked(objects.iter().map(|(key, _)| key.as_str()))?;
-        objects.retain(|(key, _)| !masked.contains(key) && !key.split('/').any(crate::write::is_internal));
+    /// The object with this key and all below it, with folder markers and the work of unfinished writes.
+    fn everything(&self, client: &Client) -> io::Result<Vec<Found>> {
+        let mut objects = client.list(&self.prefix(), Depth::Deep)?;
+        objects.extend(client.head(&self.key)?);
         Ok(objects)
     }
+}
 
-    /// What the masks among `keys` hide.
-    pub fn masked<'a>(&self, keys: impl Iterator<Item = &'a str>) -> io::Result<HashSet<String>> {
-        let mut masked = HashSet::new();
-        for key in keys {
-            let (folder, name) = key.split_at(key.rfind('/').map_or(0, |slash| slash + 1));
-            if name.starts_with(MASK_PREFIX) {
-                let (store, path) = self.join(key).reach()?;
-                let bytes = match wait(async move { store.get(&path).await?.bytes().await }) {
-                    // The write has just finished.
-                    Err(error) if error.kind() == io::ErrorKind::NotFound => continue,
-                    other => other?,
-                };
-                masked.extend(String::from_utf8_lossy(&bytes).lines().map(|line| format!("{folder}{line}")));
-            }
+impl Store for Object {
+    fn address(&self) -> Address {
+        Address::S3 { bucket: self.bucket.name.clone(), key: self.key.clone() }
+    }
+
+    fn child(&self, relative: &str) -> Location {
+        Location::S3(self.join(relative))
+    }
+
+    fn stat(&self) -> io::Result<Option<Meta>> {
+        let client = self.client()?;
+        let file = client.head(&self.key)?.map(|found| found.meta);
+        // Some tools mark a folder with an empty object of the same name.
+        if file.is_some_and(|file| file.size > 0) {
+            return Ok(file);
         }
-        Ok(masked)
+        match mask::has_visible(&client, &self.prefix()) {
+            Ok(has_content) if has_content || self.key.is_empty() => Ok(Some(FOLDER)),
+            // The right to read one object is enough to read it.
+            Err(error) if file.is_none() || error.kind() != io::ErrorKind::PermissionDenied => Err(error),
+            _ => Ok(file),
+        }
     }
 
-    pub(super) fn open(&self, offset: u64) -> io::Result<(Box<dyn Read + Send>, Meta)> {
-        let (download, object) = Download::start(self, offset)?;
-        Ok((Box::new(download), describe(&object)))
+    fn children(&self) -> io::Result<Vec<Child>> {
+        let (client, mut children) = (self.client()?, Vec::new());
+        // What follows a doubled slash is in this folder too, and keeps the extra slashes in its name.
+        let mut slashes = String::new();
+        loop {
+            let objects = mask::list_visible(&client, &(self.prefix() + &slashes), Depth::Shallow)?;
+            for object in &objects {
+                let name = object.key.trim_end_matches('/');
+                if !name.is_empty() {
+                    children.push(Child { name: format!("{slashes}{name}"), meta: object.meta, is_link: false });
+                }
+            }
+            if !objects.iter().any(|object| object.key == "/") {
+                return Ok(children);
+            }
+            slashes.push('/');
+        }
     }
 
-    pub(super) fn create(&self) -> io::Result<Box<dyn Output>> {
-        Ok(Box::new(Upload::new(self.clone())))
+    fn files_below(&self) -> io::Result<Option<Vec<(String, Meta)>>> {
+        let client = self.client()?;
+        let objects = mask::list_visible(&client, &self.prefix(), Depth::Deep)?;
+        let files = objects.into_iter().filter(|object| !object.meta.is_directory);
+        Ok(Some(files.map(|file| (file.key, file.meta)).collect()))
     }
 
-    pub fn put(&self, bytes: Vec<u8>) -> io::Result<()> {
-        let (store, path) = self.reach()?;
-        wait(async move { store.put(&path, bytes.into()).await.map(drop) })
+    fn open(&self, offset: u64, listed: &Meta) -> io::Result<Option<Box<dyn Read + Send>>> {
+        let download = Download::start(self.client()?, &self.key, offset)?;
+        let now = download.object.meta;
+        if now.size != listed.size || now.modified.abs_diff(listed.modified) > TIME_TOLERANCE {
+            return Ok(None);
+        }
+        Ok(Some(Box::new(download)))
     }
 
-    /// Copies objects of this one's bucket.
-    pub fn copy_all(&self, pairs: &[(Self, Self)]) -> io::Result<()> {
-        let store = self.bucket.client()?;
-        let paths = pairs.iter().map(|(from, to)| Ok((from.path()?, to.path()?))).collect::<io::Result<Vec<_>>>()?;
-        let copies = stream::iter(paths).map(move |(from, to)| {
-            let store = Arc::clone(&store);
-            async move { store.copy(&from, &to).await }
-        });
-        // Every copy ends before a failure is told, so that cleaning up misses none.
-        wait(async move { copies.buffer_unordered(PARALLEL_REQUESTS).collect::<Vec<_>>().await.into_iter().collect() })
+    fn create(&self) -> io::Result<Box<dyn Output>> {
+        Ok(Box::new(Upload::new(self.client()?, &self.key)))
     }
 
-    /// Deletes objects by their keys relative to this one; the empty key is this object itself.
-    pub fn delete_all<'a>(&self, keys: impl IntoIterator<Item = &'a str>) -> io::Result<()> {
-        let store = self.bucket.client()?;
-        let paths = keys.into_iter().map(|key| self.join(key).path()).collect::<io::Result<Vec<_>>>()?;
-        wait(async move {
-            store.delete_stream(stream::iter(paths).map(Ok).boxed()).try_for_each(|_| async { Ok(()) }).await
-        })
+    fn replace_file(&self) -> io::Result<Box<dyn Output>> {
+        self.create()
     }
+
+    fn stage(&self, replace: Replace) -> io::Result<Box<dyn Staging>> {
+        if self.key.is_empty() && replace == Replace::All {
+            return Err(io::Error::other("it is the whole bucket"));
+        }
+        Ok(Box::new(StagingPrefix::new(self)?))
+    }
+
+    /// Deletes nothing until every copy is there.
+    fn rename(&self, target: &Location, entry: &Entry) -> io::Result<()> {
+        let target = match target {
+            Location::S3(target) if target.bucket == self.bucket => target,
+            _ => return Err(io::Error::other("they are in different stores")),
+        };
+        if target.key.starts_with(&self.prefix()) {
+            return Err(io::Error::other("the target is inside the source"));
+        }
+        let client = self.client()?;
+        let objects = self.everything(&client)?;
+        if objects.is_empty() {
+            return Err(io::Error::other("the source does not exist"));
+        }
+        let new_key = |object: &Found| match object.key.strip_prefix(&self.prefix()) {
+            Some(relative) => target.prefix() + relative,
+            None => target.key.clone(),
+        };
+        let copies: Vec<_> = objects.iter().map(|object| (object, new_key(object))).collect();
+
+        entry.announce(format!("may have copied some or all of {self} to {target}"))?;
+        if let Err(error) = copy_all(&client, &copies) {
+            if mask::delete_with_masks(&client, copies.iter().map(|(_, key)| key.as_str())).is_ok() {
+                entry.clear();
+            }
+            return Err(error);
+        }
+        entry.record(format!("copied all of {self} to {target}, and may have deleted some or all of the source"));
+        mask::delete_with_masks(&client, objects.iter().map(|object| object.key.as_str()))
+    }
+
+    fn delete(&self, entry: &Entry) -> io::Result<bool> {
+        let client = self.client()?;
+        let objects = self.everything(&client)?;
+        if objects.is_empty() {
+            return Ok(false);
+        }
+        entry.announce(format!("may have deleted some or all of {self}"))?;
+        mask::delete_with_masks(&client, objects.iter().map(|object| object.key.as_str()))?;
+        Ok(true)
+    }
+}
+
+/// Copies each object to its new key. Masks go first, so that nothing they hide ever shows.
+fn copy_all(client: &Client, copies: &[(&Found, String)]) -> io::Result<()> {
+    for wants_masks in [true, false] {
+        let copies: Vec<_> = copies.iter().filter(|(source, _)| mask::is_mask(&source.key) == wants_masks).collect();
+        parallel::try_each(&copies, PARALLEL_COPIES, |(source, target)| {
+            if journal::is_stopping() {
+                return Err(Error::cancelled().into());
+            }
+            client.copy(source, target)
+        })?;
+    }
+    Ok(())
 }
 
 impl fmt::Display for Object {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "s3://{}/{}", self.bucket.name, self.key)
+        fmt::Display::fmt(&self.address(), f)
     }
 }

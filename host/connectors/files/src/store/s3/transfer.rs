@@ -3,109 +3,113 @@
 use std::io::{self, Read, Write};
 use std::mem;
 use std::sync::Arc;
+use std::thread::{self, JoinHandle};
 
 use bytes::{Buf, Bytes};
-use object_store::path::Path;
-use object_store::{GetOptions, GetRange, MultipartUpload, ObjectMeta, ObjectStore, ObjectStoreExt};
-use tokio::task::JoinHandle;
 
-use super::{Object, spawn, wait};
+use super::api::Found;
+use super::client::Client;
+use super::multipart::Multipart;
 use crate::store::Output;
 
 /// The size of an upload's parts, and the most that one request reads.
 const PART_SIZE: usize = 8 << 20;
+/// Smaller, so that a look at the first lines is cheap.
+const FIRST_RANGE: u64 = 1 << 20;
 
-type Fetch = JoinHandle<object_store::Result<(ObjectMeta, Bytes)>>;
+/// A request that runs while its caller works on.
+struct InFlight<T>(JoinHandle<io::Result<T>>);
 
-fn join<T: Send + 'static>(task: JoinHandle<object_store::Result<T>>) -> io::Result<T> {
-    wait(async move { task.await? })
+impl<T: Send + 'static> InFlight<T> {
+    fn start(request: impl FnOnce() -> io::Result<T> + Send + 'static) -> io::Result<Self> {
+        thread::Builder::new().name("stepwell-s3".to_owned()).spawn(request).map(Self)
+    }
+
+    fn finish(self) -> io::Result<T> {
+        self.0.join().unwrap_or_else(|_| Err(io::Error::other("a request to S3 ended in a panic")))
+    }
 }
 
-/// Reads in ranges that grow, so that a look at the first lines is cheap, and fetches one range ahead.
+/// Reads one version of an object in ranges. Once it is past the first two, it fetches one range ahead.
 pub(super) struct Download {
-    store: Arc<dyn ObjectStore>,
-    path: Path,
-    version: Option<String>,
+    client: Arc<Client>,
+    pub object: Found,
+    /// Where `ready` ends.
     offset: u64,
-    size: u64,
     ready: Bytes,
-    next: Option<Fetch>,
+    next: Option<InFlight<Bytes>>,
 }
 
 impl Download {
-    const FIRST_RANGE: usize = 1 << 20;
-
     /// Has read the first range when it returns.
-    pub fn start(object: &Object, offset: u64) -> io::Result<(Self, ObjectMeta)> {
-        let (store, path) = object.reach()?;
-        let mut download = Self { store, path, version: None, offset, size: u64::MAX, ready: Bytes::new(), next: None };
-        let found = download.advance()?;
-        Ok((download, found))
+    pub fn start(client: Arc<Client>, key: &str, offset: u64) -> io::Result<Self> {
+        let (object, ready) = client.get_range(key, offset..offset + FIRST_RANGE, None)?;
+        Ok(Self { client, object, offset: offset + ready.len() as u64, ready, next: None })
     }
 
-    fn fetch(&self, length: usize) -> io::Result<Fetch> {
-        let range = Some(GetRange::Bounded(self.offset..self.offset + length as u64));
-        let options = GetOptions { range, if_match: self.version.clone(), ..GetOptions::default() };
-        let (store, path) = (Arc::clone(&self.store), self.path.clone());
-        spawn(async move {
-            let response = store.get_opts(&path, options).await?;
-            Ok((response.meta.clone(), response.bytes().await?))
-        })
+    fn fetch(&self, length: u64) -> io::Result<InFlight<Bytes>> {
+        let (client, object, range) =
+            (Arc::clone(&self.client), self.object.clone(), self.offset..self.offset + length);
+        InFlight::start(move || Ok(client.get_range(&object.key, range, object.etag.as_deref())?.1))
     }
 
-    fn advance(&mut self) -> io::Result<ObjectMeta> {
-        let is_first = self.size == u64::MAX;
-        let fetch = self.next.take().map_or_else(|| self.fetch(Self::FIRST_RANGE), Ok)?;
-        let (object, bytes) = join(fetch)?;
-        self.offset += bytes.len() as u64;
-        (self.size, self.version, self.ready) = (object.size, object.e_tag.clone(), bytes);
-        if !is_first && self.offset < self.size {
-            self.next = Some(self.fetch(PART_SIZE)?);
+    fn advance(&mut self) -> io::Result<()> {
+        let fetch = match self.next.take() {
+            Some(fetch) => fetch,
+            None => self.fetch(FIRST_RANGE)?,
+        };
+        self.ready = fetch.finish()?;
+        self.offset += self.ready.len() as u64;
+        if self.offset < self.object.meta.size {
+            self.next = Some(self.fetch(PART_SIZE as u64)?);
         }
-        Ok(object)
+        Ok(())
     }
 }
 
 impl Read for Download {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.ready.is_empty() && self.offset < self.size {
+        if self.ready.is_empty() && self.offset < self.object.meta.size {
             self.advance()?;
         }
         (&mut self.ready).reader().read(buffer)
     }
 }
 
-impl Drop for Download {
-    fn drop(&mut self) {
-        if let Some(fetch) = &self.next {
-            fetch.abort();
-        }
-    }
-}
-
 /// One request for a small object, and for a large one a multipart upload that sends a part while the next fills.
+/// Either way the object appears whole or not at all.
 pub(super) struct Upload {
-    object: Object,
+    client: Arc<Client>,
+    key: String,
     buffer: Vec<u8>,
-    parts: Option<Box<dyn MultipartUpload>>,
-    sending: Option<JoinHandle<object_store::Result<()>>>,
+    multipart: Option<Multipart>,
+    /// Of the parts that have arrived.
+    etags: Vec<String>,
+    sending: Option<InFlight<String>>,
 }
 
 impl Upload {
-    pub fn new(object: Object) -> Self {
-        Self { object, buffer: Vec::new(), parts: None, sending: None }
+    pub fn new(client: Arc<Client>, key: &str) -> Self {
+        Self { client, key: key.to_owned(), buffer: Vec::new(), multipart: None, etags: Vec::new(), sending: None }
     }
 
     fn send_part(&mut self) -> io::Result<()> {
-        self.sending.take().map_or(Ok(()), join)?;
-        let parts = match &mut self.parts {
-            Some(parts) => parts,
-            none => {
-                let (store, path) = self.object.reach()?;
-                none.insert(wait(async move { store.put_multipart(&path).await })?)
-            }
+        self.wait_for_part()?;
+        let multipart = match &self.multipart {
+            Some(multipart) => multipart.clone(),
+            None => self.multipart.insert(Multipart::start(&self.client, &self.key, &[])?).clone(),
         };
-        self.sending = Some(spawn(parts.put_part(mem::take(&mut self.buffer).into()))?);
+        let (client, index, bytes) = (Arc::clone(&self.client), self.etags.len(), mem::take(&mut self.buffer));
+        // An empty ETag stays if the part fails, so that an upload with a gap cannot be completed.
+        self.etags.push(String::new());
+        self.sending = Some(InFlight::start(move || multipart.upload_part(&client, index, bytes.into()))?);
+        Ok(())
+    }
+
+    fn wait_for_part(&mut self) -> io::Result<()> {
+        if let (Some(sending), Some(etag)) = (self.sending.take(), self.etags.last_mut()) {
+            *etag = sending.finish()?;
+        }
         Ok(())
     }
 }
@@ -128,21 +132,24 @@ impl Write for Upload {
 
 impl Output for Upload {
     fn close(mut self: Box<Self>) -> io::Result<()> {
-        if self.parts.is_none() {
-            return self.object.put(mem::take(&mut self.buffer));
-        }
+        let Some(multipart) = self.multipart.clone() else {
+            let bytes = mem::take(&mut self.buffer);
+            return self.client.put(&self.key, bytes);
+        };
         self.send_part()?;
-        self.sending.take().map_or(Ok(()), join)?;
-        self.parts.take().map_or(Ok(()), |mut parts| wait(async move { parts.complete().await.map(drop) }))
+        self.wait_for_part()?;
+        multipart.complete(&self.client, &self.etags)?;
+        self.multipart = None;
+        Ok(())
     }
 }
 
 impl Drop for Upload {
     fn drop(&mut self) {
-        if let Some(mut parts) = self.parts.take()
-            && let Err(error) = wait(async move { parts.abort().await })
-        {
-            tracing::warn!("cannot cancel the unfinished upload of {}: {error}", self.object);
+        // S3 may keep a part that arrives after the abort. Whether it fails is of no interest.
+        let _ = self.wait_for_part();
+        if let Some(multipart) = self.multipart.take() {
+            multipart.abort(&self.client);
         }
     }
 }

@@ -1,0 +1,93 @@
+//! What this process has changed in the world outside it, for the message of a run that ends badly.
+//!
+//! Work that others can see has an [`Entry`], which is true at every moment, since the process may exit at any:
+//!
+//! ```
+//! use stepwell_connector::journal::{self, Entry};
+//!
+//! let entry = Entry::default();
+//! entry.announce("may have deleted out")?;
+//! // Delete it here. If that fails and changes nothing, call `entry.clear()`.
+//! entry.record("deleted out");
+//! assert_eq!(journal::lines(), ["deleted out"]);
+//!
+//! journal::stop_changes();
+//! assert!(Entry::default().announce("may have deleted more").is_err());
+//! # Ok::<(), stepwell_error::Error>(())
+//! ```
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use parking_lot::Mutex;
+use stepwell_error::{Error, Result};
+
+use crate::SaveMode;
+
+/// There is one for the process, as there is one exit status.
+static JOURNAL: Mutex<Journal> = Mutex::new(Journal { lines: BTreeMap::new(), is_stopping: false });
+
+struct Journal {
+    lines: BTreeMap<u64, String>,
+    is_stopping: bool,
+}
+
+/// One write, rename or delete. It has no line until it changes something, and its line outlives it.
+#[derive(Debug)]
+pub struct Entry(u64);
+
+impl Default for Entry {
+    fn default() -> Self {
+        static NEXT: AtomicU64 = AtomicU64::new(0);
+        Self(NEXT.fetch_add(1, Ordering::Relaxed))
+    }
+}
+
+impl Entry {
+    /// Says what the next action may change. Once the run is stopping this fails, and the action must not be taken.
+    pub fn announce(&self, line: impl Into<String>) -> Result<()> {
+        let mut journal = JOURNAL.lock();
+        if journal.is_stopping {
+            return Err(Error::cancelled());
+        }
+        journal.lines.insert(self.0, line.into());
+        Ok(())
+    }
+
+    /// Says what has been changed.
+    pub fn record(&self, line: impl Into<String>) {
+        JOURNAL.lock().lines.insert(self.0, line.into());
+    }
+
+    /// Says that everything is as it was.
+    pub fn clear(&self) {
+        JOURNAL.lock().lines.remove(&self.0);
+    }
+
+    /// Adds to a failure what had been changed by then.
+    pub fn explain(&self, cause: Error) -> Error {
+        match JOURNAL.lock().lines.get(&self.0) {
+            Some(line) => cause.reworded(|message| format!("{message}; the step {line}")),
+            None => cause,
+        }
+    }
+}
+
+/// Words a write for its entry: `7 rows to out (append)`.
+pub fn describe_rows(rows: u64, target: &str, mode: SaveMode) -> String {
+    format!("{rows} row{} to {target} ({})", if rows == 1 { "" } else { "s" }, mode.name())
+}
+
+/// Lets no further change begin. Those that are announced may still end, or be undone.
+pub fn stop_changes() {
+    JOURNAL.lock().is_stopping = true;
+}
+
+pub fn is_stopping() -> bool {
+    JOURNAL.lock().is_stopping
+}
+
+/// In the order in which the work began.
+pub fn lines() -> Vec<String> {
+    JOURNAL.lock().lines.values().cloned().collect()
+}
