@@ -94,8 +94,13 @@ pub struct Mongod {
 
 impl Mongod {
     pub fn start() -> Self {
+        Self::start_with(&[])
+    }
+
+    pub fn start_with(flags: &[&str]) -> Self {
         let (port, data) = (free_port(), Scratch::new());
         let mut command = Command::new(tool("mongod"));
+        command.args(flags);
         command
             .args(["--bind_ip", "127.0.0.1", "--port", &port.to_string(), "--nounixsocket", "--dbpath"])
             .arg(data.path(""));

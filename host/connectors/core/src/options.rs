@@ -115,12 +115,24 @@ impl Options {
         session.chain(given.filter_map(|(key, value)| Some((name(&key)?, value, true)))).collect()
     }
 
+    /// Refuses the first option that nothing took, where going on without it could change what is stored.
+    pub fn refuse_the_rest(self, system: &str) -> Result<()> {
+        match self.left.first() {
+            Some((name, _)) => bail!(Unsupported: "the {system} option `{name}` is not supported{}", self.hint(name)),
+            None => Ok(()),
+        }
+    }
+
+    fn hint(&self, name: &str) -> String {
+        let distance = |known: &str| strsim::osa_distance(&known.to_lowercase(), &name.to_lowercase());
+        let near = self.known.iter().filter(|known| distance(known) <= 2).min_by_key(|known| distance(known));
+        near.map(|known| format!(" (did you mean {known}?)")).unwrap_or_default()
+    }
+
     /// Warns of the options that nothing took. Spark does not know them for this format either, and goes on.
     pub fn finish(self, user: &str) {
         for (name, _) in &self.left {
-            let distance = |known: &str| strsim::osa_distance(&known.to_lowercase(), &name.to_lowercase());
-            let near = self.known.iter().filter(|known| distance(known) <= 2).min_by_key(|known| distance(known));
-            let hint = near.map(|known| format!(" (did you mean {known}?)")).unwrap_or_default();
+            let hint = self.hint(name);
             tracing::warn!("the {user} does not support the option {name}, which has no effect{hint}");
         }
     }

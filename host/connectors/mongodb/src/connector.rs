@@ -1,29 +1,31 @@
 //! MongoDB behind the connector seam.
 
-use std::collections::HashSet;
 use std::sync::Arc;
 
-use arrow::datatypes::SchemaRef;
+use arrow::datatypes::{Schema, SchemaRef};
 use async_trait::async_trait;
 use datafusion::physical_plan::ExecutionPlan;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use stepwell_connector::nodes::{Plan, SourceExec, TransformExec};
-use stepwell_connector::{CallContext, Connector, Destination, FormatNames, PendingWrite, ReadRequest, Table};
+use stepwell_connector::{
+    CallContext, Connector, Destination, FormatNames, PendingWrite, ReadRequest, Right, SaveMode, Table,
+};
 use stepwell_error::{Context, Result, bail};
 
-use crate::Collection;
-use crate::encode::Encoder;
 use crate::folder::{FolderWrite, PartWriter};
-use crate::insert::Inserter;
-use crate::options::{Options, Purpose};
-use crate::read::{self, Scan};
-use crate::stage::ServerWrite;
+use crate::history::{History, PastRead};
+use crate::options::WriteRules;
+use crate::read::Scan;
+use crate::server::insert::Inserter;
+use crate::server::write::ServerWrite;
+use crate::stored_ids::StoredIds;
+use crate::values::encode::Encoder;
+use crate::{Collection, options};
 
 #[derive(Default)]
 pub struct MongoConnector {
-    /// A write to one of these may be reading it too.
-    collections_read: Mutex<HashSet<String>>,
+    history: Mutex<History>,
 }
 
 /// This connector's plan nodes, as they travel.
@@ -42,11 +44,11 @@ impl Connector for MongoConnector {
     }
 
     async fn read(&self, request: ReadRequest, context: &CallContext) -> Result<Table> {
-        let mut options = Options::new(Purpose::Read, context, &request.options);
-        let collection = options.collection(&context.access)?;
-        self.collections_read.lock().insert(collection.name());
-        let provider = read::open(collection, request.schema, options, context.zone).await?;
-        Ok(Table { provider, is_worth_sharing: false })
+        let mut options = options::gather(Right::Read, context, &request.options);
+        let collection = options::collection(&mut options, Right::Read, &context.access)?;
+        let (scan, findings) = Scan::open(collection, request.schema, options, context.zone).await?;
+        self.history.lock().add(scan.for_history(findings.turned_to_text)?, findings.specials);
+        Ok(Table { provider: Arc::new(scan), is_worth_sharing: false })
     }
 
     async fn write(
@@ -58,18 +60,31 @@ impl Connector for MongoConnector {
         if !destination.partition_by.is_empty() {
             bail!(Unsupported: "partitionBy is not supported for MongoDB");
         }
-        let mut options = Options::new(Purpose::Write, context, &destination.options);
-        let collection = options.collection(&context.access)?;
-        let names = schema.fields().iter().map(|field| field.name().clone()).collect();
-        let encoder = Encoder::new(names, context.zone, options)?;
-        let was_read = self.collections_read.lock().contains(&collection.name());
+        let mut options = options::gather(Right::Write, context, &destination.options);
+        let collection = options::collection(&mut options, Right::Write, &context.access)?;
+        let (history, mode) = (self.history.lock().clone(), destination.mode);
+        let mut encoder = Encoder::new(&schema, context.zone, &history.specials, &mut options)?;
+        let rules = WriteRules::take(&mut options, &schema)?;
+        options.refuse_the_rest("MongoDB")?;
+
+        let reads = history.reads_of(&collection).await?;
+        let is_missing = matches!(&collection, Collection::File(path) if !path.exists());
+        if matches!(mode, SaveMode::Append | SaveMode::Overwrite) && !is_missing {
+            warn_of_lost_types(&reads, &schema, &collection);
+            if let Ok(id) = schema.field_with_name("_id")
+                && let Some(read) = reads.iter().rfind(|read| read.id_type.as_ref() == Some(id.data_type()))
+            {
+                let found = StoredIds::find(&collection, id.data_type(), read.is_canonical, context.zone, &encoder);
+                encoder.stored_ids = found.await?;
+            }
+        }
         match collection {
             Collection::File(path) => {
-                let write = FolderWrite::begin(path, destination.mode, encoder)?;
+                let write = FolderWrite::begin(path, mode, encoder, rules)?;
                 Ok(write.map(|write| Box::new(write) as _))
             }
             Collection::Server(server) => {
-                let write = ServerWrite::new(server, destination.mode, encoder, was_read, context);
+                let mut write = ServerWrite::new(server, mode, encoder, rules, !reads.is_empty(), context);
                 match write.begin().await {
                     Ok(true) => Ok(Some(Box::new(write))),
                     Ok(false) => Ok(None),
@@ -99,5 +114,17 @@ impl Connector for MongoConnector {
             (Node::WriteParts(writer), [input]) => TransformExec::plan(Arc::new(writer), input.clone()),
             _ => bail!(Bug: "a MongoDB plan has arrived with {} inputs", inputs.len()),
         })
+    }
+}
+
+/// A column of strings does not tell whether the job meant them, so they are written as they are.
+fn warn_of_lost_types(reads: &[PastRead], schema: &Schema, target: &Collection) {
+    let is_lossy = |name: &String| reads.iter().any(|read| !read.is_canonical && read.turned_to_text.contains(name));
+    for name in schema.fields().iter().map(|field| field.name()).filter(|name| *name != "_id" && is_lossy(name)) {
+        tracing::warn!(
+            "`{name}` of {} has values that no one type holds, which were read as strings and are written as strings; \
+             to keep them, read with outputExtendedJson=true and write with convertJson=objectOrArrayOnly",
+            target.name()
+        );
     }
 }

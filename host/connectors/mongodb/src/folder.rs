@@ -10,20 +10,21 @@ use std::sync::Arc;
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 use async_trait::async_trait;
-use bson::oid::ObjectId;
-use bson::{RawBsonRef, RawDocument};
+use bson::{Bson, RawBsonRef, RawDocument};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use futures::{StreamExt, TryStreamExt, stream};
 use serde::{Deserialize, Serialize};
+use stepwell_connector::nodes::{Batches, Plan, Transform, TransformExec};
 use stepwell_connector::{PendingWrite, SaveMode};
+use stepwell_error::{Context, Error, Result, bail};
 use tempfile::TempDir;
 
-use crate::bad_bson;
-use crate::encode::{Conflict, Encoder, document};
-use crate::extended::append_json;
-use crate::{RECEIPTS, Receipt, allows_existing};
-use stepwell_connector::nodes::{Batches, Plan, Transform, TransformExec};
-use stepwell_error::{Error, Result, bail};
+use crate::options::{Conflict, WriteRules};
+use crate::receipt::{RECEIPTS, Receipt};
+use crate::values::encode::Encoder;
+use crate::values::extended::{append_json, identity, without_mark};
+use crate::values::raw::document;
+use crate::{allows_existing, bad_bson};
 
 const STAGING_PREFIX: &str = ".stepwell-collection-";
 
@@ -32,10 +33,11 @@ fn cannot_write(path: &Path) -> impl Fn(io::Error) -> Error {
 }
 
 /// Dropping it removes what was staged.
-pub(crate) struct FolderWrite {
+pub struct FolderWrite {
     file: PathBuf,
     mode: SaveMode,
     encoder: Encoder,
+    rules: WriteRules,
     staging: TempDir,
     /// A lock on the staging folder, which tells other runs that it is not abandoned.
     _in_use: File,
@@ -43,15 +45,20 @@ pub(crate) struct FolderWrite {
 
 impl FolderWrite {
     /// `None` when there is nothing to do.
-    pub fn begin(file: PathBuf, mode: SaveMode, encoder: Encoder) -> Result<Option<Self>> {
-        if encoder.conflict == Conflict::Merge {
-            bail!("replaceDocument=false needs a MongoDB server; it is not supported with a file: URI");
+    pub fn begin(file: PathBuf, mode: SaveMode, encoder: Encoder, rules: WriteRules) -> Result<Option<Self>> {
+        let needs_server = [
+            (rules.conflict == Conflict::Merge, "replaceDocument=false or operationType=update"),
+            (rules.keys.iter().any(|key| Some(*key) != encoder.column("_id")), "idFieldList or shardKey"),
+            (!rules.upsert && !rules.only_inserts(), "upsertDocument=false"),
+        ];
+        if let Some((_, option)) = needs_server.iter().find(|(is_given, _)| *is_given) {
+            bail!(Unsupported: "{option} needs a MongoDB server; it is not supported with a file: URI");
         }
         if file.exists() && !allows_existing(mode, &file.display().to_string())? {
             return Ok(None);
         }
         let (staging, _in_use) = make_staging(folder_of(&file)).map_err(cannot_write(&file))?;
-        Ok(Some(Self { file, mode, encoder, staging, _in_use }))
+        Ok(Some(Self { file, mode, encoder, rules, staging, _in_use }))
     }
 }
 
@@ -71,7 +78,7 @@ impl PendingWrite for FolderWrite {
     }
 
     async fn commit(self: Box<Self>, receipts: Vec<RecordBatch>) -> Result<u64> {
-        let receipts = Receipt::all(&receipts);
+        let receipts = Receipt::checked(&receipts, &self.target())?;
         let failed = cannot_write(&self.file);
         // Two appends must not both start from the same old file.
         let folder = lock(folder_of(&self.file)).map_err(&failed)?;
@@ -85,15 +92,15 @@ impl PendingWrite for FolderWrite {
         }
         let path = self.staging.path().join("whole");
         let mut whole = File::create(&path).map_err(&failed)?;
-        match self.encoder.has_id() {
-            true => join_by_id(&parts, self.encoder.conflict, &mut whole),
+        match self.rules.has_id {
+            true => join_by_id(&parts, self.rules.conflict, &mut whole),
             false => parts.iter().try_for_each(|part| append_lines(part, &mut whole)),
         }
         .and_then(|()| old.map_or(Ok(()), |old| whole.set_permissions(old.permissions())))
         .and_then(|()| whole.sync_data())
         .and_then(|()| fs::rename(&path, &self.file))
-        .and_then(|()| folder.sync_all())
         .map_err(&failed)?;
+        folder.sync_all().cannot("sync the folder of", format!("{}, which has the new documents", self.target()))?;
         Ok(receipts.iter().map(|receipt| receipt.rows).sum())
     }
 }
@@ -136,29 +143,37 @@ fn append_lines(part: &Path, whole: &mut File) -> io::Result<()> {
     Ok(())
 }
 
-/// Keeps the last document with each `_id`, as upserts would.
+/// The [`identity`] of a line's `_id`. A line that is no document is kept as it is.
+fn id_of(line: &[u8]) -> Option<String> {
+    let fields: HashMap<String, &serde_json::value::RawValue> = serde_json::from_slice(line).ok()?;
+    let id: serde_json::Value = serde_json::from_str(fields.get("_id")?.get()).ok()?;
+    Bson::try_from(id).ok().map(identity)
+}
+
+/// Keeps one document with each `_id`, as a server would.
 fn join_by_id(parts: &[PathBuf], conflict: Conflict, whole: &mut File) -> io::Result<()> {
-    #[derive(Deserialize)]
-    struct Identified {
-        _id: Option<serde_json::Value>,
-    }
     let lines = || -> io::Result<_> {
         let files = parts.iter().map(File::open).collect::<io::Result<Vec<_>>>()?;
         Ok(files.into_iter().flat_map(|file| BufReader::new(file).split(b'\n')).enumerate())
     };
-    let (mut latest, mut is_replaced) = (HashMap::new(), Vec::new());
+    let (mut kept, mut is_dropped) = (HashMap::new(), Vec::new());
     for (at, line) in lines()? {
-        is_replaced.push(false);
-        let Ok(Identified { _id: Some(id) }) = serde_json::from_slice(&line?) else { continue };
-        if let Some(earlier) = latest.insert(id.to_string(), at) {
-            if conflict == Conflict::Fail {
-                return Err(io::Error::other(format!("two documents have the _id {id}")));
+        is_dropped.push(false);
+        let line = line?;
+        let Some(id) = id_of(without_mark(&line)) else { continue };
+        match (kept.get(&id).copied(), conflict) {
+            (Some(_), Conflict::Fail) => return Err(io::Error::other(format!("two documents have the _id {id}"))),
+            (Some(_), Conflict::Skip) => is_dropped[at] = true,
+            (earlier, _) => {
+                if let Some(earlier) = earlier {
+                    is_dropped[earlier] = true;
+                }
+                kept.insert(id, at);
             }
-            is_replaced[earlier] = true;
         }
     }
     let mut whole = BufWriter::new(whole);
-    for ((_, line), _) in lines()?.zip(is_replaced).filter(|(_, is_replaced)| !is_replaced) {
+    for ((_, line), _) in lines()?.zip(is_dropped).filter(|(_, is_dropped)| !is_dropped) {
         whole.write_all(&line?)?;
         whole.write_all(b"\n")?;
     }
@@ -167,7 +182,7 @@ fn join_by_id(parts: &[PathBuf], conflict: Conflict, whole: &mut File) -> io::Re
 
 /// The step of a plan that writes each partition as a part.
 #[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct PartWriter {
+pub struct PartWriter {
     file: PathBuf,
     staging: PathBuf,
     encoder: Encoder,
@@ -199,7 +214,7 @@ impl Transform for PartWriter {
 
     fn apply(self: Arc<Self>, mut input: SendableRecordBatchStream, _: Arc<TaskContext>) -> Batches {
         let write = async move {
-            let mut receipt = Receipt { token: ObjectId::new().to_hex(), rows: 0 };
+            let mut receipt = Receipt::blank();
             let mut part = File::create_new(self.staging.join(&receipt.token)).map_err(cannot_write(&self.file))?;
             let mut lines = Vec::new();
             while let Some(batch) = input.try_next().await? {
@@ -207,6 +222,7 @@ impl Transform for PartWriter {
                 self.lines(&batch, &mut lines)?;
                 part.write_all(&lines).map_err(cannot_write(&self.file))?;
                 receipt.rows += batch.num_rows() as u64;
+                receipt.null_ids += self.encoder.claims_on_null_id(&batch);
             }
             Ok(receipt.into_batch()?)
         };

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::fs::File;
 use std::io::{BufRead, BufReader};
+use std::num::NonZeroU32;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -17,78 +18,162 @@ use datafusion::logical_expr::Expr;
 use datafusion::physical_plan::ExecutionPlan;
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt, stream};
+use mongodb::options::{AggregateOptions, Hint};
 use serde::{Deserialize, Serialize};
-
-use crate::Collection;
-use crate::bad_bson;
-use crate::decode::BsonValue;
-use crate::extended::parse_line;
-use crate::infer::Survey;
-use crate::options::Options;
-use crate::server::Server;
+use stepwell_connector::Options;
 use stepwell_connector::nodes::{Batches, Source, SourceExec};
 use stepwell_connector::rows::batch_of;
 use stepwell_connector::rows::build::Builder;
-use stepwell_error::{Error, Result, bail};
+use stepwell_error::{Context, Error, Result, bail};
 use stepwell_spark_core::Zone;
+
+use crate::history::{PastRead, find_sources};
+use crate::options::filled;
+use crate::server::Server;
+use crate::values::decode::{TextForm, Value};
+use crate::values::extended::{parse_line, without_mark};
+use crate::values::infer::{Findings, Survey};
+use crate::{Collection, bad_bson};
 
 const BATCH_SIZE: usize = 8192;
 
 type Documents = BoxStream<'static, Result<Vec<RawDocumentBuf>>>;
 
 #[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct Scan {
+pub struct Scan {
     collection: Collection,
-    /// Aggregation stages, as Extended JSON.
-    pipeline: Option<String>,
+    query: Query,
+    /// Whether values become strings as canonical Extended JSON.
+    is_canonical: bool,
     #[serde(with = "stepwell_connector::wire::schema")]
     schema: SchemaRef,
     #[serde(with = "stepwell_connector::wire::zone")]
     zone: Zone,
 }
 
-/// With no `schema`, one is inferred from every document, or from `sampleSize` of them.
-pub(crate) async fn open(
-    collection: Collection,
-    schema: Option<SchemaRef>,
-    mut options: Options,
-    zone: Zone,
-) -> Result<Arc<dyn TableProvider>> {
-    let pipeline = options.take("pipeline").or(options.take("aggregation.pipeline"));
-    let sample = options.parse::<std::num::NonZeroU32>("samplesize", "a positive number")?;
-    options.refuse_the_rest()?;
-    let mut scan = Scan { collection, pipeline, schema: Arc::new(Schema::empty()), zone };
-    let sampling = sample.map(|size| doc! { "$sample": { "size": i64::from(size.get()) } });
-    let mut documents = scan.documents(sampling).await?;
-    scan.schema = match schema {
-        Some(schema) => schema,
-        None => {
-            let (mut survey, mut left) = (Survey::default(), sample.map_or(usize::MAX, |size| size.get() as usize));
-            while left > 0
-                && let Some(batch) = documents.try_next().await?
-            {
-                batch.iter().take(left).try_for_each(|document| survey.observe(document))?;
-                left = left.saturating_sub(batch.len());
-            }
-            if survey.fields().is_empty() {
-                tracing::warn!("{} has no documents, so its frame has no columns", scan.collection.name());
-            }
-            Arc::new(Schema::new(survey.fields()))
+/// What the options ask of a server. The first three are Extended JSON.
+#[derive(Clone, Default, Serialize, Deserialize)]
+struct Query {
+    pipeline: Option<String>,
+    collation: Option<String>,
+    hint: Option<String>,
+    comment: Option<String>,
+    allow_disk_use: Option<bool>,
+}
+
+impl Query {
+    fn take(options: &mut Options) -> Result<Self> {
+        Ok(Self {
+            pipeline: filled(options, "pipeline").or(filled(options, "aggregation.pipeline")),
+            collation: filled(options, "collation"),
+            hint: filled(options, "hint"),
+            comment: filled(options, "comment"),
+            allow_disk_use: options.flag("allowDiskUse")?.or(options.flag("aggregation.allowDiskUse")?),
+        })
+    }
+
+    fn stages(&self) -> Result<Vec<Document>> {
+        let stages = match parse_json("pipeline", self.pipeline.as_deref())? {
+            None => Vec::new(),
+            Some(Bson::Array(stages)) => stages,
+            Some(stage) => vec![stage],
+        };
+        let stages = stages.into_iter().map(|stage| match stage {
+            Bson::Document(stage) if !stage.contains_key("$out") && !stage.contains_key("$merge") => Ok(stage),
+            other => bail!("the option `pipeline` takes stages that read, and {other} is not one"),
+        });
+        stages.collect()
+    }
+
+    fn aggregate_options(&self) -> Result<AggregateOptions> {
+        let mut options = AggregateOptions::default();
+        options.batch_size = Some(BATCH_SIZE as u32);
+        options.allow_disk_use = self.allow_disk_use.or(Some(true));
+        options.comment = self.comment.clone().map(Bson::String);
+        if let Some(collation) = parse_json("collation", self.collation.as_deref())? {
+            options.collation = Some(bson::deserialize_from_bson(collation).cannot("use", "the option `collation`")?);
         }
-    };
-    Ok(Arc::new(scan))
+        options.hint = match parse_json("hint", self.hint.as_deref())? {
+            None => None,
+            Some(Bson::Document(keys)) => Some(Hint::Keys(keys)),
+            Some(other) => bail!("the option `hint` takes the keys of an index, not {other}"),
+        };
+        Ok(options)
+    }
 }
 
 impl Scan {
-    /// A server runs `last_stage` after the pipeline. It only saves work, so a file does without.
-    async fn documents(&self, last_stage: Option<Document>) -> Result<Documents> {
-        match (&self.collection, &self.pipeline) {
-            (Collection::File(path), None) => from_file(path.clone()),
-            (Collection::File(_), Some(_)) => bail!("the option `pipeline` needs a MongoDB server, not a file: URI"),
-            (Collection::Server(server), pipeline) => {
-                let mut stages = pipeline.as_deref().map(parse_pipeline).transpose()?.unwrap_or_default();
-                stages.extend(last_stage);
-                from_server(server.clone(), stages).await
+    /// With no `schema`, one is inferred from every document, or from `sampleSize` of them.
+    pub async fn open(
+        collection: Collection,
+        schema: Option<SchemaRef>,
+        mut options: Options,
+        zone: Zone,
+    ) -> Result<(Self, Findings)> {
+        let query = Query::take(&mut options)?;
+        let is_canonical = options.flag("outputExtendedJson")?.unwrap_or(false);
+        let sample = match options.number::<u32>("sampleSize")?.map(NonZeroU32::new) {
+            Some(None) => bail!("the option sampleSize must be a positive number"),
+            size => size.flatten(),
+        };
+        options.only("mode", &["FAILFAST"])?;
+        options.accept(&[
+            "columnNameOfCorruptRecord",
+            "registerSQLHelperFunctions",
+            "sql.inferSchema.mapTypes.enabled",
+            "sql.inferSchema.mapTypes.minimumKeys",
+            "sql.inferSchema.mapTypes.minimum.key.size",
+            "sql.pipeline.includeFiltersAndProjections",
+            "sql.pipeline.includeNullFilters",
+        ]);
+        options.refuse_the_rest("MongoDB")?;
+
+        let scan = Self { collection, query, is_canonical, schema: Arc::new(Schema::empty()), zone };
+        let sampling = sample.map(|size| doc! { "$sample": { "size": i64::from(size.get()) } });
+        // Opened even with a schema, so that a bad address or pipeline fails the step that gave it.
+        let mut documents = scan.documents(Vec::from_iter(sampling)).await?;
+        if let Some(schema) = schema {
+            return Ok((Self { schema, ..scan }, Findings::default()));
+        }
+        let (mut survey, mut left) = (Survey::default(), sample.map_or(usize::MAX, |size| size.get() as usize));
+        while left > 0
+            && let Some(batch) = documents.try_next().await?
+        {
+            batch.iter().take(left).try_for_each(|document| survey.observe(document))?;
+            left = left.saturating_sub(batch.len());
+        }
+        let schema = Arc::new(Schema::new(survey.columns()));
+        if schema.fields().is_empty() {
+            tracing::warn!("{} has no documents, so its frame has no columns", scan.collection.name());
+        }
+        Ok((Self { schema, ..scan }, survey.findings()))
+    }
+
+    /// All of a collection.
+    pub fn plain(collection: Collection, schema: SchemaRef, is_canonical: bool, zone: Zone) -> Self {
+        Self { collection, query: Query::default(), is_canonical, schema, zone }
+    }
+
+    pub fn for_history(&self, turned_to_text: Vec<String>) -> Result<PastRead> {
+        let (database, mut sources) = match &self.collection {
+            Collection::Server(server) => (Some(server.database.clone()), vec![server.collection.clone()]),
+            file @ Collection::File(_) => (None, vec![file.name()]),
+        };
+        self.query.stages()?.iter().for_each(|stage| find_sources(stage, &mut sources));
+        let id_type = self.schema.field_with_name("_id").ok().map(|id| id.data_type().clone());
+        Ok(PastRead { database, sources, id_type, is_canonical: self.is_canonical, turned_to_text })
+    }
+
+    /// A server runs `last_stages` after the pipeline. They only save work, so a file does without.
+    pub async fn documents(&self, last_stages: Vec<Document>) -> Result<Documents> {
+        match &self.collection {
+            Collection::File(_) if self.query.pipeline.is_some() => {
+                bail!(Unsupported: "the option `pipeline` needs a MongoDB server, not a file: URI")
+            }
+            Collection::File(path) => from_file(path.clone()),
+            Collection::Server(server) => {
+                let stages = [self.query.stages()?, last_stages].concat();
+                from_server(server.clone(), stages, self.query.aggregate_options()?).await
             }
         }
     }
@@ -105,39 +190,33 @@ impl Scan {
         Some(doc! { "$project": fields })
     }
 
-    fn batch(&self, documents: &[RawDocumentBuf]) -> Result<RecordBatch> {
-        let values: Vec<_> = documents.iter().map(|document| Some(BsonValue(RawBsonRef::Document(document)))).collect();
+    pub fn batch(&self, documents: &[RawDocumentBuf]) -> Result<RecordBatch> {
+        let form = if self.is_canonical { TextForm::Canonical } else { TextForm::Plain };
+        let values: Vec<_> = documents.iter().map(|it| Some(Value { bson: RawBsonRef::Document(it), form })).collect();
         let (fields, zone) = (self.schema.fields(), self.zone);
         let columns = Builder { values: &values, path: "", data_type: &DataType::Struct(fields.clone()), zone }
             .fields(fields)
-            .map_err(|error| Error::new(format!("reading {}: {error}", self.collection.name())))?;
+            .map_err(|error| error.reworded(|cause| format!("reading {}: {cause}", self.collection.name())))?;
         batch_of(&self.schema, columns, documents.len())
     }
 }
 
-fn parse_pipeline(text: &str) -> Result<Vec<Document>> {
-    let json: serde_json::Value = serde_json::from_str(text)
-        .map_err(|error| Error::new(format!("the option `pipeline` must be strict JSON, with quoted keys: {error}")))?;
-    let stages = match Bson::try_from(json).map_err(bad_bson)? {
-        Bson::Array(stages) => stages,
-        stage => vec![stage],
-    };
-    let stages = stages.into_iter().map(|stage| match stage {
-        Bson::Document(stage) if !stage.contains_key("$out") && !stage.contains_key("$merge") => Ok(stage),
-        other => bail!("the option `pipeline` takes stages that read, and {other} is not one"),
-    });
-    stages.collect()
+fn parse_json(option: &str, text: Option<&str>) -> Result<Option<Bson>> {
+    match text.map(serde_json::from_str::<serde_json::Value>) {
+        None => Ok(None),
+        Some(Ok(json)) => Bson::try_from(json).map(Some).cannot("use", format!("the option `{option}`")),
+        Some(Err(error)) => bail!("the option `{option}` must be strict JSON, with quoted keys: {error}"),
+    }
 }
 
-async fn from_server(server: Server, stages: Vec<Document>) -> Result<Documents> {
-    let collection = server.database().await?.collection::<Document>(&server.collection);
-    let cursor = collection.aggregate(stages).batch_size(BATCH_SIZE as u32).allow_disk_use(true).batch().await;
-    let batches = cursor.map_err(|error| server.failure(&error))?.map(move |batch| {
+async fn from_server(server: Server, stages: Vec<Document>, options: AggregateOptions) -> Result<Documents> {
+    let cursor = server.aggregate(stages, options).await?;
+    let batches = cursor.map(move |batch| {
         let batch = batch.map_err(|error| server.failure(&error))?;
         let items = batch.doc_slices().map_err(|error| server.failure(&error))?;
         let documents = items.into_iter().map(|item| match item.map_err(bad_bson)? {
             RawBsonRef::Document(document) => Ok(document.to_owned()),
-            _ => bail!("MongoDB sent something other than a document"),
+            _ => bail!(BadData: "MongoDB sent something other than a document"),
         });
         documents.collect()
     });
@@ -145,14 +224,16 @@ async fn from_server(server: Server, stages: Vec<Document>) -> Result<Documents>
 }
 
 fn from_file(path: PathBuf) -> Result<Documents> {
-    let file = File::open(&path).map_err(|error| Error::new(format!("cannot read {}: {error}", path.display())))?;
+    let file = File::open(&path).cannot("read", path.display())?;
     let lines = BufReader::new(file).split(b'\n').enumerate();
     let mut documents = lines.filter_map(move |(at, line)| {
         let parsed = line.map_err(|error| Error::new(error.to_string())).and_then(|line| {
-            let line = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&line).trim_ascii();
+            let line = without_mark(&line).trim_ascii();
             (!line.is_empty()).then(|| parse_line(line)).transpose()
         });
-        parsed.map_err(|error| Error::new(format!("{}, line {}: {error}", path.display(), at + 1))).transpose()
+        parsed
+            .map_err(|error| error.reworded(|cause| format!("{}, line {}: {cause}", path.display(), at + 1)))
+            .transpose()
     });
     let batches = std::iter::from_fn(move || {
         let batch: Result<Vec<_>> = documents.by_ref().take(BATCH_SIZE).collect();
@@ -183,7 +264,7 @@ impl Source for Scan {
     fn open(&self, _: usize, _: Arc<TaskContext>) -> datafusion::common::Result<Batches> {
         let scan = self.clone();
         let batches = async move {
-            let documents = scan.documents(scan.projection()).await?;
+            let documents = scan.documents(Vec::from_iter(scan.projection())).await?;
             Ok::<_, Error>(documents.map(move |documents| scan.batch(&documents?)))
         };
         Ok(stream::once(batches).try_flatten().err_into().boxed())

@@ -7,11 +7,10 @@ use std::sync::Arc;
 use arrow::array::*;
 use arrow::buffer::{NullBuffer, OffsetBuffer};
 use arrow::datatypes::*;
-use stepwell_spark_core::{cast::cast_array, text, types};
+use stepwell_error::{Error, Kind, Result, bail};
+use stepwell_spark_core::{Zone, cast::cast_array, text, types};
 
 use super::json::parse_keys;
-use stepwell_error::{Error, Result, bail};
-use stepwell_spark_core::Zone;
 
 /// A value that is not null. Each method gives `None` when the value is not of that kind.
 pub trait RowValue<'a>: Copy {
@@ -26,6 +25,10 @@ pub trait RowValue<'a>: Copy {
     fn days(self, zone: Zone) -> Option<i32>;
     fn items(self) -> Option<Vec<Option<Self>>>;
     fn entries(self) -> Option<Entries<'a, Self>>;
+    /// A value for each of `fields`, from a value that has no entries.
+    fn parts(self, _fields: &Fields) -> Option<Vec<Option<Self>>> {
+        self.items()
+    }
     /// For an error message.
     fn show(self) -> String;
 }
@@ -100,7 +103,7 @@ impl<'a, V: RowValue<'a>> Builder<'_, V> {
                     }
                 }
             } else {
-                let items = value.items().filter(|items| items.len() == fields.len());
+                let items = value.parts(fields).filter(|items| items.len() == fields.len());
                 for (column, item) in columns.iter_mut().zip(items.ok_or_else(|| self.mismatch(value))?) {
                     column[row] = item;
                 }
@@ -110,7 +113,7 @@ impl<'a, V: RowValue<'a>> Builder<'_, V> {
             let path =
                 if self.path.is_empty() { field.name().clone() } else { format!("{}.{}", self.path, field.name()) };
             if !field.is_nullable() && values.iter().any(Option::is_none) {
-                bail!("column `{path}` has a null, but its schema says not null");
+                bail!(BadData: "column `{path}` has a null, but its schema says not null");
             }
             self.child(values, &path, field.data_type())
         });
@@ -119,7 +122,7 @@ impl<'a, V: RowValue<'a>> Builder<'_, V> {
 
     fn map(&self, entries: &FieldRef) -> Result<ArrayRef> {
         let (DataType::Struct(fields), Some((key, value))) = (entries.data_type(), types::entry(self.data_type)) else {
-            bail!("column `{}` has a malformed map type", self.path);
+            bail!(Bug: "column `{}` has a malformed map type", self.path);
         };
         let (offsets, nulls, pairs) = self.flatten(V::entries)?;
         let (keys, values): (Vec<_>, Vec<_>) = pairs.into_iter().unzip();
@@ -165,9 +168,10 @@ impl<'a, V: RowValue<'a>> Builder<'_, V> {
         const SHOWN: usize = 60;
         let shown: String = value.show().chars().take(SHOWN).collect();
         let kind = types::name(self.data_type);
-        Error::new(match self.path {
+        let message = match self.path {
             "" => format!("the row {shown} does not fit the schema {kind}"),
             path => format!("column `{path}` is {kind}, which cannot hold {shown}"),
-        })
+        };
+        Error::of(Kind::BadData, message)
     }
 }

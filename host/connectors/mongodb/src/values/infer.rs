@@ -1,17 +1,19 @@
 //! The schema that holds a collection's documents.
 
-use std::collections::BTreeMap;
-
 use arrow::datatypes::{DataType, Field, Fields};
+use bson::spec::BinarySubtype;
 use bson::{RawBsonRef, RawDocument};
+use indexmap::IndexMap;
+use stepwell_error::Result;
 use stepwell_spark_core::types;
 
+use super::layout::SpecialsRead;
+use super::special::Special;
 use crate::bad_bson;
-use stepwell_error::Result;
 
 const MOST_DIGITS: i32 = 38;
 
-/// What has been seen in one place. `Text` holds anything.
+/// What has been seen in one place.
 #[derive(Clone, Debug, Default, PartialEq)]
 enum Shape {
     #[default]
@@ -26,15 +28,25 @@ enum Shape {
     },
     Binary,
     Timestamp,
-    ObjectId,
+    Special(Special),
     Array(Box<Shape>),
     Document(Survey),
     Text,
+    /// Values that no one type holds. They are read as their text.
+    Mixed,
 }
 
-/// Fields come out in the order of their names, as with Spark's connector.
+/// What a schema does not tell about the documents, and a later write needs to know.
+#[derive(Default)]
+pub struct Findings {
+    pub specials: SpecialsRead,
+    /// The columns in which values other than strings were read as strings.
+    pub turned_to_text: Vec<String>,
+}
+
+/// The fields of the documents seen so far, in the order in which they came.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Survey(BTreeMap<String, Shape>);
+pub struct Survey(IndexMap<String, Shape>);
 
 impl Survey {
     pub fn observe(&mut self, document: &RawDocument) -> Result<()> {
@@ -48,9 +60,30 @@ impl Survey {
         Ok(())
     }
 
-    pub fn fields(&self) -> Fields {
-        self.0.iter().map(|(name, shape)| Field::new(name, shape.data_type(), true)).collect()
+    /// In the order of their names, as with Spark's connector.
+    pub fn columns(&self) -> Fields {
+        let columns = self.0.iter().map(|(name, shape)| Field::new(name, shape.data_type(name == "_id"), true));
+        sorted(columns.collect())
     }
+
+    pub fn findings(&self) -> Findings {
+        let mut findings = Findings::default();
+        for (name, shape) in &self.0 {
+            shape.report(name, name, &mut findings);
+        }
+        findings
+    }
+
+    /// The order of the fields is a part of the value in an `_id`, and in a DBRef.
+    fn fields(&self, is_in_id: bool) -> Fields {
+        let fields = self.0.iter().map(|(name, shape)| Field::new(name, shape.data_type(is_in_id), true));
+        if is_in_id || self.0.contains_key("$ref") { fields.collect() } else { sorted(fields.collect()) }
+    }
+}
+
+fn sorted(mut fields: Vec<Field>) -> Fields {
+    fields.sort_by(|a, b| a.name().cmp(b.name()));
+    fields.into()
 }
 
 impl Shape {
@@ -63,7 +96,7 @@ impl Shape {
                 }
                 match self {
                     Self::Document(survey) => return survey.observe(document),
-                    _ => Self::Text,
+                    _ => Self::Mixed,
                 }
             }
             RawBsonRef::Array(items) => {
@@ -74,18 +107,18 @@ impl Shape {
                     Self::Array(shape) => {
                         return items.into_iter().try_for_each(|item| shape.observe(item.map_err(bad_bson)?));
                     }
-                    _ => Self::Text,
+                    _ => Self::Mixed,
                 }
             }
             RawBsonRef::Boolean(_) => Self::Boolean,
             RawBsonRef::Int32(_) => Self::Int,
             RawBsonRef::Int64(_) => Self::Long,
             RawBsonRef::Double(_) => Self::Double,
-            RawBsonRef::Decimal128(decimal) => Self::of_decimal(&decimal.to_string()).unwrap_or(Self::Text),
-            RawBsonRef::Binary(_) => Self::Binary,
+            RawBsonRef::Decimal128(decimal) => Self::of_decimal(&decimal.to_string()).unwrap_or(Self::Mixed),
+            RawBsonRef::String(_) => Self::Text,
+            RawBsonRef::Binary(binary) if binary.subtype == BinarySubtype::Generic => Self::Binary,
             RawBsonRef::DateTime(_) => Self::Timestamp,
-            RawBsonRef::ObjectId(_) => Self::ObjectId,
-            _ => Self::Text,
+            other => Special::of_value(other).map_or(Self::Mixed, Self::Special),
         };
         if *self != seen {
             *self = self.widened(seen);
@@ -119,11 +152,33 @@ impl Shape {
             (Self::Int | Self::Long, Self::Int | Self::Long, ..) => Self::Long,
             (Self::Double, _, _, Some(_)) | (_, Self::Double, Some(_), _) => Self::Double,
             (_, _, Some(a), Some(b)) => Self::Decimal { whole: a.0.max(b.0), fraction: a.1.max(b.1) },
-            _ => Self::Text,
+            (Self::Binary, Self::Special(Special::Binary), ..) | (Self::Special(Special::Binary), Self::Binary, ..) => {
+                Self::Special(Special::Binary)
+            }
+            _ => Self::Mixed,
         }
     }
 
-    fn data_type(&self) -> DataType {
+    /// This shape is that of the field `name`, somewhere in `column`.
+    fn report(&self, column: &str, name: &str, findings: &mut Findings) {
+        match self {
+            Self::Special(special) => {
+                findings.specials.entry((*special, name.to_owned())).or_insert(true);
+            }
+            Self::Array(items) => items.report(column, name, findings),
+            Self::Document(survey) => {
+                if let Some(lookalike) = Special::of_struct(&survey.fields(false)) {
+                    findings.specials.insert((lookalike, name.to_owned()), false);
+                }
+                survey.0.iter().for_each(|(name, shape)| shape.report(column, name, findings));
+            }
+            Self::Nothing | Self::Text => {}
+            other if other.data_type(false) == types::STRING => findings.turned_to_text.push(column.to_owned()),
+            _ => {}
+        }
+    }
+
+    fn data_type(&self, is_in_id: bool) -> DataType {
         match self {
             Self::Boolean => types::BOOLEAN,
             Self::Int => types::INT,
@@ -134,9 +189,11 @@ impl Shape {
             }
             Self::Binary => types::BINARY,
             Self::Timestamp => types::timestamp(),
-            Self::ObjectId => types::structure([("oid", types::STRING)]),
-            Self::Array(items) => types::array(items.data_type()),
-            Self::Document(survey) if !survey.0.is_empty() => DataType::Struct(survey.fields()),
+            Self::Special(special) => special.data_type(),
+            Self::Array(items) => types::array(items.data_type(is_in_id)),
+            // Few formats take a struct with no fields, and an empty map is written as the same document.
+            Self::Document(survey) if survey.0.is_empty() => types::map(types::STRING, types::STRING),
+            Self::Document(survey) => DataType::Struct(survey.fields(is_in_id)),
             _ => types::STRING,
         }
     }
