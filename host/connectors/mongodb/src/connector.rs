@@ -84,12 +84,8 @@ impl Connector for MongoConnector {
                 Ok(write.map(|write| Box::new(write) as _))
             }
             Collection::Server(server) => {
-                let mut write = ServerWrite::new(server, mode, encoder, rules, !reads.is_empty(), context);
-                match write.begin().await {
-                    Ok(true) => Ok(Some(Box::new(write))),
-                    Ok(false) => Ok(None),
-                    Err(cause) => Err(Box::new(write).abort(cause).await),
-                }
+                let write = ServerWrite::begin(server, mode, encoder, rules, !reads.is_empty(), context).await?;
+                Ok(write.map(|write| Box::new(write) as _))
             }
         }
     }

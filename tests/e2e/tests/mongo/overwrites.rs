@@ -32,6 +32,9 @@ fn an_overwrite_keeps_the_old_collection_until_it_is_complete_and_then_its_index
     assert_eq!(server.names(doc! { "listIndexes": "c" }), ["_id_", "by_n"]);
     write(&scratch, uri, "append", "select id n from range(249, 260)")
         .fails(1, &["duplicate key", "10 documents were written"]);
+
+    write(&scratch, uri, "overwrite", "select id n from range(5) where id < 0").succeeds();
+    assert_eq!((server.count(), server.names(doc! { "listIndexes": "c" }).len()), (0, 2));
 }
 
 #[test]

@@ -97,10 +97,6 @@ impl Server {
         self.client.get_or_try_init(connect).await.map_err(|error| self.failure(&error))
     }
 
-    fn is_connected(&self) -> bool {
-        self.client.initialized()
-    }
-
     /// What the URI asks for, except that a write is always acknowledged.
     async fn write_concern(&self) -> Result<Option<Document>> {
         let concern = self.client().await?.write_concern().filter(|all| all.w != Some(Acknowledgment::Nodes(0)));

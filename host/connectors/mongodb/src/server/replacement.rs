@@ -3,6 +3,7 @@
 use bson::{Document, doc};
 use stepwell_connector::SaveMode;
 use stepwell_error::{Result, bail};
+use tokio::sync::OnceCell;
 
 use super::log::all_kept;
 use super::{Server, first_batch};
@@ -17,6 +18,7 @@ pub struct Replacement {
     mode: SaveMode,
     /// The target's validator, collation, cap and so on.
     options: Document,
+    created: OnceCell<()>,
 }
 
 impl Replacement {
@@ -38,10 +40,16 @@ impl Replacement {
                 bail!(Unsupported: "{name} is {obstacle}, and only a plain collection can be overwritten");
             }
         }
-        Ok(Some(Self { target: target.clone(), staging: staging.clone(), mode, options }))
+        Ok(Some(Self { target: target.clone(), staging: staging.clone(), mode, options, created: OnceCell::new() }))
     }
 
-    pub async fn create(&self) -> Result<()> {
+    /// Left until the job runs, since a Ctrl-C before that leaves nobody to drop it.
+    pub async fn create_once(&self) -> Result<()> {
+        self.created.get_or_try_init(|| self.create()).await?;
+        Ok(())
+    }
+
+    async fn create(&self) -> Result<()> {
         let mut create = doc! { "create": &self.staging.collection };
         create.extend(self.options.clone());
         self.staging.write(create, Some(NAMESPACE_EXISTS)).await
@@ -49,6 +57,9 @@ impl Replacement {
 
     /// Removes what a failed run of the job wrote.
     pub async fn empty(&self) -> Result<()> {
+        if !self.created.initialized() {
+            return Ok(());
+        }
         self.staging.write(doc! { "drop": &self.staging.collection }, Some(NAMESPACE_NOT_FOUND)).await?;
         self.create().await
     }

@@ -10,6 +10,7 @@ use bson::spec::ElementType;
 use bson::{Bson, Document, RawDocumentBuf, doc};
 use stepwell_error::{Result, bail};
 
+use super::replacement::Replacement;
 use super::{DUPLICATE_KEY, Outcome, Recovery, Server};
 use super::{
     code_of, first_batch, is_interrupted, lost_the_answer, number, was_never_sent, write_errors, write_failure,
@@ -52,7 +53,9 @@ pub struct Counts {
 }
 
 pub struct Sender {
+    /// The target for an append, and otherwise its replacement.
     pub server: Server,
+    pub replacement: Option<Replacement>,
     pub rules: WriteRules,
     /// A time series has no unique index on `_id`, so it would take a batch twice.
     pub is_time_series: bool,
@@ -61,6 +64,9 @@ pub struct Sender {
 
 impl Sender {
     pub async fn deliver(&self, batch: &Batch) -> Result<()> {
+        if let Some(replacement) = &self.replacement {
+            replacement.create_once().await?;
+        }
         let command = self.command(batch).await?;
         self.counts.in_doubt.fetch_add(batch.count, Ordering::Relaxed);
         let settle = |stored| {

@@ -44,9 +44,7 @@ pub struct ServerWrite {
     target: Server,
     mode: SaveMode,
     encoder: Encoder,
-    /// To the target for an append, and otherwise to its replacement.
     sender: Arc<Sender>,
-    replacement: Option<Replacement>,
     log: Log,
     uses_log: AtomicBool,
     /// One for each run of the job, and one for playing the log.
@@ -56,70 +54,40 @@ pub struct ServerWrite {
 }
 
 impl ServerWrite {
-    pub fn new(
+    /// `None` when there is nothing to do.
+    pub async fn begin(
         target: Server,
         mode: SaveMode,
         encoder: Encoder,
         rules: WriteRules,
         may_read_target: bool,
         context: &CallContext,
-    ) -> Self {
-        let staging = format!("{STAGING_PREFIX}{}", ObjectId::new());
-        let log = Log(target.sibling(format!("{staging}.log")));
-        let is_append = mode == SaveMode::Append;
-        let server = if is_append { target.clone() } else { target.sibling(staging) };
-        Self {
+    ) -> Result<Option<Self>> {
+        let staging = target.sibling(format!("{STAGING_PREFIX}{}", ObjectId::new()));
+        let log = Log(target.sibling(format!("{}.log", staging.collection)));
+        let (is_append, counts) = (mode == SaveMode::Append, Counts::default());
+        let sender = if is_append {
+            let is_time_series = check_append(&target, &rules).await?;
+            Sender { server: target.clone(), replacement: None, rules, is_time_series, counts }
+        } else {
+            let Some(replacement) = Replacement::of(&target, &staging, mode).await? else { return Ok(None) };
+            Sender { server: staging, replacement: Some(replacement), rules, is_time_series: false, counts }
+        };
+        let write = Self {
             target,
             mode,
             encoder,
-            sender: Arc::new(Sender { server, rules, is_time_series: false, counts: Counts::default() }),
-            replacement: None,
+            sender: Arc::new(sender),
             log,
             uses_log: AtomicBool::new(context.on_cluster || (is_append && may_read_target)),
             gates: Mutex::default(),
             cancel: context.cancel.clone(),
             is_renaming: false,
-        }
-    }
-
-    /// Tells whether there is anything to do.
-    pub async fn begin(&mut self) -> Result<bool> {
-        if self.mode == SaveMode::Append {
-            self.check_append().await?;
-        } else {
-            let Some(replacement) = Replacement::of(&self.target, &self.sender.server, self.mode).await? else {
-                return Ok(false);
-            };
-            self.replacement.insert(replacement).create().await?;
-        }
-        if self.is_staged() {
-            self.drop_abandoned().await?;
-        }
-        Ok(true)
-    }
-
-    async fn check_append(&mut self) -> Result<()> {
-        // In this form the list is open to a user who may only insert.
-        let list = doc! {
-            "listCollections": 1,
-            "filter": { "name": &self.target.collection },
-            "nameOnly": true,
-            "authorizedCollections": true,
         };
-        let entry = first_batch(self.target.run(list).await?).pop().unwrap_or_default();
-        let name = self.target.namespace();
-        match entry.get_str("type").unwrap_or_default() {
-            "view" => bail!("{name} is a view, which cannot be written to"),
-            "timeseries" if !self.sender.rules.only_inserts() => bail!(Unsupported:
-                "{name} is a time series, whose documents cannot be replaced; drop the column `_id`, or set operationType=insert"
-            ),
-            "timeseries" => {
-                let (server, rules) = (self.target.clone(), self.sender.rules.clone());
-                self.sender = Arc::new(Sender { server, rules, is_time_series: true, counts: Counts::default() });
-            }
-            _ => {}
+        if write.is_staged() {
+            write.drop_abandoned().await?;
         }
-        Ok(())
+        Ok(Some(write))
     }
 
     fn uses_log(&self) -> bool {
@@ -127,7 +95,7 @@ impl ServerWrite {
     }
 
     fn is_staged(&self) -> bool {
-        self.uses_log() || self.replacement.is_some()
+        self.uses_log() || self.sender.replacement.is_some()
     }
 
     fn new_gate(&self) -> Arc<Gate> {
@@ -156,7 +124,9 @@ impl ServerWrite {
         if self.uses_log() {
             self.play_log(&receipts).await?;
         }
-        let Some(replacement) = &self.replacement else { return Ok(rows) };
+        let Some(replacement) = &self.sender.replacement else { return Ok(rows) };
+        // A frame with no rows has sent nothing.
+        replacement.create_once().await?;
         if self.sender.rules.conflict == Conflict::Fail {
             replacement.check_count(rows).await?;
         }
@@ -171,7 +141,7 @@ impl ServerWrite {
 
     async fn play_log(&self, receipts: &[Receipt]) -> Result<()> {
         self.log.check_complete(receipts).await?;
-        if let Some(replacement) = &self.replacement {
+        if let Some(replacement) = &self.sender.replacement {
             replacement.empty().await?;
         }
         let (gate, turns) = (self.new_gate(), Semaphore::new(PARTITIONS_PLAYED_AT_ONCE));
@@ -187,14 +157,11 @@ impl ServerWrite {
         try_join_all(partitions).await.map(drop)
     }
 
-    /// Removes the staging collections, and tells what a failure at this point leaves of the target. `None` if the
-    /// server was never reached.
-    async fn clean_up(&self) -> Option<String> {
-        if !self.target.is_connected() {
-            return None;
-        }
+    /// Removes the staging collections, and tells what a failure at this point leaves of the target.
+    async fn clean_up(&self) -> String {
         let log = self.uses_log().then_some(&self.log.0);
-        let staged: Vec<_> = log.into_iter().chain(self.replacement.is_some().then_some(&self.sender.server)).collect();
+        let staged: Vec<_> =
+            log.into_iter().chain(self.sender.replacement.is_some().then_some(&self.sender.server)).collect();
         let tidy = async {
             self.drain_gates().await;
             for staging in &staged {
@@ -209,7 +176,7 @@ impl ServerWrite {
                 state += &format!("; {} can be dropped", staging.namespace());
             }
         }
-        Some(state)
+        state
     }
 
     fn state_of_target(&self) -> String {
@@ -235,6 +202,27 @@ impl ServerWrite {
             }
         }
         Ok(())
+    }
+}
+
+/// Refuses a target that cannot take the rows, and tells whether it is a time series.
+async fn check_append(target: &Server, rules: &WriteRules) -> Result<bool> {
+    // In this form the list is open to a user who may only insert.
+    let list = doc! {
+        "listCollections": 1,
+        "filter": { "name": &target.collection },
+        "nameOnly": true,
+        "authorizedCollections": true,
+    };
+    let entry = first_batch(target.run(list).await?).pop().unwrap_or_default();
+    let name = target.namespace();
+    match entry.get_str("type").unwrap_or_default() {
+        "view" => bail!("{name} is a view, which cannot be written to"),
+        "timeseries" if !rules.only_inserts() => bail!(Unsupported:
+            "{name} is a time series, whose documents cannot be replaced; drop the column `_id`, or set \
+             operationType=insert"
+        ),
+        kind => Ok(kind == "timeseries"),
     }
 }
 
@@ -283,9 +271,7 @@ impl PendingWrite for ServerWrite {
     }
 
     async fn abort(self: Box<Self>, cause: Error) -> Error {
-        match self.clean_up().await {
-            Some(state) => cause.reworded(|message| format!("{message}; {state}")),
-            None => cause,
-        }
+        let state = self.clean_up().await;
+        cause.reworded(|message| format!("{message}; {state}"))
     }
 }
