@@ -150,6 +150,8 @@ fn killing_an_executor_that_writes_to_mongodb_loses_and_doubles_no_document() {
     thread::scope(|cases| {
         cases.spawn(|| case("plain", "id", Moment { job: 1, stage: 2, tasks_done: 3 }));
         cases.spawn(|| case("own_id", "id _id, id", Moment { job: 1, stage: 2, tasks_done: 3 }));
+        // The first job draws the random values.
+        cases.spawn(|| case("random_id", "uuid() _id, id", Moment { job: 2, stage: 1, tasks_done: 3 }));
     });
 }
 
