@@ -82,6 +82,7 @@ impl Frame {
 
     /// `progress` counts rows as they reach the writer, and ends at the number written.
     pub fn write(&self, caller: &Caller, mut destination: Destination, progress: Arc<AtomicU64>) -> Result<()> {
+        destination.refuse_stray_mode()?;
         let (session, engine) = (&self.session, self.engine());
         let (connector, format) = session.connectors().find(&destination.format)?;
         destination.format = format.to_owned();

@@ -26,6 +26,7 @@ macro_rules! recorded {
 recorded! {
     flow: "flow.jsonl",
     steps: "steps.jsonl",
+    files_text: "files-text.jsonl",
     sql: "sql.jsonl",
     sql_aggregates: "sql-aggregates.jsonl",
     sql_composites: "sql-composites.jsonl",

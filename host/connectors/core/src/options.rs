@@ -64,16 +64,6 @@ impl Options {
         }
     }
 
-    /// One ASCII character. The inner `None` is an empty value or NUL, which turns the feature off.
-    pub fn character(&mut self, name: &'static str) -> Result<Option<Option<u8>>> {
-        let Some(value) = self.text(name) else { return Ok(None) };
-        match value.as_bytes() {
-            [] | [0] => Ok(Some(None)),
-            [byte] => Ok(Some(Some(*byte))),
-            _ => bail!("the option {name} must be one ASCII character, not '{value}'"),
-        }
-    }
-
     pub fn line_separator(&mut self) -> Result<Option<String>> {
         match self.text("lineSep") {
             Some(separator) if separator.is_empty() => bail!("the option lineSep cannot be empty"),

@@ -40,6 +40,26 @@ pub struct Destination {
     pub options: Vec<(String, String)>,
 }
 
+impl Destination {
+    /// Takes out the options that look like a save mode. Spark passes over them, and so overwrites data that was meant
+    /// to be added to.
+    pub fn refuse_stray_mode(&mut self) -> Result<()> {
+        let is_any = |text: &str, names: &[&str]| names.iter().any(|name| name.eq_ignore_ascii_case(text.trim()));
+        for (name, value) in self.options.extract_if(.., |(name, _)| is_any(name, &["mode", "saveMode"])) {
+            // Applications often pass one set of options to both the reader and the writer.
+            let is_for_reading = is_any(&value, &["PERMISSIVE", "DROPMALFORMED", "FAILFAST"]);
+            if !is_for_reading && SaveMode::parse(&value).ok() != Some(self.mode) {
+                let mode = format!("{:?}", self.mode).to_lowercase();
+                bail!(
+                    "the writer's options have {name}={value}, but the save mode is {mode}; set the save mode with \
+                     the field saveMode, beside format and options, or with .mode(...) in a script"
+                );
+            }
+        }
+        Ok(())
+    }
+}
+
 /// Leaves out the options, which may hold a password.
 impl fmt::Debug for Destination {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

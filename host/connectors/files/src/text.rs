@@ -6,10 +6,11 @@ use arrow::array::{ArrayBuilder, RecordBatch, StringViewBuilder};
 use arrow::datatypes::{Field, Fields, Schema, SchemaRef};
 use serde::{Deserialize, Serialize};
 use stepwell_spark_core::types;
+use stepwell_spark_csv::LineEnd;
 
 use crate::error::{Result, fail};
 use crate::options::Options;
-use crate::read::{BATCH_BYTES, Encoding, InputFile, LineEnd, Piece, Rows, Tally, Window, repair};
+use crate::read::{BATCH_BYTES, Encoding, InputFile, Piece, ProblemCounts, Rows, Window, may_guess, repair};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct TextFormat {
@@ -21,7 +22,7 @@ pub(crate) struct TextFormat {
 impl TextFormat {
     pub fn new(options: &mut Options) -> Result<Self> {
         Ok(Self {
-            encoding: Encoding::new(options)?,
+            encoding: Encoding::new(options)?.or_utf8_unless(may_guess(options)?),
             ending: LineEnd(options.line_separator()?),
             is_whole: options.flag("wholetext")?.unwrap_or(false),
         })
@@ -40,7 +41,7 @@ impl TextFormat {
     }
 
     pub fn open(&self, piece: &Piece, fields: &Fields) -> Result<TextRows> {
-        let window = Window::open(&piece.file, piece.start, &self.encoding)?;
+        let window = Window::of_piece(piece, &self.encoding)?;
         Ok(TextRows { format: self.clone(), schema: Arc::new(Schema::new(fields.clone())), window, end: piece.end })
     }
 }
@@ -53,7 +54,7 @@ pub(crate) struct TextRows {
 }
 
 impl Rows for TextRows {
-    fn next(&mut self, size: usize, tally: &mut Tally) -> Result<Option<RecordBatch>> {
+    fn next(&mut self, size: usize, problems: &mut ProblemCounts) -> Result<Option<RecordBatch>> {
         let window = &mut self.window;
         let mut values = StringViewBuilder::new();
         let stop = self.end.min(window.position() + BATCH_BYTES);
@@ -65,7 +66,7 @@ impl Rows for TextRows {
                 window.line(&self.format.ending)?
             };
             let Some((length, full_length)) = line else { break };
-            let text = repair(&window.bytes()[..length], &window.encoding, window.position(), tally);
+            let text = repair(&window.bytes()[..length], &window.encoding, window.position(), problems);
             values.append_value(text.map_err(|fault| window.error(fault))?);
             window.consume(full_length);
         }

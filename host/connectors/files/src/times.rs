@@ -2,9 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 use stepwell_spark_core::TimePolicy;
-use stepwell_spark_json::TimeFormats;
 
-use crate::error::Result;
 use crate::options::Options;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -22,13 +20,5 @@ impl TimeOptions {
             options.setting(TimePolicy::OPTION).map(|policy| (TimePolicy::OPTION.to_owned(), policy.to_owned())),
         );
         Self { given, zone: options.time_zone() }
-    }
-
-    pub fn get(&self, name: &str) -> Option<&str> {
-        self.given.iter().find(|(given, _)| given == name).map(|(_, value)| value.as_str())
-    }
-
-    pub fn formats(&self) -> Result<TimeFormats> {
-        Ok(TimeFormats::new(&|name| self.get(name), &self.zone)?)
     }
 }

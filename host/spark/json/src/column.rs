@@ -25,11 +25,13 @@ pub(crate) struct Reading {
     pub fault: Option<String>,
     /// What stops the reading in any parse mode.
     pub error: Option<JsonError>,
+    /// The place and the text of each decimal that was read without its commas.
+    pub dropped_commas: Vec<(String, String)>,
 }
 
 impl Reading {
     pub fn new(options: JsonOptions) -> Self {
-        Self { options, fault: None, error: None }
+        Self { options, fault: None, error: None, dropped_commas: Vec::new() }
     }
 }
 
@@ -252,6 +254,12 @@ impl Column {
         };
         if fits {
             self.close(true);
+            if matches!(self.data_type, DataType::Decimal128(..))
+                && node.kind() == Kind::String
+                && node.text().contains(',')
+            {
+                reading.dropped_commas.push((self.path.clone(), node.text().to_owned()));
+            }
         } else {
             self.rewind(row);
             reading.fault.get_or_insert_with(|| self.misfit(node));

@@ -86,6 +86,16 @@ impl Decoder {
         root.settle(start, record)
     }
 
+    /// How many bytes of the last record followed its first value, and so were not read.
+    pub fn unread(&self) -> usize {
+        self.parser.unread
+    }
+
+    /// The column and the text of each decimal that was read without its commas, since the last call.
+    pub fn take_dropped_commas(&mut self) -> Vec<(String, String)> {
+        std::mem::take(&mut self.root.reading.dropped_commas)
+    }
+
     /// Why the last record was malformed, if it was.
     pub fn take_fault(&mut self) -> Option<String> {
         self.root.last_fault.take()

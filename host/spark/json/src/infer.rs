@@ -218,6 +218,11 @@ impl Inference {
         Ok(())
     }
 
+    /// How many bytes of the last record followed its first value, and so were not read.
+    pub fn unread(&self) -> usize {
+        self.parser.unread
+    }
+
     pub fn merge(&mut self, other: Self) {
         for (name, member) in other.members {
             self.members.entry(name).or_default().shape.widen(member.shape);

@@ -14,6 +14,8 @@ pub struct Parser {
     unescaped: String,
     /// The tokens of the arrays and objects that are not closed yet.
     open: Vec<usize>,
+    /// How many bytes followed the value that `parse_bytes` last read, if that was well formed.
+    pub(crate) unread: usize,
 }
 
 /// What was expected, and at which byte.
@@ -29,14 +31,15 @@ impl Parser {
         self.tokens.clear();
         self.unescaped.clear();
         self.open.clear();
-        Scanner { source, at: 0, parser: self }
-            .record()
-            .map_err(|(expected, at)| format!("expected {expected} at byte {}", at + 1))?;
+        let mut scanner = Scanner { source, at: 0, parser: self };
+        scanner.record().map_err(|(expected, at)| format!("expected {expected} at byte {}", at + 1))?;
+        self.unread = scanner.rest().len();
         let root = Node { source, unescaped: &self.unescaped, tokens: &self.tokens, index: 0 };
         Ok((!self.tokens.is_empty()).then_some(root))
     }
 
     pub(crate) fn parse_bytes<'a>(&'a mut self, record: &'a [u8]) -> Result<Option<Node<'a>>, String> {
+        self.unread = 0;
         let source = simdutf8::basic::from_utf8(record).map_err(|_| "the text is not UTF-8".to_string())?;
         self.parse(source.strip_prefix('\u{feff}').unwrap_or(source))
     }

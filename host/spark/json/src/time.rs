@@ -89,16 +89,43 @@ impl TimeFormats {
     /// For a text that could not be read as `data_type`. Fails, as Spark does in every parse mode, if
     /// Spark 2 would have read it: the pattern is then most likely wrong, and the data is not.
     pub fn check_rejected(&self, data_type: &DataType, text: &str) -> Result<()> {
-        let Format { pattern, given } = match data_type {
-            DataType::Date32 => &self.date,
-            DataType::Timestamp(_, Some(_)) => &self.timestamp,
-            _ => return Ok(()),
-        };
-        if *given && self.policy == TimePolicy::Exception && pattern.parse_legacy(text).is_some() {
+        match self.format_of(data_type) {
+            Some(Format { pattern, given: true }) => self.refuse_if_lenient_fit(pattern, text),
+            _ => Ok(()),
+        }
+    }
+
+    /// As [`Self::check_rejected`], and also where no pattern is given, for a caller that has no way to warn.
+    pub fn check_rejected_by_any_pattern(&self, data_type: &DataType, text: &str) -> Result<()> {
+        match self.format_of(data_type) {
+            Some(Format { given: false, .. }) if matches!(data_type, DataType::Timestamp(_, None)) => Ok(()),
+            Some(Format { given: false, .. }) if *data_type != DataType::Date32 => {
+                let usual = Pattern::for_spark("yyyy-MM-dd HH:mm:ss", false);
+                usual.map_or(Ok(()), |pattern| self.refuse_if_lenient_fit(&pattern, text))
+            }
+            Some(Format { pattern, .. }) => self.refuse_if_lenient_fit(pattern, text),
+            None => Ok(()),
+        }
+    }
+
+    fn format_of(&self, data_type: &DataType) -> Option<&Format> {
+        match data_type {
+            DataType::Date32 => Some(&self.date),
+            DataType::Timestamp(_, Some(_)) => Some(&self.timestamp),
+            DataType::Timestamp(_, None) => Some(&self.local),
+            _ => None,
+        }
+    }
+
+    fn refuse_if_lenient_fit(&self, pattern: &Pattern, text: &str) -> Result<()> {
+        // Spark 2 takes 30 February for a day in March, so only the form counts. Ones are in range in every field.
+        let fits = |text: &str| pattern.parse_legacy(text).is_some();
+        let has_the_form = || fits(text) || fits(&text.replace(|c: char| c.is_ascii_digit(), "1"));
+        if self.policy == TimePolicy::Exception && has_the_form() {
             let (pattern, policy) = (pattern.as_str(), TimePolicy::OPTION);
             return Err(JsonError::Invalid(format!(
                 "'{text}' only loosely fits the pattern '{pattern}'; \
-                 correct the pattern, or set {policy} to LEGACY or CORRECTED"
+                 correct the pattern, or set {policy} to CORRECTED to read such values as null"
             )));
         }
         Ok(())

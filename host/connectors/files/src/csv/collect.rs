@@ -5,17 +5,17 @@ use std::mem;
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, BooleanArray, RecordBatch, RecordBatchOptions, StringViewArray};
-use arrow::datatypes::{FieldRef, Fields, Schema, SchemaRef};
+use arrow::datatypes::{DataType, FieldRef, Fields, Schema, SchemaRef};
 use stepwell_spark_core::types;
+use stepwell_spark_csv::{Converter, Record, Step};
 use stepwell_spark_json::ParseMode;
 
 use super::CsvFormat;
-use super::convert::Converter;
-use super::record::{Record, Step};
-use super::tokenize::Tokenizer;
+use super::guess::LineBreaks;
+use super::tokenize::{Row, Tokenizer};
 use super::views::Views;
 use crate::error::Result;
-use crate::read::{Fault, LineRows, Problem, Tally, excerpt, repair};
+use crate::read::{Fault, LineRows, Problem, ProblemCounts, excerpt, repair};
 
 struct Column {
     field: FieldRef,
@@ -25,7 +25,7 @@ struct Column {
 }
 
 pub(crate) struct Collector {
-    format: CsvFormat,
+    pub(super) format: CsvFormat,
     converter: Converter,
     schema: SchemaRef,
     columns: Vec<Column>,
@@ -59,7 +59,7 @@ impl CsvFormat {
         let width = stored.count();
         Ok(Collector {
             format: self.clone(),
-            converter: self.values.converter()?,
+            converter: Converter::new(&self.options)?,
             schema: Arc::new(Schema::new(fields.clone()).project(wanted)?),
             columns: read.iter().map(column).collect(),
             outputs: wanted.iter().map(|wanted| read.iter().position(|(_, field)| field == wanted)).collect(),
@@ -86,6 +86,18 @@ impl Collector {
         self.positions.push(position);
     }
 
+    /// Leaves out of `tokens` the first row whose quotes may enclose other rows, and those after it. Gives its start.
+    pub(super) fn stop_at_stray_quote(&mut self, bytes: &[u8], tokens: &mut Tokenizer) -> Option<usize> {
+        if !tokens.has_inner_breaks {
+            return None;
+        }
+        let text = |row: &Row| &bytes[row.start as usize..tokens.end_of(row)];
+        let index = tokens.rows.iter().position(|row| !self.format.is_one_row(text(row), &mut self.record))?;
+        let start = tokens.rows[index].start as usize;
+        tokens.rows.truncate(index);
+        Some(start)
+    }
+
     /// Takes the rows that `tokens` found in `text`, which starts at `position`.
     pub(super) fn push_tokens(&mut self, text: &str, tokens: &Tokenizer, position: u64) {
         let (rows, ends, bytes) = (tokens.rows.as_slice(), tokens.ends.as_slice(), text.as_bytes());
@@ -93,9 +105,7 @@ impl Collector {
             self.start_row(position + u64::from(row.start), row.width as usize);
         }
         if let Some(texts) = &mut self.texts {
-            rows.iter().for_each(|row| {
-                texts.push_part(text, row.start as usize, ends[(row.first + row.width - 1) as usize] as usize)
-            });
+            rows.iter().for_each(|row| texts.push_part(text, row.start as usize, tokens.end_of(row)));
         }
         let (format, quote) = (&self.format, self.format.dialect.quote);
         let trims = format.dialect.trims_start || format.dialect.trims_end;
@@ -109,7 +119,7 @@ impl Collector {
                 let start = if *index == 0 { row.start } else { ends[field - 1] + 1 } as usize;
                 let end = ends[field] as usize;
                 if Some(bytes[start]) == quote {
-                    format.push_quoted(views, unquote(&text[start..end], &mut self.unescaped));
+                    push_quoted(&self.converter, views, unquote(&text[start..end], &mut self.unescaped));
                 } else if trims {
                     views.push(str::from_utf8(format.dialect.trim(&bytes[start..end])).unwrap_or_default());
                 } else {
@@ -125,29 +135,47 @@ impl Collector {
         bytes: &[u8],
         is_last: bool,
         position: u64,
-        tally: &mut Tally,
+        problems: &mut ProblemCounts,
     ) -> Result<Option<usize>, Fault> {
-        let Ok(Step { record, length }) = self.format.dialect.parse(bytes, is_last, &mut self.record) else {
+        let Ok((Step { record, length }, breaks)) = self.format.parse(bytes, is_last, &mut self.record) else {
             return Ok(None);
         };
         let Some(text) = record.map(|end| &bytes[..end]) else { return Ok(Some(length)) };
-        self.start_row(position, self.record.width());
-        if self.record.is_unbalanced {
-            tally.count(Problem::UnbalancedQuote, position, || excerpt(&String::from_utf8_lossy(text)));
+        let start = || excerpt(&String::from_utf8_lossy(text));
+        match breaks {
+            LineBreaks::Unclear => {
+                let reason = format!(
+                    "the quotes in {} may enclose a value with line breaks, or be stray ones in separate rows; \
+                     set the option multiLine to true for a value, or to false for rows",
+                    start()
+                );
+                return Err(Fault { position, reason });
+            }
+            LineBreaks::BetweenRows => problems.count(Problem::StrayQuote, position, start),
+            LineBreaks::InValue if self.record.is_unbalanced => {
+                problems.count(Problem::UnbalancedQuote, position, start)
+            }
+            LineBreaks::InValue => {}
         }
+        self.start_row(position, self.record.width());
         if let Some(texts) = &mut self.texts {
-            texts.push(&repair(text, &self.format.encoding, position, &mut Tally::default())?);
+            texts.push(&repair(text, &self.format.encoding, position, &mut ProblemCounts::default())?);
         }
         for column in &mut self.columns {
             let (value, is_quoted) = self.record.get(column.index).unwrap_or_default();
-            let value = repair(value, &self.format.encoding, position, tally)?;
-            if is_quoted { self.format.push_quoted(&mut column.views, &value) } else { column.views.push(&value) }
+            let value = repair(value, &self.format.encoding, position, problems)?;
+            if is_quoted { push_quoted(&self.converter, &mut column.views, &value) } else { column.views.push(&value) }
         }
         Ok(Some(length))
     }
 
     /// Converts the columns, and notes the first reason for which each malformed row is so.
-    fn convert(&mut self, positions: &[u64], faults: &mut Faults, tally: &mut Tally) -> Result<Vec<ArrayRef>, Fault> {
+    fn convert(
+        &mut self,
+        positions: &[u64],
+        faults: &mut Faults,
+        problems: &mut ProblemCounts,
+    ) -> Result<Vec<ArrayRef>, Fault> {
         let is_permissive = ParseMode::named(&self.format.mode) == ParseMode::Permissive;
         for (row, width) in mem::take(&mut self.ragged) {
             let reason = || format!("it has {width} field{}, not {}", if width == 1 { "" } else { "s" }, self.width);
@@ -155,7 +183,7 @@ impl Collector {
                 faults.entry(row).or_insert_with(reason);
             }
             if is_permissive || !self.checks_width {
-                tally.count(
+                problems.count(
                     if width < self.width { Problem::ShortRow } else { Problem::LongRow },
                     positions[row],
                     reason,
@@ -165,23 +193,30 @@ impl Collector {
         let mut arrays = Vec::new();
         for Column { field, views, .. } in &mut self.columns {
             let texts = views
-                .finish(&self.format.values.null_value)
+                .finish(self.converter.null_value())
                 .ok_or_else(|| fault_at(positions, 0, "the values are too long"))?;
-            let values =
-                self.converter.convert(&texts, field.data_type()).map_err(|error| fault_at(positions, 0, error))?;
-            if values.null_count() > texts.null_count() {
-                let (name, type_name) = (Arc::<str>::from(field.name().as_str()), types::name(field.data_type()));
-                for row in (0..texts.len()).filter(|row| values.is_null(*row) && texts.is_valid(*row)) {
-                    let loose = self.converter.times.check_rejected(field.data_type(), texts.value(row));
-                    loose.map_err(|error| fault_at(positions, row, error))?;
-                    let reason = || format!("{} is not of the type {type_name}", excerpt(texts.value(row)));
-                    faults.entry(row).or_insert_with(|| format!("in the column {name}, {}", reason()));
-                    if is_permissive {
-                        tally.count(Problem::Nulled(Arc::clone(&name)), positions[row], reason);
-                    }
+            let (name, data_type) = (Arc::<str>::from(field.name().as_str()), field.data_type());
+            let converted = self.converter.convert(&texts, data_type).map_err(|error| fault_at(positions, 0, error))?;
+            for &row in &converted.rejected {
+                let text = texts.value(row);
+                self.converter
+                    .times
+                    .check_rejected(data_type, text)
+                    .map_err(|error| fault_at(positions, row, error))?;
+                let reason = || why_rejected(text, data_type);
+                faults.entry(row).or_insert_with(|| format!("in the column {name}, {}", reason()));
+                if is_permissive {
+                    problems.count(Problem::Nulled(Arc::clone(&name)), positions[row], reason);
                 }
             }
-            arrays.push(values);
+            if converted.dropped_commas {
+                // Where the comma separates fields, it is seldom the decimal mark too.
+                let is_thousands_likely = self.format.dialect.separator == ",";
+                for row in (0..texts.len()).filter(|row| converted.values.is_valid(*row)) {
+                    problems.check_commas(&name, texts.value(row), positions[row], is_thousands_likely);
+                }
+            }
+            arrays.push(converted.values);
         }
         Ok(arrays)
     }
@@ -212,23 +247,23 @@ fn fault_at(positions: &[u64], row: usize, reason: impl ToString) -> Fault {
 type Faults = BTreeMap<usize, String>;
 
 impl LineRows for Collector {
-    fn push(&mut self, line: &[u8], position: u64, tally: &mut Tally) -> Result<(), Fault> {
+    fn push(&mut self, line: &[u8], position: u64, problems: &mut ProblemCounts) -> Result<(), Fault> {
         let mut rest = line;
-        while let Some(length @ 1..) = self.push_record(rest, true, position, tally)? {
+        while let Some(length @ 1..) = self.push_record(rest, true, position, problems)? {
             rest = &rest[length..];
         }
         Ok(())
     }
 
-    fn flush(&mut self, tally: &mut Tally) -> Result<RecordBatch, Fault> {
+    fn flush(&mut self, problems: &mut ProblemCounts) -> Result<RecordBatch, Fault> {
         let mut positions = mem::take(&mut self.positions);
         let mut faults = Faults::new();
-        let arrays = self.convert(&positions, &mut faults, tally)?;
+        let arrays = self.convert(&positions, &mut faults, problems)?;
         for (row, reason) in &faults {
             let position = positions[*row];
             match ParseMode::named(&self.format.mode) {
                 ParseMode::Permissive => break,
-                ParseMode::DropMalformed => tally.count(Problem::Dropped, position, || reason.clone()),
+                ParseMode::DropMalformed => problems.count(Problem::Dropped, position, || reason.clone()),
                 ParseMode::FailFast => {
                     return Err(Fault {
                         position,
@@ -244,12 +279,16 @@ impl LineRows for Collector {
     }
 }
 
-impl CsvFormat {
-    fn push_quoted(&self, views: &mut Views, value: &str) {
-        match if value.is_empty() { &self.values.empty_value } else { value } {
-            "" if !self.values.null_value.is_empty() => views.push_empty(),
-            value => views.push(value),
-        }
+fn why_rejected(text: &str, data_type: &DataType) -> String {
+    let is_number_with_comma = text.contains(',') && text.replace([',', '.'], "").parse::<i128>().is_ok();
+    let hint = if data_type.is_floating() && is_number_with_comma { ", which takes no comma" } else { "" };
+    format!("{} is not of the type {}{hint}", excerpt(text), types::name(data_type))
+}
+
+fn push_quoted(converter: &Converter, views: &mut Views, value: &str) {
+    match if value.is_empty() { converter.empty_value() } else { value } {
+        "" if !converter.null_value().is_empty() => views.push_empty(),
+        value => views.push(value),
     }
 }
 

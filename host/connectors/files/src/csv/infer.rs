@@ -1,90 +1,19 @@
-//! The `inferSchema` option: the narrowest type that holds each column's values.
+//! The `inferSchema` option, for files and for a column of lines.
 
-use arrow::array::{AsArray, RecordBatch, StringViewArray};
-use arrow::datatypes::{DataType, Field, Fields};
-use stepwell_spark_core::types;
+use arrow::array::{AsArray, BooleanArray, RecordBatch, StringViewArray};
+use arrow::datatypes::{Field, Fields};
+use stepwell_spark_csv::{Converter, InferredType, Record, Step};
 
 use super::CsvFormat;
-use super::convert::{Converter, boolean, integer};
-use super::record::{Record, Step};
 use crate::error::{Error, Result};
-use crate::read::{InputFile, LineRows, Piece, Rows, Splitter, Tally};
+use crate::read::{InputFile, LineRows, Piece, ProblemCounts, Rows, Splitter};
 
 const BATCH_ROWS: usize = 8192;
 
-/// In the order in which a value is tried.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Guess {
-    Unknown,
-    Int,
-    Long,
-    /// A whole number of this many digits.
-    Decimal(u8),
-    Double,
-    Date,
-    Timestamp,
-    Boolean,
-    Text,
-}
-
-impl Guess {
-    /// As in Spark, the types before `self` are not tried: after a date, `2024` is a timestamp.
-    fn of(self, text: &str, converter: &Converter) -> Self {
-        let digits = text.strip_prefix(['+', '-']).unwrap_or(text);
-        let width = digits.trim_start_matches('0').len().max(1);
-        match self {
-            Self::Unknown | Self::Int if integer::<i32>(text).is_some() => Self::Int,
-            _ if self <= Self::Long && integer::<i64>(text).is_some() => Self::Long,
-            _ if self < Self::Double
-                && width <= 38
-                && !digits.is_empty()
-                && digits.bytes().all(|byte| byte.is_ascii_digit()) =>
-            {
-                Self::Decimal(width as u8)
-            }
-            _ if self <= Self::Double && converter.double(text).is_some() => Self::Double,
-            _ if self <= Self::Date && converter.is_date(text) => Self::Date,
-            _ if self <= Self::Timestamp && converter.times.parse_timestamp(text).is_some() => Self::Timestamp,
-            _ if boolean(text).is_some() => Self::Boolean,
-            _ => Self::Text,
-        }
-    }
-
-    fn merge(self, other: Self, converter: &Converter) -> Self {
-        match (self.min(other), self.max(other)) {
-            (low, high) if low == high || low == Self::Unknown => high,
-            (Self::Int, Self::Decimal(width)) => Self::Decimal(width.max(10)),
-            (Self::Long, Self::Decimal(width)) => Self::Decimal(width.max(20)),
-            (_, high) if high <= Self::Double => high,
-            (Self::Date, Self::Timestamp) if converter.reads_dates_as_timestamps() => Self::Timestamp,
-            _ => Self::Text,
-        }
-    }
-
-    fn data_type(self) -> DataType {
-        match self {
-            Self::Int => types::INT,
-            Self::Long => types::LONG,
-            Self::Decimal(width) => types::decimal(width, 0),
-            Self::Double => types::DOUBLE,
-            Self::Date => types::DATE,
-            Self::Timestamp => types::timestamp(),
-            Self::Boolean => types::BOOLEAN,
-            Self::Unknown | Self::Text => types::STRING,
-        }
-    }
-}
-
-/// Narrows the guesses for `columns`, which are those of `batch`.
-fn observe(guesses: &mut [Guess], columns: &[usize], batch: &RecordBatch, converter: &Converter) {
+/// Widens the types of `columns`, which are those of `batch`.
+fn observe(types: &mut [InferredType], columns: &[usize], batch: &RecordBatch, converter: &Converter) {
     for (column, texts) in columns.iter().zip(batch.columns()) {
-        let guess = &mut guesses[*column];
-        for text in texts.as_string_view().iter().flatten() {
-            if *guess == Guess::Text {
-                break;
-            }
-            *guess = guess.merge(guess.of(text, converter), converter);
-        }
+        types[*column].observe(texts.as_string_view(), converter);
     }
 }
 
@@ -94,36 +23,75 @@ impl CsvFormat {
         Self { mode: "PERMISSIVE".to_owned(), prunes_columns: true, ..self.clone() }
     }
 
-    fn typed_fields(&self, guesses: &[Guess]) -> Fields {
-        self.names.iter().zip(guesses).map(|(name, guess)| Field::new(name, guess.data_type(), true)).collect()
+    fn typed_fields(&self, types: &[InferredType]) -> Fields {
+        self.names.iter().zip(types).map(|(name, inferred)| Field::new(name, inferred.data_type(), true)).collect()
     }
 
-    pub(super) fn infer(&self, files: &[InputFile], splitter: Splitter) -> Result<Fields> {
-        let (format, fields, converter) = (self.lenient(), self.text_fields(), self.values.converter()?);
-        let unknown = vec![Guess::Unknown; fields.len()];
+    pub(super) fn infer(&self, files: &[InputFile], header: Option<&[String]>, splitter: Splitter) -> Result<Fields> {
+        let (format, converter) = (self.lenient(), Converter::new(&self.options)?);
+        let mut all = vec![InferredType::Unknown; self.names.len()];
         let fold = |pieces: &[Piece]| {
-            let (mut guesses, mut tally) = (unknown.clone(), Tally::default());
-            // A column that has turned out to be text need not be read on.
-            let open = |guesses: &[Guess]| {
-                (0..guesses.len()).filter(|index| guesses[*index] != Guess::Text).collect::<Vec<_>>()
-            };
+            let mut types = all.clone();
             for piece in pieces {
-                let mut columns = open(&guesses);
-                let mut rows = format.open(piece, &fields, &columns, &mut tally)?;
-                while let Some(batch) = rows.next(BATCH_ROWS, &mut tally)?.filter(|_| !columns.is_empty()) {
-                    observe(&mut guesses, &columns, &batch, &converter);
-                    if open(&guesses) != columns {
-                        columns = open(&guesses);
-                        rows.collector = format.collector(&fields, &columns)?;
-                    }
-                }
+                format.observe_piece(piece, header, Reading::OpenColumns, &mut types, &converter)?;
             }
-            Ok(guesses)
+            Ok(types)
         };
         let parts = splitter.survey(files, |file, offset| self.cut(file, offset), fold)?;
-        let merge =
-            |all: Vec<Guess>, part: Vec<Guess>| all.iter().zip(part).map(|(a, b)| a.merge(b, &converter)).collect();
-        Ok(self.typed_fields(&parts.into_iter().fold(unknown, merge)))
+        for part in parts {
+            for (inferred, other) in all.iter_mut().zip(part) {
+                *inferred = inferred.merge(other, &converter);
+            }
+        }
+        Ok(self.typed_fields(&all))
+    }
+
+    /// As in Spark, a line that repeats the header has no say. Files that were joined have such lines.
+    fn observe_piece(
+        &self,
+        piece: &Piece,
+        header: Option<&[String]>,
+        reading: Reading,
+        types: &mut [InferredType],
+        converter: &Converter,
+    ) -> Result<()> {
+        let (fields, mut problems) = (self.text_fields(), ProblemCounts::default());
+        let mut columns = reading.columns(types);
+        let mut rows = self.open(piece, &fields, &columns, &mut problems)?;
+        while !columns.is_empty()
+            && let Some(mut batch) = rows.next(BATCH_ROWS, &mut problems)?
+        {
+            let texts: Vec<_> = batch.columns().iter().map(|texts| texts.as_string_view()).collect();
+            let is_header = |row: usize| {
+                header.is_some_and(|names| texts.iter().zip(&columns).all(|(texts, at)| texts.value(row) == names[*at]))
+            };
+            if (0..batch.num_rows()).any(is_header) {
+                if columns.len() < types.len() {
+                    return self.observe_piece(piece, header, Reading::AllColumns, types, converter);
+                }
+                let is_row: BooleanArray = (0..batch.num_rows()).map(|row| Some(!is_header(row))).collect();
+                batch = arrow::compute::filter_record_batch(&batch, &is_row)?;
+            }
+            observe(types, &columns, &batch, converter);
+            if reading.columns(types) != columns {
+                columns = reading.columns(types);
+                rows.collector = rows.collector.format.collector(&fields, &columns)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Reading {
+    /// A column that has turned out to be text need not be read on.
+    OpenColumns,
+    AllColumns,
+}
+
+impl Reading {
+    fn columns(self, types: &[InferredType]) -> Vec<usize> {
+        (0..types.len()).filter(|index| self == Self::AllColumns || types[*index] != InferredType::Text).collect()
     }
 }
 
@@ -132,13 +100,13 @@ pub(crate) struct CsvSurvey {
     format: CsvFormat,
     given: Option<Fields>,
     first_line: Option<String>,
-    guesses: Vec<Guess>,
+    types: Vec<InferredType>,
 }
 
 impl CsvSurvey {
     pub fn new(mut format: CsvFormat, given: Option<Fields>) -> Result<Self> {
         given.iter().try_for_each(|fields| format.adopt(fields))?;
-        Ok(Self { format, given, first_line: None, guesses: Vec::new() })
+        Ok(Self { format, given, first_line: None, types: Vec::new() })
     }
 
     pub fn wants_more(&self) -> bool {
@@ -164,22 +132,22 @@ impl CsvSurvey {
             if self.given.is_none() {
                 let values: Vec<_> = record.values().map(|value| String::from_utf8_lossy(value).into_owned()).collect();
                 self.format.names = self.format.column_names(&values);
-                self.guesses = vec![Guess::Unknown; values.len()];
+                self.types = vec![InferredType::Unknown; values.len()];
             }
         }
         if self.given.is_none() && self.format.infers_types {
-            let all: Vec<_> = (0..self.guesses.len()).collect();
-            let (mut rows, mut tally) =
-                (self.format.lenient().collector(&self.format.text_fields(), &all)?, Tally::default());
+            let all: Vec<_> = (0..self.types.len()).collect();
+            let (mut rows, mut problems) =
+                (self.format.lenient().collector(&self.format.text_fields(), &all)?, ProblemCounts::default());
             let mut lines = lines.iter().flatten().filter(|line| Some(*line) != self.header());
             let batch = lines
-                .try_for_each(|line| rows.push(line.as_bytes(), 0, &mut tally))
-                .and_then(|()| rows.flush(&mut tally));
+                .try_for_each(|line| rows.push(line.as_bytes(), 0, &mut problems))
+                .and_then(|()| rows.flush(&mut problems));
             observe(
-                &mut self.guesses,
+                &mut self.types,
                 &all,
                 &batch.map_err(|fault| Error::new(fault.reason))?,
-                &self.format.values.converter()?,
+                &Converter::new(&self.format.options)?,
             );
         }
         Ok(())
@@ -188,7 +156,7 @@ impl CsvSurvey {
     /// The format, the columns and the header line.
     pub fn finish(self) -> (CsvFormat, Fields, Option<String>) {
         let header = self.header().map(str::to_owned);
-        let fields = self.given.unwrap_or_else(|| self.format.typed_fields(&self.guesses));
+        let fields = self.given.unwrap_or_else(|| self.format.typed_fields(&self.types));
         (self.format, fields, header)
     }
 }

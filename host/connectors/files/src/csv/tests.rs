@@ -10,8 +10,9 @@ use proptest::test_runner::{Config, RngSeed};
 use stepwell_spark_core::types;
 
 use super::CsvFormat;
+use crate::error::Error;
 use crate::options::Options;
-use crate::read::{InputFile, Piece, Rows, Splitter, Tally};
+use crate::read::{InputFile, Piece, ProblemCounts, Rows, Splitter};
 use crate::store::Location;
 
 type Table = Vec<Vec<Option<String>>>;
@@ -29,6 +30,8 @@ const DIALECTS: &[&[(&str, &str)]] = &[
     &[("sep", "\t"), ("ignoreLeadingWhiteSpace", "true"), ("emptyValue", "e")],
     &[("lineSep", "\n")],
     &[("quote", "")],
+    &[("guess", "false")],
+    &[("guess", "false"), ("multiLine", "true")],
 ];
 
 #[derive(Clone, Copy, PartialEq)]
@@ -39,7 +42,8 @@ enum Path {
 }
 
 /// Reads `text` in up to `partitions` pieces, as three columns and the text of each row that has another width.
-fn read(text: &[u8], options: &[(&str, &str)], partitions: usize, path: Path) -> Table {
+/// `None` if the text is refused as ambiguous.
+fn read(text: &[u8], options: &[(&str, &str)], partitions: usize, path: Path) -> Option<Table> {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, text).unwrap();
     let location = Location::Local(file.path().to_owned());
@@ -55,21 +59,23 @@ fn read(text: &[u8], options: &[(&str, &str)], partitions: usize, path: Path) ->
     format.prepare(&files, Some(fields.clone()), splitter).unwrap();
 
     let groups = splitter.split(&files, partitions, |file, offset| format.cut(file, offset)).unwrap();
-    groups.iter().flatten().flat_map(|piece| read_piece(&format, piece, &fields, path)).collect()
+    let tables = groups.iter().flatten().map(|piece| read_piece(&format, piece, &fields, path));
+    Some(tables.collect::<Option<Vec<_>>>()?.concat())
 }
 
-fn read_piece(format: &CsvFormat, piece: &Piece, fields: &Fields, path: Path) -> Table {
-    let (mut table, mut tally) = (Table::new(), Tally::default());
-    let mut rows = format.open(piece, fields, &[0, 1, 2, 3], &mut tally).unwrap();
+fn read_piece(format: &CsvFormat, piece: &Piece, fields: &Fields, path: Path) -> Option<Table> {
+    let (mut table, mut problems) = (Table::new(), ProblemCounts::default());
+    let is_ambiguous = |error: &Error| assert!(error.to_string().contains("or be stray ones"), "{error}");
+    let mut rows = format.open(piece, fields, &[0, 1, 2, 3], &mut problems).unwrap();
     rows.tokenizer = rows.tokenizer.take().filter(|_| path != Path::Slow);
     rows.tokenizer.iter_mut().for_each(|tokenizer| tokenizer.is_portable = path == Path::Portable);
-    while let Some(batch) = rows.next(50, &mut tally).unwrap() {
+    while let Some(batch) = rows.next(50, &mut problems).inspect_err(is_ambiguous).ok()? {
         batch.columns().iter().for_each(|column| column.to_data().validate_full().unwrap());
         let mut columns: Vec<_> = batch.columns().iter().map(|column| column.as_string_view().iter()).collect();
         let mut row = || columns.iter_mut().map(|column| column.next().unwrap().map(str::to_owned)).collect();
         table.extend((0..batch.num_rows()).map(|_| row()));
     }
-    table
+    Some(table)
 }
 
 /// Mostly ordinary fields, so that the fast path gets far, with every kind of oddity among them.
@@ -87,6 +93,8 @@ fn messy_text() -> impl Strategy<Value = Vec<u8>> {
         "\"\",",
         "\"l\nm\"\n",
         "\"d\"\"e\"\r",
+        "\n1,2,3\n",
+        "\n1,\"a,4\n2,b,5\n3,12\",6\n",
     ];
     let odd: [&[u8]; 10] = [b"\"", b"\\", b" ", b"#", b"\r", b"\\\"", b"\"\r\n\",", b"\xE9 ", b"\",", b"\n\"\n"];
     let part = prop_oneof![
@@ -130,13 +138,14 @@ proptest! {
         prop_assert_eq!(read(&text, options, pieces, Path::Fast), read(&text, options, 1, Path::Fast));
     }
 
+    /// Among line breaks, a comma without a space after it could be taken for a separator between stray quotes.
     #[test]
     fn standard_csv_is_read_back(
-        table in prop::collection::vec(prop::collection::vec("[ab,\"\n é]{0,15}", WIDTH), 0..12),
+        table in prop::collection::vec(prop::collection::vec("[ab,\" é]{0,15}|([ab\"\n é]|, ){0,15}", WIDTH), 0..12),
         ending in prop::sample::select(&["\n", "\r\n", "\r"][..]),
         pieces in 1..8_usize,
     ) {
-        prop_assert_eq!(read(written(&table, ending).as_bytes(), &[], pieces, Path::Fast), expected(&table));
+        prop_assert_eq!(read(written(&table, ending).as_bytes(), &[], pieces, Path::Fast), Some(expected(&table)));
     }
 }
 
@@ -145,13 +154,13 @@ fn values_longer_than_the_window_cross_its_edges() {
     let row = |n: usize| vec![n.to_string(), "1,2,3\n".repeat(n % 7 * 9000), format!("\"{n}\"")];
     let table: Vec<_> = (0..14).map(row).collect();
     for ending in ["\n", "\r\n"] {
-        assert!(read(written(&table, ending).as_bytes(), &[], 5, Path::Fast) == expected(&table));
+        assert!(read(written(&table, ending).as_bytes(), &[], 5, Path::Fast) == Some(expected(&table)));
     }
 }
 
 #[test]
 fn a_quote_that_is_never_closed_spoils_only_its_line() {
     let text = format!("1,\"open,3\n{}", format!("4,5,{}\n", "6".repeat(1000)).repeat(5000));
-    let table = read(text.as_bytes(), &[], 3, Path::Fast);
+    let table = read(text.as_bytes(), &[], 3, Path::Fast).unwrap();
     assert_eq!((table.len(), table[0][1].as_deref(), table[1][1].as_deref()), (5001, Some("open,3"), Some("5")));
 }

@@ -4,7 +4,7 @@
 //! is inside values, and a few shifts prove that every quote stands where the grammar expects one. At the first
 //! that does not, tokenizing stops before that record.
 
-use super::record::{Dialect, Spanning, is_blank};
+use stepwell_spark_csv::{Dialect, Spanning, is_blank};
 
 /// The most text that one call looks at, so that its fields are still in the cache when they are copied.
 const SPAN: usize = 32 << 10;
@@ -26,6 +26,8 @@ pub(super) struct Tokenizer {
     /// For each line, the index in `ends` of its last field.
     lasts: Vec<u32>,
     pub rows: Vec<Row>,
+    /// Whether a value among `rows` may hold a line break.
+    pub has_inner_breaks: bool,
     pub is_portable: bool,
 }
 
@@ -36,6 +38,7 @@ struct Syntax {
     quote: Option<u8>,
     escape: Option<u8>,
     comment: Option<u8>,
+    keeps_blank_lines: bool,
     /// All ones or zero, to switch a mask on or off.
     doubling: u64,
     single_line: u64,
@@ -64,11 +67,24 @@ impl Tokenizer {
             quote,
             escape,
             comment: dialect.comment,
+            keeps_blank_lines: dialect.keeps_blank_lines(),
             doubling: switch(dialect.escape.allows_doubling()),
             single_line: switch(dialect.spanning == Spanning::Never),
             has_returns: switch(dialect.ending.0.is_none()),
         };
-        Some(Self { syntax, ends: Vec::new(), lasts: Vec::new(), rows: Vec::new(), is_portable: false })
+        Some(Self {
+            syntax,
+            ends: Vec::new(),
+            lasts: Vec::new(),
+            rows: Vec::new(),
+            has_inner_breaks: false,
+            is_portable: false,
+        })
+    }
+
+    /// Where the row's text ends, without its line ending.
+    pub fn end_of(&self, row: &Row) -> usize {
+        self.ends[(row.first + row.width - 1) as usize] as usize
     }
 
     /// Fills `rows` with up to `limit` whole, ordinary records from the start of `bytes`, and gives their length.
@@ -89,7 +105,7 @@ impl Tokenizer {
             while self.syntax.line_ends.contains(&bytes[start]) {
                 start += 1;
             }
-            if !is_blank(&bytes[start..end]) {
+            if !is_blank(&bytes[start..end]) || self.syntax.keeps_blank_lines {
                 self.rows.push(Row { start: start as u32, first, width: last + 1 - first });
             }
             (start, first) = (end + 1, last + 1);
@@ -133,7 +149,7 @@ impl Tokenizer {
         let mut padded = [0; BLOCK];
         padded[..rest.len()].copy_from_slice(rest);
         let ends = self.ends.as_mut_slice();
-        let mut count = 0;
+        let (mut count, mut inner_breaks) = (0, 0);
         // What the last byte of the block before was. The text starts as if after a line.
         let (mut was_inside, mut was_bound, mut was_line_end, mut was_closing) = (0_u64, 1, 1, 0);
         for index in 0..=blocks.len() {
@@ -154,6 +170,7 @@ impl Tokenizer {
                 | inside & (escapes | returns & syntax.has_returns | breaks & syntax.single_line)
                 | comments & after_line_end
                 | beyond;
+            inner_breaks |= inside & breaks;
             was_inside = ((inside as i64) >> 63) as u64;
             (was_bound, was_line_end, was_closing) = (bounds >> 63, line_ends >> 63, closing >> 63);
 
@@ -181,6 +198,7 @@ impl Tokenizer {
                 break;
             }
         }
+        self.has_inner_breaks = inner_breaks != 0;
     }
 }
 

@@ -5,14 +5,15 @@ mod records;
 use arrow::array::RecordBatch;
 use arrow::datatypes::Fields;
 use serde::{Deserialize, Serialize};
+use stepwell_spark_csv::LineEnd;
 use stepwell_spark_json::{Decoder, Inference, JsonOptions, ParseMode};
 
 use self::records::Records;
 use crate::error::Result;
 use crate::options::Options;
 use crate::read::{
-    BATCH_BYTES, Encoding, Fault, InputFile, LineEnd, LineRows, Piece, Problem, Rows, Splitter, Tally, Window,
-    corrupt_column, excerpt, parse_mode, repair,
+    BATCH_BYTES, Encoding, Fault, InputFile, LineRows, Piece, Problem, ProblemCounts, Rows, Splitter, Window,
+    corrupt_column, excerpt, may_guess, parse_mode,
 };
 use crate::times::TimeOptions;
 
@@ -37,6 +38,7 @@ pub(crate) struct JsonFormat {
     pub encoding: Encoding,
     pub ending: LineEnd,
     multi_line: Option<bool>,
+    guesses: bool,
     options: Vec<(String, String)>,
     times: TimeOptions,
 }
@@ -50,10 +52,13 @@ impl JsonFormat {
         chosen.push(("ignoreNullFields", nulls));
         chosen.push(("mode", Some(parse_mode(options)?)));
         chosen.push(("columnNameOfCorruptRecord", Some(corrupt_column(options))));
+        let (guesses, multi_line) = (may_guess(options)?, options.flag("multiLine")?);
         let format = Self {
-            encoding: Encoding::new(options)?,
+            // Spark too detects UTF-16 and UTF-32 in a file that it reads whole.
+            encoding: Encoding::new(options)?.or_utf8_unless(guesses || multi_line == Some(true)),
             ending: LineEnd(options.line_separator()?),
-            multi_line: options.flag("multiLine")?,
+            multi_line: multi_line.or((!guesses).then_some(false)),
+            guesses,
             options: chosen.into_iter().filter_map(|(name, value)| Some((name.to_owned(), value?))).collect(),
             times: TimeOptions::new(options),
         };
@@ -72,12 +77,12 @@ impl JsonFormat {
         }
         let options = self.record_options()?;
         let infer = |pieces: &[Piece]| {
-            let mut inference = Inference::new(&options);
+            let (mut inference, mut problems) = (Inference::new(&options), ProblemCounts::default());
             for piece in pieces {
                 let mut records = Records::open(self, piece)?;
-                while records.visit(|record, position| {
-                    let text = repair(record, &self.encoding, position, &mut Tally::default())?;
-                    inference.add(text.as_bytes()).map_err(|error| Fault { position, reason: error.to_string() })
+                while records.visit(&mut problems, |record, position, _| {
+                    inference.add(record).map_err(|error| Fault { position, reason: error.to_string() })?;
+                    Ok(inference.unread())
                 })? {}
             }
             Ok(inference)
@@ -103,9 +108,10 @@ impl JsonFormat {
         let mut decoder = Decoder::new(&Fields::empty(), &strict)?;
         let mut records = Records::open(self, &Piece { file: file.clone(), start: 0, end: u64::MAX })?;
         let hint = if records.spans_lines { "" } else { " (for records that span lines, set multiLine=true)" };
-        while records.visit(|record, position| {
+        while records.visit(&mut ProblemCounts::default(), |record, position, _| {
             let reason = |error| format!("no record is a JSON object; {error}{hint}");
-            decoder.push(record).map_err(|error| Fault { position, reason: reason(error) })
+            decoder.push(record).map_err(|error| Fault { position, reason: reason(error) })?;
+            Ok(decoder.unread())
         })? {}
         Ok(())
     }
@@ -126,13 +132,7 @@ impl JsonFormat {
             (read, projection) = (fields.clone(), Some(wanted.to_vec()));
         }
         let problem = if options.mode == ParseMode::DropMalformed { Problem::Dropped } else { Problem::Malformed };
-        Ok(JsonCollector {
-            decoder: Decoder::new(&read, &options)?,
-            projection,
-            problem,
-            encoding: self.encoding.clone(),
-            position: 0,
-        })
+        Ok(JsonCollector { decoder: Decoder::new(&read, &options)?, projection, problem, position: 0 })
     }
 
     pub fn open(&self, piece: &Piece, fields: &Fields, wanted: &[usize]) -> Result<JsonRows> {
@@ -144,25 +144,26 @@ pub(crate) struct JsonCollector {
     decoder: Decoder,
     projection: Option<Vec<usize>>,
     problem: Problem,
-    encoding: Encoding,
     position: u64,
 }
 
 impl LineRows for JsonCollector {
-    fn push(&mut self, line: &[u8], position: u64, tally: &mut Tally) -> Result<(), Fault> {
+    fn push(&mut self, line: &[u8], position: u64, problems: &mut ProblemCounts) -> Result<(), Fault> {
         self.position = position;
-        // Files that were joined keep their byte-order marks, and DOS ends one with Ctrl-Z.
-        let text = repair(line, &self.encoding, position, tally)?;
-        let text = text.trim_start_matches('\u{FEFF}').trim_end_matches('\u{1A}');
-        let pushed = self.decoder.push(text.as_bytes());
-        pushed.map_err(|error| Fault { position, reason: format!("{error}, in {} ", excerpt(text)) })?;
+        self.decoder.push(line).map_err(|error| Fault {
+            position,
+            reason: format!("{error}, in {} ", excerpt(&String::from_utf8_lossy(line))),
+        })?;
+        for (column, text) in self.decoder.take_dropped_commas() {
+            problems.check_commas(&column, &text, position, true);
+        }
         if let Some(fault) = self.decoder.take_fault() {
-            tally.count(self.problem.clone(), position, || fault);
+            problems.count(self.problem.clone(), position, || fault);
         }
         Ok(())
     }
 
-    fn flush(&mut self, _: &mut Tally) -> Result<RecordBatch, Fault> {
+    fn flush(&mut self, _: &mut ProblemCounts) -> Result<RecordBatch, Fault> {
         let fault = |reason: String| Fault { position: self.position, reason };
         let batch = self.decoder.flush().map_err(|error| fault(error.to_string()))?;
         match &self.projection {
@@ -178,15 +179,18 @@ pub(crate) struct JsonRows {
 }
 
 impl Rows for JsonRows {
-    fn next(&mut self, size: usize, tally: &mut Tally) -> Result<Option<RecordBatch>> {
+    fn next(&mut self, size: usize, problems: &mut ProblemCounts) -> Result<Option<RecordBatch>> {
         let start = self.records.window.position();
         while self.collector.decoder.len() < size
             && self.records.window.position() < start + BATCH_BYTES
-            && self.records.visit(|record, position| self.collector.push(record, position, tally))?
+            && self.records.visit(problems, |record, position, problems| {
+                self.collector.push(record, position, problems)?;
+                Ok(self.collector.decoder.unread())
+            })?
         {}
         if self.records.window.position() == start {
             return Ok(None);
         }
-        self.collector.flush(tally).map(Some).map_err(|fault| self.records.window.error(fault))
+        self.collector.flush(problems).map(Some).map_err(|fault| self.records.window.error(fault))
     }
 }

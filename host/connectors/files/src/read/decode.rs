@@ -1,13 +1,14 @@
 //! From a file's bytes to UTF-8: compression, byte-order marks and encodings.
 
-use std::borrow::Cow;
 use std::io::{self, BufReader, Cursor, Read};
 
-use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use serde::{Deserialize, Serialize};
 
-use super::{Fault, InputFile, Problem, Tally};
+use super::InputFile;
+use super::code_pages::CodePage;
+use super::repair::is_windows_1252;
 use crate::error::{Context, Result, fail};
 use crate::options::Options;
 
@@ -16,9 +17,13 @@ type Reader = Box<dyn Read + Send>;
 const UTF_8_MARK: &[u8] = b"\xEF\xBB\xBF";
 const HEAD_SIZE: u64 = 512;
 
-/// The `encoding` option, if it was given.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub(crate) struct Encoding(Option<String>);
+pub(crate) struct Encoding {
+    /// The `encoding` option, if it was given.
+    label: Option<String>,
+    /// Whether the top of the file at hand showed Windows-1252.
+    is_windows_1252: bool,
+}
 
 /// What turns a file's bytes into text.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -29,22 +34,47 @@ pub(crate) enum Charset {
         width: usize,
         is_big_endian: bool,
     },
+    Dos(CodePage),
 }
 
 impl Encoding {
     pub fn new(options: &mut Options) -> Result<Self> {
-        let encoding = Self(options.either("encoding", "charset"));
+        let encoding = Self { label: options.either("encoding", "charset"), is_windows_1252: false };
         encoding.charset()?;
         Ok(encoding)
     }
 
+    /// Without guessing, text is UTF-8 unless the option says otherwise.
+    pub fn or_utf8_unless(mut self, guesses: bool) -> Self {
+        if !guesses {
+            self.label.get_or_insert_with(|| "UTF-8".to_owned());
+        }
+        self
+    }
+
+    pub(super) fn is_given(&self) -> bool {
+        self.label.is_some()
+    }
+
+    pub(super) fn learn_from(&mut self, head: &[u8]) {
+        self.is_windows_1252 = !self.is_given() && is_windows_1252(head);
+    }
+
+    /// Whether bytes that are valid UTF-8 surely mean what they do in UTF-8.
+    pub fn trusts(&self, text: &str) -> bool {
+        !self.is_windows_1252 || text.is_ascii()
+    }
+
     pub fn label(&self) -> &str {
-        self.0.as_deref().unwrap_or("UTF-8")
+        self.label.as_deref().unwrap_or("UTF-8")
     }
 
     pub fn charset(&self) -> Result<Option<Charset>> {
-        let Some(label) = &self.0 else { return Ok(None) };
+        let Some(label) = &self.label else { return Ok(None) };
         let name = label.trim().to_ascii_lowercase().replace(['-', '_'], "");
+        if let Some(code_page) = CodePage::named(&name) {
+            return Ok(Some(Charset::Dos(code_page)));
+        }
         Ok(Some(match name.as_str() {
             "iso88591" | "latin1" | "88591" => Charset::Fixed { width: 1, is_big_endian: true },
             "utf32" | "utf32be" | "utf32le" => Charset::Fixed { width: 4, is_big_endian: name != "utf32le" },
@@ -82,8 +112,9 @@ impl Encoding {
                 Box::new(DecodeReaderBytesBuilder::new().encoding(Some(encoding)).bom_sniffing(false).build(reader))
             }
             Charset::Fixed { width, is_big_endian } => {
-                Box::new(FixedWidth { reader, width, is_big_endian, ready: Cursor::default() })
+                Box::new(Transcoder::new(reader, move |bytes| decode_units(bytes, width, is_big_endian)))
             }
+            Charset::Dos(code_page) => Box::new(Transcoder::new(reader, move |bytes| code_page.decode(bytes))),
         };
         Ok((reader, 0, false))
     }
@@ -93,7 +124,7 @@ impl Charset {
     fn unit(self) -> usize {
         match self {
             Self::Standard(encoding) if encoding == UTF_16LE || encoding == UTF_16BE => 2,
-            Self::Standard(_) => 1,
+            Self::Standard(_) | Self::Dos(_) => 1,
             Self::Fixed { width, .. } => width,
         }
     }
@@ -161,60 +192,32 @@ fn unmarked_utf16(head: &[u8]) -> Option<Charset> {
     }
 }
 
-struct FixedWidth {
+/// Reads an encoding in which no character crosses a multiple of four bytes, so that blocks decode on their own.
+struct Transcoder<F> {
     reader: Reader,
-    width: usize,
-    is_big_endian: bool,
+    decode: F,
     ready: Cursor<String>,
 }
 
-impl Read for FixedWidth {
+impl<F: Fn(&[u8]) -> String> Transcoder<F> {
+    fn new(reader: Reader, decode: F) -> Self {
+        Self { reader, decode, ready: Cursor::default() }
+    }
+}
+
+impl<F: Fn(&[u8]) -> String> Read for Transcoder<F> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         if self.ready.position() >= self.ready.get_ref().len() as u64 {
             let mut bytes = Vec::new();
             (&mut self.reader).take(64 << 10).read_to_end(&mut bytes)?;
-            let shift = |code: u32, byte: &u8| code << 8 | u32::from(*byte);
-            let code =
-                |unit: &[u8]| if self.is_big_endian { unit.iter().fold(0, shift) } else { unit.iter().rfold(0, shift) };
-            let text =
-                bytes.chunks(self.width).map(|unit| char::from_u32(code(unit)).unwrap_or(char::REPLACEMENT_CHARACTER));
-            self.ready = Cursor::new(text.collect());
+            self.ready = Cursor::new((self.decode)(&bytes));
         }
         self.ready.read(buffer)
     }
 }
 
-/// Gives `bytes`, found at `position`, as text.
-///
-/// With no `encoding` option, stray bytes among Latin letters are Windows-1252, and are counted. Longer runs of them
-/// belong to a script that only the user can name.
-pub(crate) fn repair<'a>(
-    bytes: &'a [u8],
-    encoding: &Encoding,
-    position: u64,
-    tally: &mut Tally,
-) -> Result<Cow<'a, str>, Fault> {
-    if let Ok(text) = simdutf8::basic::from_utf8(bytes) {
-        return Ok(Cow::Borrowed(text));
-    }
-    if encoding.0.is_some() {
-        tally.count(Problem::Undecodable, position, String::new);
-        return Ok(String::from_utf8_lossy(bytes));
-    }
-    let is_unassigned = |byte: &u8| matches!(byte, 0x81 | 0x8D | 0x8F | 0x90 | 0x9D);
-    let is_foreign = bytes
-        .split(u8::is_ascii)
-        .any(|run| std::str::from_utf8(run).is_err() && (run.len() > 3 || run.iter().any(is_unassigned)));
-    if is_foreign {
-        let reason =
-            "the text is not UTF-8; name its encoding with the option encoding, such as windows-1251 or Shift_JIS";
-        return Err(Fault { position, reason: reason.to_owned() });
-    }
-    let mut text = String::new();
-    for chunk in bytes.utf8_chunks() {
-        text.push_str(chunk.valid());
-        text.push_str(&WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0);
-    }
-    tally.count(Problem::Windows1252, position, || super::excerpt(&text));
-    Ok(Cow::Owned(text))
+fn decode_units(bytes: &[u8], width: usize, is_big_endian: bool) -> String {
+    let shift = |code: u32, byte: &u8| code << 8 | u32::from(*byte);
+    let code = |unit: &[u8]| if is_big_endian { unit.iter().fold(0, shift) } else { unit.iter().rfold(0, shift) };
+    bytes.chunks(width).map(|unit| char::from_u32(code(unit)).unwrap_or(char::REPLACEMENT_CHARACTER)).collect()
 }

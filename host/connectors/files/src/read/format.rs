@@ -5,7 +5,7 @@ use arrow::datatypes::Fields;
 use serde::{Deserialize, Serialize};
 use stepwell_spark_json::ParseMode;
 
-use super::{Encoding, Fault, InputFile, Piece, Splitter, Tally};
+use super::{Encoding, Fault, InputFile, Piece, ProblemCounts, Splitter};
 use crate::csv::CsvFormat;
 use crate::error::{Result, fail};
 use crate::json::JsonFormat;
@@ -18,13 +18,13 @@ pub(crate) const BATCH_BYTES: u64 = 16 << 20;
 /// The rows of one piece of a file.
 pub(crate) trait Rows: Send {
     /// Up to about `size` rows, and possibly none. `None` after the last.
-    fn next(&mut self, size: usize, tally: &mut Tally) -> Result<Option<RecordBatch>>;
+    fn next(&mut self, size: usize, problems: &mut ProblemCounts) -> Result<Option<RecordBatch>>;
 }
 
 /// Gathers rows from lines that come one at a time.
 pub(crate) trait LineRows: Send {
-    fn push(&mut self, line: &[u8], position: u64, tally: &mut Tally) -> Result<(), Fault>;
-    fn flush(&mut self, tally: &mut Tally) -> Result<RecordBatch, Fault>;
+    fn push(&mut self, line: &[u8], position: u64, problems: &mut ProblemCounts) -> Result<(), Fault>;
+    fn flush(&mut self, problems: &mut ProblemCounts) -> Result<RecordBatch, Fault>;
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -81,12 +81,31 @@ impl Format {
     }
 
     /// Batches hold the `wanted` ones among `fields`, in that order.
-    pub fn open(&self, piece: &Piece, fields: &Fields, wanted: &[usize], tally: &mut Tally) -> Result<Box<dyn Rows>> {
+    pub fn open(
+        &self,
+        piece: &Piece,
+        fields: &Fields,
+        wanted: &[usize],
+        problems: &mut ProblemCounts,
+    ) -> Result<Box<dyn Rows>> {
         Ok(match self {
-            Self::Csv(csv) => Box::new(csv.open(piece, fields, wanted, tally)?),
+            Self::Csv(csv) => Box::new(csv.open(piece, fields, wanted, problems)?),
             Self::Json(json) => Box::new(json.open(piece, fields, wanted)?),
             Self::Text(text) => Box::new(text.open(piece, fields)?),
         })
+    }
+}
+
+/// Whether the reader may go by what a file looks like. Otherwise it reads exactly as Spark does.
+pub(crate) fn may_guess(options: &mut Options) -> Result<bool> {
+    const SETTING: &str = "spark.stepwell.files.guess";
+    if let Some(given) = options.flag("guess")? {
+        return Ok(given);
+    }
+    let setting = options.setting(SETTING).unwrap_or("true");
+    match setting.trim().to_ascii_lowercase().parse() {
+        Ok(guesses) => Ok(guesses),
+        Err(_) => fail!("{SETTING} must be true or false, not '{setting}'"),
     }
 }
 

@@ -14,7 +14,7 @@ use stepwell_spark_core::types;
 use stepwell_spark_json::Inference;
 
 use super::problems::{Report, Warned};
-use super::{Fault, Format, LineRows, Tally};
+use super::{Fault, Format, LineRows, ProblemCounts};
 use crate::Files;
 use crate::csv::CsvSurvey;
 use crate::error::{Error, Result, fail};
@@ -156,15 +156,15 @@ impl Run {
         let name = self.parser.format.name();
         let error =
             |fault: Fault| Error::new(format!("cannot parse {name} string {}: {}", fault.position, fault.reason));
-        let mut tally = Tally::default();
+        let mut problems = ProblemCounts::default();
         for line in &strings(lines)? {
             self.number += 1;
             if let Some(line) = line.filter(|line| self.parser.header.as_deref() != Some(*line)) {
-                self.rows.push(line.as_bytes(), self.number, &mut tally).map_err(error)?;
+                self.rows.push(line.as_bytes(), self.number, &mut problems).map_err(error)?;
             }
         }
-        let batch = self.rows.flush(&mut tally).map_err(error)?;
-        self.report.add(tally, (0, 0), None);
+        let batch = self.rows.flush(&mut problems).map_err(error)?;
+        self.report.add(problems, (0, 0), None);
         Ok(batch)
     }
 }

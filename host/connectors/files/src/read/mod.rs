@@ -1,11 +1,13 @@
 //! Reading: from paths and options to a table.
 
+mod code_pages;
 mod decode;
 mod format;
 mod lines;
 mod listing;
 mod partitions;
 mod problems;
+mod repair;
 mod scan;
 mod split;
 mod window;
@@ -17,17 +19,18 @@ use arrow::datatypes::{Field, Fields, Schema, SchemaRef};
 use datafusion::catalog::TableProvider;
 use stepwell_spark_core::types;
 
-pub(crate) use self::decode::{Charset, Encoding, repair};
-pub(crate) use self::format::{BATCH_BYTES, Format, LineRows, Rows, corrupt_column, parse_mode};
+pub(crate) use self::decode::{Charset, Encoding};
+pub(crate) use self::format::{BATCH_BYTES, Format, LineRows, Rows, corrupt_column, may_guess, parse_mode};
 pub(crate) use self::lines::LineParser;
 pub(crate) use self::listing::InputFile;
 use self::listing::Listing;
 pub(crate) use self::partitions::{Columns, NULL_PARTITION};
-pub(crate) use self::problems::{Fault, Problem, Tally, excerpt};
+pub(crate) use self::problems::{Fault, Problem, ProblemCounts, excerpt};
+pub(crate) use self::repair::repair;
 use self::scan::TextTable;
 pub(crate) use self::scan::{Scan, ScanExec};
 pub(crate) use self::split::{Piece, Splitter};
-pub(crate) use self::window::{LineEnd, Window};
+pub(crate) use self::window::Window;
 use crate::Files;
 use crate::error::{Result, blocking, fail};
 use crate::options::{FormatName, Options};

@@ -19,32 +19,45 @@ pub(crate) struct Fault {
 pub(crate) enum Problem {
     /// Values that are not of their column's type, by the column's name.
     Nulled(Arc<str>),
+    DecimalComma(Arc<str>),
     ShortRow,
     LongRow,
     Dropped,
     Malformed,
+    TextAfterRecord,
     UnbalancedQuote,
+    StrayQuote,
     Windows1252,
     Undecodable,
     OtherHeader,
     Title,
+    PossibleTitle,
 }
 
 impl Problem {
     fn describe(&self, count: u64) -> String {
         let (noun, rest) = match self {
             Self::Nulled(column) => ("value", format!("of the column {column} read as null")),
+            Self::DecimalComma(column) => {
+                let advice = "for a decimal comma, read the column as a string and replace the comma";
+                ("value", format!("of the column {column} with a comma that is taken to mark thousands ({advice})"))
+            }
             Self::ShortRow => ("row", "with too few fields, filled with nulls".into()),
             Self::LongRow => ("row", "with too many fields, read without the extra ones".into()),
             Self::Dropped => ("malformed row", "dropped".into()),
             Self::Malformed => ("malformed record", "read with nulls".into()),
+            Self::TextAfterRecord => ("record", "followed by text that is ignored".into()),
+            Self::StrayQuote => {
+                ("row", "with a stray quote, not joined to the next lines (multiLine=true joins them)".into())
+            }
             Self::UnbalancedQuote => ("row", "with an unbalanced quote, read as Spark reads it".into()),
             Self::Windows1252 => {
                 ("value", "not in UTF-8, read as Windows-1252 (the option encoding names another)".into())
             }
             Self::Undecodable => ("value", "with bytes that are not UTF-8, which became U+FFFD".into()),
             Self::OtherHeader => ("header", "with other names than the schema's, matched by position".into()),
-            Self::Title => ("title", "above the header skipped".into()),
+            Self::Title => ("title", "above the header skipped (skipRows=0 keeps it)".into()),
+            Self::PossibleTitle => ("header", "that may be a title (the option skipRows skips one)".into()),
         };
         format!("{count} {noun}{} {rest}", if count == 1 { "" } else { "s" })
     }
@@ -58,7 +71,7 @@ pub(crate) fn excerpt(text: &str) -> String {
 }
 
 #[derive(Debug)]
-struct Sighting {
+struct Occurrences {
     count: u64,
     /// Orders the pieces of a scan.
     piece: (usize, usize),
@@ -69,11 +82,11 @@ struct Sighting {
 
 /// One reader's counts.
 #[derive(Debug, Default)]
-pub(crate) struct Tally(BTreeMap<Problem, Sighting>);
+pub(crate) struct ProblemCounts(BTreeMap<Problem, Occurrences>);
 
-impl Tally {
+impl ProblemCounts {
     pub fn count(&mut self, problem: Problem, position: u64, detail: impl FnOnce() -> String) {
-        let first = self.0.entry(problem).or_insert_with(|| Sighting {
+        let first = self.0.entry(problem).or_insert_with(|| Occurrences {
             count: 0,
             piece: (0, 0),
             file: None,
@@ -83,6 +96,17 @@ impl Tally {
         first.count += 1;
         if position < first.position {
             (first.position, first.detail) = (position, detail());
+        }
+    }
+
+    /// Counts a decimal with a comma that is not clearly one between thousands, which is how Spark reads any.
+    pub fn check_commas(&mut self, column: &str, text: &str, position: u64, is_thousands_likely: bool) {
+        let Some((before, after)) = text.rsplit_once(',') else { return };
+        let digits_after = after.bytes().take_while(u8::is_ascii_digit).count();
+        let is_group = digits_after == 3 && !before.contains('.') && !before.trim_matches(['-', '+', '0']).is_empty();
+        if !(is_group && (is_thousands_likely || before.contains(',') || after.contains('.'))) {
+            let reading = || format!("{} is read as {}", excerpt(text), text.replace(',', ""));
+            self.count(Problem::DecimalComma(column.into()), position, reading);
         }
     }
 }
@@ -97,7 +121,7 @@ pub(super) struct Report {
     encoding: Encoding,
     warned: Warned,
     partitions: usize,
-    state: Mutex<(Tally, BTreeSet<usize>)>,
+    state: Mutex<(ProblemCounts, BTreeSet<usize>)>,
 }
 
 impl Report {
@@ -106,15 +130,15 @@ impl Report {
     }
 
     /// Without a file, positions are line numbers.
-    pub fn add(&self, tally: Tally, piece: (usize, usize), file: Option<&InputFile>) {
-        for (problem, sighting) in tally.0 {
-            let mut sighting = Sighting { piece, file: file.cloned(), ..sighting };
+    pub fn add(&self, problems: ProblemCounts, piece: (usize, usize), file: Option<&InputFile>) {
+        for (problem, occurrences) in problems.0 {
+            let mut occurrences = Occurrences { piece, file: file.cloned(), ..occurrences };
             let all = &mut self.state.lock().0.0;
             if let Some(other) = all.remove(&problem) {
-                let count = sighting.count + other.count;
-                sighting = Sighting { count, ..if other.piece <= piece { other } else { sighting } };
+                let count = occurrences.count + other.count;
+                occurrences = Occurrences { count, ..if other.piece <= piece { other } else { occurrences } };
             }
-            all.insert(problem, sighting);
+            all.insert(problem, occurrences);
         }
     }
 
@@ -126,8 +150,8 @@ impl Report {
         }
     }
 
-    fn warn(&self, tally: Tally, is_whole: bool) {
-        for (problem, first) in tally.0 {
+    fn warn(&self, problems: ProblemCounts, is_whole: bool) {
+        for (problem, first) in problems.0 {
             let mut warned = self.warned.lock();
             if warned.contains(&(problem.clone(), true)) || !warned.insert((problem.clone(), is_whole)) {
                 continue;
@@ -148,7 +172,7 @@ impl Report {
 
 impl Drop for Report {
     fn drop(&mut self) {
-        let tally = std::mem::take(&mut self.state.get_mut().0);
-        self.warn(tally, false);
+        let problems = std::mem::take(&mut self.state.get_mut().0);
+        self.warn(problems, false);
     }
 }

@@ -23,7 +23,7 @@ use serde::{Deserialize, Serialize};
 use stepwell_spark_core::Zone;
 
 use super::problems::{Report, Warned};
-use super::{Columns, Format, InputFile, Piece, Rows, Splitter, Tally};
+use super::{Columns, Format, InputFile, Piece, ProblemCounts, Rows, Splitter};
 use crate::error::{Result, blocking, in_plan};
 
 /// Guides the estimate of a scan's rows, which picks the sides of joins.
@@ -179,7 +179,7 @@ impl ExecutionPlan for ScanExec {
             partition,
             piece: 0,
             open: None,
-            tally: Tally::default(),
+            problems: ProblemCounts::default(),
         };
         let batches = std::iter::from_fn(move || in_plan(is_local, || reader.next()).map_err(Into::into).transpose());
         Ok(Box::pin(cooperative(RecordBatchStreamAdapter::new(self.schema(), futures::stream::iter(batches)))))
@@ -194,7 +194,7 @@ struct PartitionReader {
     piece: usize,
     /// The current piece's rows, and the values of its folders.
     open: Option<(Box<dyn Rows>, Vec<ScalarValue>)>,
-    tally: Tally,
+    problems: ProblemCounts,
 }
 
 impl PartitionReader {
@@ -207,10 +207,10 @@ impl PartitionReader {
                     let fields = scan.data.fields();
                     let wanted: Vec<_> = scan.sources.iter().copied().filter(|source| *source < fields.len()).collect();
                     let folders = piece.file.partition_values(scan.partitions.fields(), Zone::parse(&scan.zone)?)?;
-                    none.insert((scan.format.open(piece, fields, &wanted, &mut self.tally)?, folders))
+                    none.insert((scan.format.open(piece, fields, &wanted, &mut self.problems)?, folders))
                 }
             };
-            match rows.next(self.batch_size, &mut self.tally)? {
+            match rows.next(self.batch_size, &mut self.problems)? {
                 Some(batch) if batch.num_rows() == 0 => {}
                 Some(batch) => return scan.assemble(&batch, folders).map(Some),
                 None => self.close_piece(),
@@ -222,7 +222,7 @@ impl PartitionReader {
 
     fn close_piece(&mut self) {
         let file = self.scan.groups[self.partition].get(self.piece).map(|piece| &piece.file);
-        self.report.add(mem::take(&mut self.tally), (self.partition, self.piece), file);
+        self.report.add(mem::take(&mut self.problems), (self.partition, self.piece), file);
         (self.open, self.piece) = (None, self.piece + 1);
     }
 }

@@ -2,9 +2,9 @@
 
 use std::io::{ErrorKind, Read};
 
-use serde::{Deserialize, Serialize};
+use stepwell_spark_csv::LineEnd;
 
-use super::{Encoding, Fault, InputFile};
+use super::{Encoding, Fault, InputFile, Piece};
 use crate::error::{Context, Error, Result, fail};
 
 /// Small enough to stay in a core's cache between the read and the parse.
@@ -44,7 +44,16 @@ impl Window {
             encoding,
         };
         window.fill()?;
+        if offset == 0 && position == 0 {
+            window.encoding.learn_from(&window.buffer[..window.end]);
+        }
         Ok(window)
+    }
+
+    /// Decodes as the top of the file shows, so that a value reads the same wherever the file is cut.
+    pub fn of_piece(piece: &Piece, encoding: &Encoding) -> Result<Self> {
+        let top = Self::open(&piece.file, 0, encoding)?;
+        if piece.start == 0 { Ok(top) } else { Self::open(&piece.file, piece.start, &top.encoding) }
     }
 
     pub fn bytes(&self) -> &[u8] {
@@ -144,28 +153,4 @@ pub(super) fn line_number(file: &InputFile, encoding: &Encoding, position: u64) 
         Ok::<_, Error>(number)
     };
     count().map_or_else(|_| format!("unknown (byte {position})"), |number| number.to_string())
-}
-
-/// The `lineSep` option. Without it, LF, CRLF and CR each end a line.
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub(crate) struct LineEnd(pub Option<String>);
-
-impl LineEnd {
-    /// Where the line that holds `from` ends, and where the next starts. `None` if that takes more bytes.
-    pub fn find(&self, bytes: &[u8], from: usize, is_last: bool) -> Option<(usize, usize)> {
-        let rest = &bytes[from..];
-        let found = match &self.0 {
-            Some(ending) => memchr::memmem::find(rest, ending.as_bytes()).map(|at| (at, ending.len())),
-            None => match memchr::memchr2(b'\n', b'\r', rest).map(|at| (at, &rest[at..])) {
-                Some((_, b"\r")) if !is_last => None,
-                found => found.map(|(at, ending)| (at, if ending.starts_with(b"\r\n") { 2 } else { 1 })),
-            },
-        };
-        found.map(|(at, length)| (from + at, from + at + length)).or(is_last.then_some((bytes.len(), bytes.len())))
-    }
-
-    /// An ending such as `||` can overlap itself, so only a reader that starts at the top knows where it is.
-    pub fn can_be_sought(&self) -> bool {
-        self.0.as_ref().is_none_or(|ending| ending.len() == 1 || ending == "\r\n")
-    }
 }

@@ -30,10 +30,6 @@ impl Encoder {
             FormatName::Parquet => return ParquetEncoder::new(fields, options).map(Self::Parquet),
             FormatName::Csv => (Lines::Csv(Box::new(CsvEncoder::new(fields, options)?)), Encoding::new(options)?),
             FormatName::Json => {
-                // A save mode that was passed as an option means nothing to Spark either.
-                if let Some(mode) = options.text("mode") {
-                    tracing::warn!("the json writer does not support the option mode={mode}, which has no effect");
-                }
                 let json = JsonFormat::new(options)?;
                 let empty = RecordBatch::new_empty(Arc::new(Schema::new(fields.clone())));
                 stepwell_spark_json::Encoder::for_batch(&empty, &json.record_options()?)?;

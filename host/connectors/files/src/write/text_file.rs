@@ -114,7 +114,7 @@ impl TextFile {
             file.text.push('\u{FEFF}');
         }
         if let Lines::Csv(csv) = &encoder.lines {
-            csv.write_header(fields, &mut file.text);
+            csv.write_header(fields, &mut file.text).map_err(io::Error::other)?;
         }
         file.send()?;
         Ok(file)
@@ -166,6 +166,7 @@ impl TextFile {
             Charset::Standard(encoding) => {
                 Some(encoding.encode(text)).filter(|(.., is_lossy)| !is_lossy).map(|(bytes, ..)| bytes)
             }
+            Charset::Dos(code_page) => code_page.encode(text).map(Into::into),
             Charset::Fixed { width: 1, .. } => text.chars().map(|c| u8::try_from(c).ok()).collect(),
             Charset::Fixed { is_big_endian, .. } => {
                 let order = if is_big_endian { u32::to_be_bytes } else { u32::to_le_bytes };

@@ -2,16 +2,12 @@
 
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, AsArray, BooleanArray, PrimitiveArray, StringViewArray, StructArray};
-use arrow::datatypes::{
-    ArrowPrimitiveType, DataType, Date32Type, Decimal128Type, Fields, Float32Type, Float64Type, Int8Type, Int16Type,
-    Int32Type, Int64Type, TimestampMicrosecondType,
-};
-use stepwell_java::number;
-use stepwell_spark_core::{Args, Call, Function, Result, Typed, cast, invalid, text, types, unsupported};
+use arrow::array::{Array, ArrayRef, AsArray, StringViewArray, StringViewBuilder, StructArray};
+use arrow::datatypes::{DataType, Fields};
+use stepwell_spark_core::{Args, Call, Function, Result, Settings, Typed, invalid, types, unsupported};
+use stepwell_spark_csv::{Converter, CsvOptions, Dialect, Encoder, InferredType, Record};
 use stepwell_spark_json::ParseMode;
 
-use super::csv_dialect::Dialect;
 use super::{Options, constant_text, schema_argument, spell_briefly};
 use crate::arguments::Arguments;
 
@@ -20,15 +16,21 @@ pub static FUNCTIONS: &[Function] = &[
     Function::routine("from_csv", from_csv),
     Function::scalar("to_csv", 1..=2, bind_to_csv),
     Function::routine("to_csv", to_csv),
-    Function::scalar("schema_of_csv", 1..=2, |call| {
-        spell_briefly(call)?;
-        let dialect = Dialect::new(Options::given(call, 1)?, &call.settings, false)?;
-        let fields = dialect.split(&constant_text(call, 0)?)?;
-        let columns =
-            fields.iter().enumerate().map(|(index, field)| (format!("_c{index}"), infer(&dialect, field.as_deref())));
-        Ok(Typed::string(types::sql(&types::structure(columns))))
-    }),
+    Function::scalar("schema_of_csv", 1..=2, bind_schema_of_csv),
 ];
+
+fn csv_options(options: Options, settings: &Settings) -> Result<CsvOptions> {
+    let options = CsvOptions::new(options.0, settings.time_zone_name());
+    // These would change an answer, and mean something else to a function than to a file.
+    match ["comment", "lineSep"].iter().find(|name| options.text(name).is_some()) {
+        Some(name) => Err(unsupported!("the option {name} of a CSV function")),
+        None => Ok(options),
+    }
+}
+
+fn parse_mode(options: &CsvOptions) -> ParseMode {
+    options.text("mode").map_or(ParseMode::Permissive, ParseMode::named)
+}
 
 /// The fields of a struct that has only such types as CSV can hold.
 fn flat_fields(data_type: &DataType) -> Result<&Fields> {
@@ -44,122 +46,71 @@ fn flat_fields(data_type: &DataType) -> Result<&Fields> {
     }
 }
 
+fn bind_schema_of_csv(call: &Call) -> Result<Typed> {
+    spell_briefly(call)?;
+    let options = csv_options(Options::given(call, 1)?, &call.settings)?;
+    let (converter, mut record) = (Converter::new(&options)?, Record::default());
+    Dialect::new(&options)?.split(constant_text(call, 0)?.as_bytes(), &mut record);
+    let column = |index| {
+        let inferred = record.text(index, &converter).map(|text| InferredType::Unknown.of(text, &converter));
+        (format!("_c{index}"), inferred.map_or(types::STRING, InferredType::data_type))
+    };
+    Ok(Typed::string(types::sql(&types::structure((0..record.width()).map(column)))))
+}
+
 fn bind_from_csv(call: &Call) -> Result<Typed> {
     spell_briefly(call)?;
     let (returns, options) = (schema_argument(call)?, Options::given(call, 2)?);
     flat_fields(&returns)?;
     let literal = options.literal();
-    if Dialect::new(options, &call.settings, false)?.mode == ParseMode::DropMalformed {
+    let options = csv_options(options, &call.settings)?;
+    Dialect::new(&options)?;
+    Converter::new(&options)?;
+    if parse_mode(&options) == ParseMode::DropMalformed {
         return Err(invalid!("the mode of from_csv must be PERMISSIVE or FAILFAST, not DROPMALFORMED"));
     }
     call.run(vec![call.text(0)?, literal], returns)
 }
 
 fn from_csv(args: &Args) -> Result<ArrayRef> {
-    let dialect = Dialect::new(Options::passed(args)?, args.settings, false)?;
-    let (fields, texts) = (flat_fields(args.return_type)?, args.array(0)?);
-    let records = texts.as_string_view().iter().map(|text| dialect.split(text.unwrap_or_default()));
-    let records = records.collect::<Result<Vec<_>>>()?;
-    let corrupt_field =
-        fields.find(dialect.option("columnNameOfCorruptRecord", "_corrupt_record")).map(|(index, _)| index);
-    let wanted: Vec<_> = fields.iter().enumerate().filter(|(index, _)| Some(*index) != corrupt_field).collect();
+    let options = csv_options(Options::passed(args)?, args.settings)?;
+    let (dialect, converter) = (Dialect::new(&options)?, Converter::new(&options)?);
+    let (fields, lines) = (flat_fields(args.return_type)?, args.array(0)?);
+    let corrupt_name = options.text("columnNameOfCorruptRecord").unwrap_or("_corrupt_record");
+    let data_fields: Vec<_> = fields.iter().filter(|field| field.name() != corrupt_name).collect();
 
-    let mut malformed: Vec<bool> = records.iter().map(|record| record.len() != wanted.len()).collect();
+    let mut cells: Vec<_> = data_fields.iter().map(|_| StringViewBuilder::with_capacity(args.rows)).collect();
+    let (mut record, mut malformed) = (Record::default(), Vec::new());
+    for line in lines.as_string_view() {
+        dialect.split(line.unwrap_or_default().as_bytes(), &mut record);
+        malformed.push(record.width() != data_fields.len());
+        for (index, column) in cells.iter_mut().enumerate() {
+            column.append_option(record.text(index, &converter));
+        }
+    }
+
     let mut columns = Vec::new();
-    for (position, (_, field)) in wanted.iter().enumerate() {
-        let cells: Vec<Option<&str>> = records.iter().map(|record| record.get(position)?.as_deref()).collect();
-        let column = convert(&dialect, &cells, field.data_type());
-        for (row, cell) in cells.iter().enumerate().filter(|(row, _)| column.is_null(*row)) {
-            malformed[row] |= cell.is_some();
-            cell.map(|cell| dialect.times.check_rejected(field.data_type(), cell)).transpose()?;
+    for (field, mut cells) in data_fields.iter().zip(cells) {
+        let texts = cells.finish();
+        let converted = converter.convert(&texts, field.data_type())?;
+        for row in converted.rejected {
+            converter.times.check_rejected_by_any_pattern(field.data_type(), texts.value(row))?;
+            malformed[row] = true;
         }
-        columns.push(column);
+        columns.push(converted.values);
     }
 
-    let bad_texts: StringViewArray =
-        texts.as_string_view().iter().zip(malformed).map(|(text, bad)| text.filter(|_| bad)).collect();
-    if let (ParseMode::FailFast, Some(text)) = (dialect.mode, bad_texts.iter().flatten().next()) {
-        return Err(invalid!("the CSV record '{text}' does not fit {}", types::name(args.return_type)));
+    let bad_lines = || lines.as_string_view().iter().zip(&malformed).map(|(line, is_bad)| line.filter(|_| *is_bad));
+    if parse_mode(&options) == ParseMode::FailFast
+        && let Some(line) = bad_lines().flatten().next()
+    {
+        return Err(invalid!("the CSV record '{line}' does not fit {}", types::name(args.return_type)));
     }
-    if let Some(index) = corrupt_field {
-        let bad_texts = bad_texts.iter().map(|text| text.filter(|text| !text.is_empty()));
-        columns.insert(index, Arc::new(bad_texts.collect::<StringViewArray>()));
+    if let Some((index, _)) = fields.find(corrupt_name) {
+        let corrupt: StringViewArray = bad_lines().map(|line| line.filter(|line| !line.is_empty())).collect();
+        columns.insert(index, Arc::new(corrupt));
     }
-    Ok(Arc::new(StructArray::try_new_with_length(fields.clone(), columns, texts.nulls().cloned(), args.rows)?))
-}
-
-/// A cell that does not fit the type becomes null.
-fn convert(dialect: &Dialect, cells: &[Option<&str>], to: &DataType) -> ArrayRef {
-    fn each<T: ArrowPrimitiveType>(
-        cells: &[Option<&str>],
-        to: &DataType,
-        parse: impl Fn(&str) -> Option<T::Native>,
-    ) -> ArrayRef {
-        Arc::new(
-            cells.iter().map(|cell| cell.and_then(&parse)).collect::<PrimitiveArray<T>>().with_data_type(to.clone()),
-        )
-    }
-    let times = &dialect.times;
-    match to {
-        DataType::Int8 => each::<Int8Type>(cells, to, parse_integer),
-        DataType::Int16 => each::<Int16Type>(cells, to, parse_integer),
-        DataType::Int32 => each::<Int32Type>(cells, to, parse_integer),
-        DataType::Int64 => each::<Int64Type>(cells, to, parse_integer),
-        DataType::Float32 => each::<Float32Type>(cells, to, |cell| {
-            special_double(dialect, cell).map(|value| value as f32).or_else(|| number::parse_float(cell))
-        }),
-        DataType::Float64 => each::<Float64Type>(cells, to, |cell| parse_double(dialect, cell)),
-        &DataType::Decimal128(precision, scale) => each::<Decimal128Type>(cells, to, |cell| {
-            text::parse_decimal(&cell.replace(',', ""), precision, scale).filter(|_| text::trim(cell) == cell)
-        }),
-        DataType::Date32 => each::<Date32Type>(cells, to, |cell| times.parse_date(cell)),
-        DataType::Timestamp(_, Some(_)) => {
-            each::<TimestampMicrosecondType>(cells, to, |cell| times.parse_timestamp(cell))
-        }
-        DataType::Timestamp(_, None) => each::<TimestampMicrosecondType>(cells, to, |cell| times.parse_local(cell)),
-        DataType::Boolean => Arc::new(cells.iter().map(|cell| cell.and_then(parse_bool)).collect::<BooleanArray>()),
-        DataType::Utf8View => Arc::new(cells.iter().copied().collect::<StringViewArray>()),
-        _ => arrow::array::new_null_array(to, cells.len()),
-    }
-}
-
-fn parse_integer<T: std::str::FromStr>(cell: &str) -> Option<T> {
-    number::with_ascii_digits(cell).parse().ok()
-}
-
-fn parse_bool(cell: &str) -> Option<bool> {
-    cell.to_ascii_lowercase().parse().ok()
-}
-
-fn special_double(dialect: &Dialect, cell: &str) -> Option<f64> {
-    let specials = [
-        ("nanValue", "NaN", f64::NAN),
-        ("positiveInf", "Inf", f64::INFINITY),
-        ("negativeInf", "-Inf", f64::NEG_INFINITY),
-    ];
-    specials.into_iter().find(|(option, default, _)| dialect.option(option, default) == cell).map(|(.., value)| value)
-}
-
-fn parse_double(dialect: &Dialect, cell: &str) -> Option<f64> {
-    special_double(dialect, cell).or_else(|| number::parse_double(cell))
-}
-
-fn infer(dialect: &Dialect, cell: Option<&str>) -> DataType {
-    let Some(cell) = cell else { return types::STRING };
-    let whole = text::parse_decimal(&cell.replace(',', ""), 38, 0);
-    let whole = whole.filter(|_| cell.bytes().all(|byte| byte.is_ascii_digit() || b"+-,".contains(&byte)));
-    match whole {
-        _ if parse_integer::<i32>(cell).is_some() => types::INT,
-        _ if parse_integer::<i64>(cell).is_some() => types::LONG,
-        Some(whole) => types::decimal(whole.unsigned_abs().checked_ilog10().unwrap_or(0) as u8 + 1, 0),
-        _ if parse_double(dialect, cell).is_some() => types::DOUBLE,
-        _ if dialect.times.is_date(cell) && parse_bool(dialect.option("preferDate", "true")) == Some(true) => {
-            types::DATE
-        }
-        _ if dialect.times.parse_timestamp(cell).is_some() => types::timestamp(),
-        _ if parse_bool(cell).is_some() => types::BOOLEAN,
-        _ => types::STRING,
-    }
+    Ok(Arc::new(StructArray::try_new_with_length(fields.clone(), columns, lines.nulls().cloned(), args.rows)?))
 }
 
 fn bind_to_csv(call: &Call) -> Result<Typed> {
@@ -167,32 +118,18 @@ fn bind_to_csv(call: &Call) -> Result<Typed> {
     let (record, options) = (call.arg(0)?, Options::given(call, 1)?);
     flat_fields(&record.data_type)?;
     let literal = options.literal();
-    Dialect::new(options, &call.settings, true)?;
+    Encoder::new(&csv_options(options, &call.settings)?)?;
     call.run(vec![record, literal], types::STRING)
 }
 
 fn to_csv(args: &Args) -> Result<ArrayRef> {
-    let dialect = Dialect::new(Options::passed(args)?, args.settings, true)?;
+    let encoder = Encoder::new(&csv_options(Options::passed(args)?, args.settings)?)?;
     let records = args.array(0)?;
-    let columns = records.as_struct().columns().iter().map(|column| cell_texts(args, &dialect, column));
+    let columns = records.as_struct().columns().iter().map(|column| encoder.texts(column));
     let columns = columns.collect::<Result<Vec<_>>>()?;
     args.write_rows(&mut |row, out| {
-        for (index, column) in columns.iter().enumerate() {
-            dialect.write(index, column.is_valid(row).then(|| column.as_string_view().value(row)), out);
-        }
+        encoder.write_record(columns.iter().map(|column| column.is_valid(row).then(|| column.value(row))), out);
         // A record that would be an empty line is null.
         Ok(records.is_valid(row) && !out.is_empty())
     })
-}
-
-fn cell_texts(args: &Args, dialect: &Dialect, column: &ArrayRef) -> Result<ArrayRef> {
-    let times = &dialect.times;
-    let micros = |row| column.as_primitive::<TimestampMicrosecondType>().value(row);
-    let write: &dyn Fn(usize, &mut String) = match column.data_type() {
-        DataType::Date32 => &|row, out| times.write_date(column.as_primitive::<Date32Type>().value(row), out),
-        DataType::Timestamp(_, Some(_)) => &|row, out| times.write_timestamp(micros(row), out),
-        DataType::Timestamp(_, None) => &|row, out| times.write_local(micros(row), out),
-        _ => return cast::cast_array(column, &types::STRING, args.settings.time_zone()),
-    };
-    args.write_rows(&mut |row, out| Ok(column.is_valid(row).then(|| write(row, out)).is_some()))
 }

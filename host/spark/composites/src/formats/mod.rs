@@ -1,7 +1,6 @@
 //! Functions on JSON, CSV and XML text.
 
 mod csv;
-mod csv_dialect;
 mod intervals;
 mod json;
 mod xml;

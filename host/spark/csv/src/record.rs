@@ -1,58 +1,24 @@
 //! The grammar of CSV, one record at a time.
 //!
 //! A quote at the start of a field opens a value if another quote closes it right before a separator or the end of a
-//! line. Such a value may span lines. Any other quoting is read within its line, as Spark reads it, so that one
-//! stray quote cannot swallow the rows after it.
+//! line. Any other quoting is read as Spark reads it.
 
-use serde::{Deserialize, Serialize};
-
-use crate::read::LineEnd;
-
-/// How far to look for a closing quote without the `multiLine` option. The bound is what makes it possible to tell
-/// whether a position in the middle of a file is inside a value.
-pub(super) const MAX_SPAN: usize = 4 << 20;
-
-/// How a quote is written inside a quoted value.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) enum Escape {
-    /// After a backslash as Spark does, or twice as all others do.
-    Either,
-    Doubled,
-    Character(Option<u8>),
-}
-
-/// Whether a quoted value may hold line breaks.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) enum Spanning {
-    Never,
-    Bounded,
-    Unbounded,
-}
-
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct Dialect {
-    pub separator: String,
-    pub quote: Option<u8>,
-    pub escape: Escape,
-    pub comment: Option<u8>,
-    pub trims_start: bool,
-    pub trims_end: bool,
-    pub spanning: Spanning,
-    pub ending: LineEnd,
-}
+use crate::{Converter, Dialect, Escape, MAX_SPAN, Spanning};
 
 /// The values of one record, unescaped.
 #[derive(Debug, Default)]
-pub(super) struct Record {
+pub struct Record {
     data: Vec<u8>,
     /// Where each value ends in `data`, and whether it was quoted.
     ends: Vec<(usize, bool)>,
+    /// Whether a quote was not properly closed.
     pub is_unbalanced: bool,
+    pub spans_lines: bool,
 }
 
 /// What the text starts with.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Step {
+pub struct Step {
     /// The record's length without its line ending. `None` for a blank line or a comment.
     pub record: Option<usize>,
     /// Zero at the end of the text.
@@ -61,26 +27,7 @@ pub(super) struct Step {
 
 /// The text ended before the answer was known.
 #[derive(Debug)]
-pub(super) struct NeedMore;
-
-impl Escape {
-    pub fn character(self) -> Option<u8> {
-        match self {
-            Self::Either => Some(b'\\'),
-            Self::Doubled => None,
-            Self::Character(character) => character,
-        }
-    }
-
-    pub fn allows_doubling(self) -> bool {
-        matches!(self, Self::Either | Self::Doubled)
-    }
-
-    /// The ways to read a value, in order. The second finds the end of `"C:\dir\"`.
-    pub fn readings(self) -> impl Iterator<Item = Self> {
-        [self].into_iter().chain((self == Self::Either).then_some(Self::Doubled))
-    }
-}
+pub struct NeedMore;
 
 impl Record {
     pub fn width(&self) -> usize {
@@ -96,6 +43,22 @@ impl Record {
 
     pub fn values(&self) -> impl Iterator<Item = &[u8]> {
         (0..self.width()).filter_map(|index| Some(self.get(index)?.0))
+    }
+
+    /// A field as Spark takes it: `None` if it is empty without quotes, or spells the null value.
+    pub fn text<'a>(&'a self, index: usize, converter: &'a Converter) -> Option<&'a str> {
+        let text = match self.get(index)? {
+            ([], false) => return None,
+            ([], true) => converter.empty_value(),
+            (value, _) => str::from_utf8(value).ok()?,
+        };
+        (text != converter.null_value()).then_some(text)
+    }
+
+    fn clear(&mut self) {
+        self.data.clear();
+        self.ends.clear();
+        (self.is_unbalanced, self.spans_lines) = (false, false);
     }
 
     /// Makes line breaks that are like the record's own `ending` plain line feeds.
@@ -119,21 +82,46 @@ impl Record {
     }
 }
 
-pub(super) fn is_blank(bytes: &[u8]) -> bool {
+#[inline]
+pub fn is_blank(bytes: &[u8]) -> bool {
     bytes.iter().all(|byte| *byte <= b' ')
 }
 
 impl Dialect {
     /// Reads the record that `bytes` starts with. `is_last` says that no text follows `bytes`.
     pub fn parse(&self, bytes: &[u8], is_last: bool, record: &mut Record) -> Result<Step, NeedMore> {
-        let (mut end, mut next) = self.ending.find(bytes, 0, is_last).ok_or(NeedMore)?;
-        if is_blank(&bytes[..end]) || bytes.first().copied() == self.comment {
+        let (end, next) = self.ending.find(bytes, 0, is_last).ok_or(NeedMore)?;
+        let is_empty = end == 0 || (is_blank(&bytes[..end]) && !self.keeps_blank_lines());
+        if is_empty || bytes.first().copied() == self.comment {
             return Ok(Step { record: None, length: next });
         }
-        record.data.clear();
-        record.ends.clear();
-        record.is_unbalanced = false;
-        let (mut at, first_end) = (0, end);
+        if self.spanning == Spanning::Never {
+            self.split(&bytes[..end], record);
+        } else {
+            let last_end = self.take_fields(bytes, end, is_last, record)?;
+            if last_end > end {
+                let (_, next) = self.ending.find(bytes, last_end, is_last).ok_or(NeedMore)?;
+                if self.ending.0.is_none() && &bytes[last_end..next] != b"\n" {
+                    record.normalise_breaks(&bytes[last_end..next]);
+                }
+                record.spans_lines = true;
+                return Ok(Step { record: Some(last_end), length: next });
+            }
+        }
+        Ok(Step { record: Some(end), length: next })
+    }
+
+    /// Reads all of `text` as one record, in which a line break is a character like any other.
+    pub fn split(&self, text: &[u8], record: &mut Record) {
+        if text.is_empty() || self.take_fields(text, text.len(), true, record).is_err() {
+            record.clear();
+        }
+    }
+
+    /// Reads the fields of a record whose first line ends at `end`, and gives the end of its last line.
+    fn take_fields(&self, bytes: &[u8], mut end: usize, is_last: bool, record: &mut Record) -> Result<usize, NeedMore> {
+        record.clear();
+        let mut at = 0;
         loop {
             if self.trims_start {
                 at = self.skip_blanks(&bytes[..end], at);
@@ -141,27 +129,34 @@ impl Dialect {
             let is_quoted = at < end && Some(bytes[at]) == self.quote;
             if !is_quoted {
                 at = self.take_plain(&bytes[..end], at, &mut record.data);
-            } else if let Some(after) = self.take_quoted(bytes, at + 1, end, is_last, &mut record.data)? {
-                at = after;
-                if at > end {
-                    (end, next) = self.ending.find(bytes, at, is_last).ok_or(NeedMore)?;
-                }
+            } else if let Some(field_end) = self.take_quoted(bytes, at + 1, end, is_last, &mut record.data)? {
+                at = field_end;
+                end = self.line_end(bytes, at, end, is_last)?;
             } else {
+                if self.spanning == Spanning::Greedy {
+                    let next_quote = self.find_quote(bytes, at + 1, end, is_last, self.escape, &mut Vec::new())?;
+                    end = self.line_end(bytes, next_quote.unwrap_or(bytes.len()), end, is_last)?;
+                }
                 record.is_unbalanced = true;
                 at = self.take_unbalanced(&bytes[..end], at, &mut record.data);
             }
             record.ends.push((record.data.len(), is_quoted));
             if at >= end {
-                break;
+                return Ok(end);
             }
             at += self.separator.len();
         }
-        if end > first_end && self.ending.0.is_none() && &bytes[end..next] != b"\n" {
-            record.normalise_breaks(&bytes[end..next]);
-        }
-        Ok(Step { record: Some(end), length: next })
     }
 
+    /// The end of the line that holds `at`, which is `known_end` unless `at` lies beyond that.
+    fn line_end(&self, bytes: &[u8], at: usize, known_end: usize, is_last: bool) -> Result<usize, NeedMore> {
+        if at <= known_end {
+            return Ok(known_end);
+        }
+        Ok(self.ending.find(bytes, at, is_last).ok_or(NeedMore)?.0)
+    }
+
+    #[inline]
     pub fn trim<'a>(&self, mut value: &'a [u8]) -> &'a [u8] {
         while let (true, [..=b' ', rest @ ..]) = (self.trims_start, value) {
             value = rest;
@@ -203,10 +198,8 @@ impl Dialect {
         is_last: bool,
         out: &mut Vec<u8>,
     ) -> Result<Option<usize>, NeedMore> {
-        let (bytes, is_last) =
-            if self.spanning == Spanning::Never { (&bytes[..line_end], true) } else { (bytes, is_last) };
         let kept = out.len();
-        for escape in self.escape.readings() {
+        for &escape in self.escape.readings() {
             if let Some(end) = self.close(bytes, from, line_end, is_last, escape, out)? {
                 return Ok(Some(end));
             }
@@ -218,6 +211,21 @@ impl Dialect {
     /// Reads a quoted value from `from` on, and gives the end of its field if it is properly closed.
     /// `line_end` is the end of the line that holds `from`.
     pub fn close(
+        &self,
+        bytes: &[u8],
+        from: usize,
+        line_end: usize,
+        is_last: bool,
+        escape: Escape,
+        out: &mut Vec<u8>,
+    ) -> Result<Option<usize>, NeedMore> {
+        let Some(quote) = self.find_quote(bytes, from, line_end, is_last, escape, out)? else { return Ok(None) };
+        let end = self.line_end(bytes, quote + 1, line_end, is_last)?;
+        Ok(self.field_end(&bytes[..end], quote + 1))
+    }
+
+    /// Unescapes the text from `from` to the first quote that is not escaped, and gives the place of that.
+    fn find_quote(
         &self,
         bytes: &[u8],
         from: usize,
@@ -247,14 +255,7 @@ impl Dialect {
                     at += 1;
                     continue;
                 }
-                (true, _) => {
-                    let end = if at < line_end {
-                        line_end
-                    } else {
-                        self.ending.find(bytes, at + 1, is_last).ok_or(NeedMore)?.0
-                    };
-                    return Ok(self.field_end(&bytes[..end], at + 1));
-                }
+                (true, _) => return Ok(Some(at)),
             }
             out.push(bytes[at + 1]);
             at += 2;
@@ -263,7 +264,11 @@ impl Dialect {
 
     /// Reads a value whose quote at `open` is not properly closed.
     fn take_unbalanced(&self, line: &[u8], open: usize, out: &mut Vec<u8>) -> usize {
-        let (quote, marker, start) = (line[open], self.escape.character(), out.len());
+        let (quote, start) = (line[open], out.len());
+        let marker = if self.escape == Escape::MostlyDoubled { Some(b'\\') } else { self.escape.character() };
+        if open + 1 == line.len() {
+            out.push(quote);
+        }
         let mut at = open + 1;
         while let Some(&byte) = line.get(at) {
             let next = line.get(at + 1).copied();
@@ -276,6 +281,8 @@ impl Dialect {
                 }
                 out.insert(start, quote);
                 return self.take_plain(line, at, out);
+            } else if is_escape && next.is_none() {
+                break;
             }
             out.push(line[at]);
             at += 1;
