@@ -1,6 +1,7 @@
 //! Metalus's `Schema`, and the DDL that stands for it.
 
 use serde::Deserialize;
+use stepwell_ddl::{Field, Type};
 use stepwell_sdk::context::{Level, log};
 use stepwell_sdk::{Frame, FromValue, Result, Value, bail, sql};
 
@@ -46,35 +47,15 @@ impl Schema {
 
     /// The fields of a DDL type, if it is a struct.
     pub fn of_struct(data_type: &str) -> Option<Self> {
-        let (keyword, rest) = data_type.split_once('<')?;
-        keyword.eq_ignore_ascii_case("struct").then(|| Self::parse(rest.strip_suffix('>').unwrap_or(rest)))
+        match stepwell_ddl::parse_type(data_type) {
+            Ok(Type::Struct(fields)) => Some(Self::of_fields(fields)),
+            _ => None,
+        }
     }
 
-    /// Splits a DDL list into its fields, and leaves their types for the host to read.
-    fn parse(list: &str) -> Self {
-        let (mut depth, mut is_quoted) = (0, false);
-        let fields = list.split(|character| {
-            match character {
-                '`' => is_quoted = !is_quoted,
-                '<' | '(' if !is_quoted => depth += 1,
-                '>' | ')' if !is_quoted => depth -= 1,
-                _ => {}
-            }
-            character == ',' && depth == 0 && !is_quoted
-        });
-        Self(fields.map(str::trim).filter(|field| !field.is_empty()).map(split_field).collect())
+    fn of_fields(fields: Vec<Field>) -> Self {
+        Self(fields.into_iter().map(|field| (field.name, field.data_type.to_string())).collect())
     }
-}
-
-fn split_field(field: &str) -> (String, String) {
-    let mut is_quoted = false;
-    let ends_name = |character: char| {
-        is_quoted ^= character == '`';
-        !is_quoted && (character == ':' || character.is_whitespace())
-    };
-    let (name, data_type) = field.split_once(ends_name).unwrap_or((field, ""));
-    let unquoted = name.strip_prefix('`').and_then(|name| name.strip_suffix('`')).map(|name| name.replace("``", "`"));
-    (unquoted.unwrap_or_else(|| name.into()), data_type.trim_start_matches([':', ' ']).into())
 }
 
 impl FromValue for Schema {
@@ -84,7 +65,7 @@ impl FromValue for Schema {
 
     fn from_value(value: Value) -> Result<Self> {
         match value {
-            Value::Schema(list) | Value::Text(list) => Ok(Self::parse(&list)),
+            Value::Schema(list) | Value::Text(list) => Ok(Self::of_fields(stepwell_ddl::parse_schema(&list)?)),
             Value::Map(_) | Value::Object { .. } => {
                 Ok(serde_json::from_value::<Attributes>(value.to_json()?)?.to_schema())
             }

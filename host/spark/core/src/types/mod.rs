@@ -10,6 +10,7 @@ use arrow::datatypes::{DataType, Field, Fields, IntervalUnit, TimeUnit};
 
 pub use ddl::{interval_fields, parse_schema, parse_type};
 pub use normalize::{canonical, conform, convert_children, normalize, normalize_batch};
+pub use stepwell_ddl::{quote, quote_if_needed};
 
 pub const VOID: DataType = DataType::Null;
 pub const BOOLEAN: DataType = DataType::Boolean;
@@ -121,16 +122,6 @@ pub fn sql(data_type: &DataType) -> String {
 pub fn schema_ddl(fields: &Fields) -> String {
     let columns = fields.iter().map(|field| format!("{} {}", quote_if_needed(field.name()), ddl(field.data_type())));
     columns.collect::<Vec<_>>().join(", ")
-}
-
-/// An identifier in backticks.
-pub fn quote(name: &str) -> String {
-    format!("`{}`", name.replace('`', "``"))
-}
-
-pub fn quote_if_needed(name: &str) -> String {
-    let plain = name.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'_');
-    if plain && !name.bytes().all(|b| b.is_ascii_digit()) { name.to_owned() } else { quote(name) }
 }
 
 #[derive(Clone, Copy, PartialEq)]

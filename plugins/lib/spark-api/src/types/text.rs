@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use stepwell_ddl::quote_if_needed;
+
 use super::{DataType, StructField, StructType};
 use crate::Object;
 use crate::value::text::joined;
@@ -13,7 +15,8 @@ impl DataType {
             Self::Array(element, _) => format!("ARRAY<{}>", element.sql()),
             Self::Map(key, value, _) => format!("MAP<{}, {}>", key.sql(), value.sql()),
             Self::Struct(schema) => {
-                let field = |field: &StructField| format!("{}: {}", field.short_identifier(), field.data_type.sql());
+                let field =
+                    |field: &StructField| format!("{}: {}", quote_if_needed(&field.name), field.data_type.sql());
                 format!("STRUCT<{}>", joined(schema.fields().iter().map(field), ", "))
             }
             other => other.ddl().to_uppercase(),
@@ -42,16 +45,9 @@ impl DataType {
 }
 
 impl StructField {
-    /// The name, in quotes only if it needs them.
-    fn short_identifier(&self) -> String {
-        let is_plain = self.name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
-            && !self.name.bytes().all(|byte| byte.is_ascii_digit());
-        if is_plain { self.name.to_string() } else { self.identifier() }
-    }
-
     pub(crate) fn to_ddl(&self) -> String {
         let constraint = if self.nullable { "" } else { " NOT NULL" };
-        format!("{} {}{constraint}", self.short_identifier(), self.data_type.sql())
+        format!("{} {}{constraint}", quote_if_needed(&self.name), self.data_type.sql())
     }
 }
 
