@@ -11,7 +11,9 @@ TOOL := bash scripts/tool.sh
 
 .PHONY: demo test lint release dist bench docs build guests setup
 
-demo: build
+# Only what the example runs: no cluster, and no script steps.
+demo: setup
+	cargo build --locked --no-default-features --features mongodb
 	$(STEPWELL) run mock_data/orders/application.json --input_url mock_data/orders.csv --mongoURI file:$(CARGO_TARGET_DIR)/demo
 
 test: build guests

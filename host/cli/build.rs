@@ -2,20 +2,15 @@
 //!
 //! The packages are built here, unless `STEPWELL_BUNDLE` names a folder that already holds them.
 
+use std::collections::BTreeSet;
 use std::fmt::Write as _;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, fs};
 
 const TARGET: &str = "wasm32-wasip2";
-/// Each bundled package, with its step objects as `stepwell_sandbox::Bundled` takes them.
-const PACKAGES: [(&str, &[&str]); 5] = [
-    ("common", &[]),
-    ("javascript", &["JavascriptSteps"]),
-    ("orders", &["GroupingSteps", "InputOutputSteps", "MappingSteps", "SplitSteps"]),
-    ("query", &["QuerySteps"]),
-    ("scala", &["ScalaSteps", "SparkComputeSteps"]),
-];
+/// The packages that a Cargo feature of the same name can leave out. They take most of the guests' build.
+const OPTIONAL: [&str; 2] = ["javascript", "scala"];
 /// Left in `sdk/` by its languages' tools.
 const GENERATED: [&str; 3] = ["target", "node_modules", "__pycache__"];
 
@@ -32,25 +27,62 @@ fn embed() -> Result<()> {
     let root = Path::new(&env::var("CARGO_MANIFEST_DIR")?).join("../..").canonicalize()?;
     let out = PathBuf::from(env::var("OUT_DIR")?);
     println!("cargo::rerun-if-env-changed=STEPWELL_BUNDLE");
+    let names = package_names(&root)?;
     let bundle = match env::var_os("STEPWELL_BUNDLE") {
         Some(folder) => root.join(folder),
-        None => build_packages(&root, &out)?,
+        None => build_packages(&root, &out, &names)?,
     };
-    let packages = PACKAGES.map(|(name, objects)| {
+    let mut packages = Vec::new();
+    for name in &names {
         let wasm = bundle.join(format!("stepwell_{name}.wasm"));
-        format!(r#"Bundled {{ name: "stepwell_{name}", wasm: include_bytes!({wasm:?}), objects: &{objects:?} }}"#)
-    });
+        let objects = Vec::from_iter(step_objects(&root, name)?);
+        packages.push(format!(
+            r#"Bundled {{ name: "stepwell_{name}", wasm: include_bytes!({wasm:?}), objects: &{objects:?} }}"#
+        ));
+    }
     fs::write(out.join("packages.rs"), format!("&[{}]", packages.join(",")))?;
 
     let mut table = String::new();
     for folder in ["sdk", "wit"] {
         println!("cargo::rerun-if-changed=../../{folder}");
-        list_files(&root, folder, &mut table)?;
+        for path in files_below(&root.join(folder))? {
+            write!(table, "({:?}, include_str!({path:?})),", path.strip_prefix(&root)?)?;
+        }
     }
     Ok(fs::write(out.join("project_files.rs"), format!("&[{table}]"))?)
 }
 
-fn build_packages(root: &Path, out: &Path) -> Result<PathBuf> {
+/// Each crate directly below `plugins/` is a bundled package.
+fn package_names(root: &Path) -> Result<Vec<String>> {
+    let mut names = Vec::new();
+    for entry in fs::read_dir(root.join("plugins"))? {
+        let entry = entry?;
+        let name = entry.file_name().to_string_lossy().into_owned();
+        let has_feature = env::var_os(format!("CARGO_FEATURE_{}", name.to_uppercase())).is_some();
+        if entry.path().join("Cargo.toml").exists() && (has_feature || !OPTIONAL.contains(&name.as_str())) {
+            names.push(name);
+        }
+    }
+    names.sort();
+    Ok(names)
+}
+
+/// The objects that a package's `#[step("Object.function")]` attributes name. Only running a component tells its
+/// steps for certain, and this lets a run leave alone the packages that it does not use.
+fn step_objects(root: &Path, package: &str) -> Result<BTreeSet<String>> {
+    let source = root.join("plugins").join(package).join("src");
+    println!("cargo::rerun-if-changed={}", source.display());
+    let mut objects = BTreeSet::new();
+    for path in files_below(&source)? {
+        for attribute in fs::read_to_string(path)?.split("#[step(").skip(1) {
+            let name = attribute.trim_start().trim_start_matches('"');
+            objects.extend(name.split_once('.').map(|(object, _)| object.to_owned()));
+        }
+    }
+    Ok(objects)
+}
+
+fn build_packages(root: &Path, out: &Path, names: &[String]) -> Result<PathBuf> {
     for input in ["plugins", "lib"] {
         println!("cargo::rerun-if-changed=../../{input}");
     }
@@ -67,23 +99,23 @@ fn build_packages(root: &Path, out: &Path) -> Result<PathBuf> {
         cargo.env_remove(variable);
     }
     cargo.args(["build", "--release", "--locked", "--target", TARGET, "--target-dir"]).arg(&target_dir);
-    if !cargo.args(PACKAGES.map(|(name, _)| format!("--package=stepwell-{name}"))).status()?.success() {
+    if !cargo.args(names.iter().map(|name| format!("--package=stepwell-{name}"))).status()?.success() {
         return Err("the bundled packages do not build; run `make guests` to see why".into());
     }
     Ok(target_dir.join(TARGET).join("release"))
 }
 
-fn list_files(root: &Path, folder: &str, table: &mut String) -> Result<()> {
-    let mut entries = fs::read_dir(root.join(folder))?.collect::<std::io::Result<Vec<_>>>()?;
-    entries.sort_by_key(fs::DirEntry::file_name);
-    for entry in entries {
+fn files_below(folder: &Path) -> Result<Vec<PathBuf>> {
+    let mut files = Vec::new();
+    for entry in fs::read_dir(folder)? {
+        let entry = entry?;
         let name = entry.file_name().to_string_lossy().into_owned();
-        let path = format!("{folder}/{name}");
         if !entry.path().is_dir() {
-            write!(table, "({path:?}, include_str!({:?})),", entry.path())?;
+            files.push(entry.path());
         } else if !GENERATED.contains(&name.as_str()) && !name.ends_with("_cache") {
-            list_files(root, &path, table)?;
+            files.extend(files_below(&entry.path())?);
         }
     }
-    Ok(())
+    files.sort();
+    Ok(files)
 }

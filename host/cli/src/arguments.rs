@@ -59,8 +59,10 @@ pub enum Command {
     /// Print a shell's completion script
     Completions { shell: clap_complete::Shell },
     /// Start a cluster's scheduler
+    #[cfg(feature = "cluster")]
     Scheduler(Scheduler),
     /// Start one of a cluster's executors
+    #[cfg(feature = "cluster")]
     Executor(Executor),
 }
 
@@ -217,6 +219,7 @@ pub enum Language {
     C,
 }
 
+#[cfg(feature = "cluster")]
 #[derive(Args)]
 pub struct Scheduler {
     /// The address to listen on. Whoever can reach it can run jobs
@@ -227,6 +230,7 @@ pub struct Scheduler {
     pub port: u16,
 }
 
+#[cfg(feature = "cluster")]
 #[derive(Args)]
 pub struct Executor {
     /// The scheduler

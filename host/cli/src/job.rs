@@ -54,7 +54,7 @@ impl Job {
         console::hide(application.secrets(&settings), named);
 
         let master = options.master.as_deref().map_or(Ok(Master::Local(None)), Master::parse).map_err(Exit::invalid)?;
-        let threads = if let Master::Local(threads) = master { threads } else { None };
+        let threads = master.threads();
         let (engine, guests) = (Engine::start(threads)?, config::runtime()?);
         let packages = config::packages(&guests, &options.sandbox, &home)?;
         let (kernels, files) = (Kernels::new(guests.clone()), Files::new(spark_conf.clone()));
@@ -93,9 +93,7 @@ impl Job {
     }
 
     pub fn run(&self, observer: &dyn Observer) -> Result<Outcome, Exit> {
-        if let Master::Cluster(address) = &self.master {
-            stepwell_cluster::connect(&self.session, address).map_err(Exit::failed)?;
-        }
+        self.master.connect(&self.session).map_err(Exit::failed)?;
         Ok(self.application.run(&self.host, &self.settings, observer, &self.engine.cancelled))
     }
 }

@@ -59,7 +59,9 @@ fn dispatch() -> Result<(), Exit> {
         Command::New(options) => commands::new::create(&options),
         Command::Schema => print::text(stepwell_flow::APPLICATION_SCHEMA),
         Command::Completions { shell } => commands::completions(shell),
+        #[cfg(feature = "cluster")]
         Command::Scheduler(options) => commands::cluster::scheduler(options),
+        #[cfg(feature = "cluster")]
         Command::Executor(options) => commands::cluster::executor(options),
     }
 }

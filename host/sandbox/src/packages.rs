@@ -17,7 +17,6 @@ pub struct Bundled {
     pub name: &'static str,
     pub wasm: &'static [u8],
     /// Its step objects, such as `QuerySteps`, so that a run compiles only the packages it uses.
-    /// A package that lists none is asked about every object that no other lists.
     pub objects: &'static [&'static str],
 }
 
@@ -97,9 +96,7 @@ impl Packages {
 
     fn bundled_that_may_hold(&self, step: &str) -> impl Iterator<Item = &Package> {
         let object = step.split('.').next().unwrap_or_default();
-        let is_listed = self.bundled.iter().any(|(_, objects)| objects.contains(&object));
-        let may_hold = move |objects: &[&str]| if is_listed { objects.contains(&object) } else { objects.is_empty() };
-        self.bundled.iter().filter(move |(_, objects)| may_hold(objects)).map(|(package, _)| package)
+        self.bundled.iter().filter(move |(_, objects)| objects.contains(&object)).map(|(package, _)| package)
     }
 
     fn all(&self) -> impl Iterator<Item = &Package> {

@@ -1,5 +1,6 @@
 //! One module for each command that takes more than a few lines.
 
+#[cfg(feature = "cluster")]
 pub mod cluster;
 pub mod explain;
 pub mod new;
