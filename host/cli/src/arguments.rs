@@ -45,6 +45,16 @@ pub enum Command {
     /// Check an application, without reading data or connecting anywhere
     #[command(after_help = ABOUT_GLOBALS)]
     Validate(Run),
+    /// Query files, or start a SQL shell
+    Sql(Sql),
+    /// Start an application, with data and a test
+    Init {
+        /// A new or empty folder
+        #[arg(value_name = "DIR")]
+        folder: PathBuf,
+    },
+    /// Run the tests in *.test.json files, writing nothing
+    Test(Test),
     /// List and describe the steps
     Steps(Steps),
     /// Print an application's DAG
@@ -55,7 +65,9 @@ pub enum Command {
     /// Start a plugin project
     New(New),
     /// Print the JSON Schema of applications, for editors
-    Schema,
+    Schema(Sandbox),
+    /// Compile every package now, so that no later run has to
+    Compile(Sandbox),
     /// Print a shell's completion script
     Completions { shell: clap_complete::Shell },
     /// Start a cluster's scheduler
@@ -84,7 +96,7 @@ pub enum LogFormat {
     Json,
 }
 
-#[derive(Args)]
+#[derive(Args, Clone, Default)]
 pub struct Documents {
     /// The application's JSON file
     #[arg(value_name = "APP.json")]
@@ -103,7 +115,7 @@ pub struct Documents {
     pub pipelines_json: Option<String>,
 }
 
-#[derive(Args)]
+#[derive(Args, Clone, Default)]
 pub struct Sandbox {
     /// A folder of .wasm plugins, or one of them, besides plugins/ beside the application
     #[arg(long, value_name = "DIR")]
@@ -119,15 +131,8 @@ pub struct Sandbox {
     pub stepwell_toml: Option<PathBuf>,
 }
 
-#[derive(Args)]
-pub struct Job {
-    #[command(flatten)]
-    pub documents: Documents,
-    #[command(flatten)]
-    pub sandbox: Sandbox,
-    /// Run only these executions and what follows them
-    #[arg(long, value_name = "ID,ID")]
-    pub root_executions: Option<String>,
+#[derive(Args, Clone, Default)]
+pub struct Compute {
     /// Where frames are computed: local, local[THREADS] or df://HOST:PORT
     #[arg(long, value_name = "URL")]
     pub master: Option<String>,
@@ -137,6 +142,19 @@ pub struct Job {
     /// Set a Spark option, over the application's sparkConf
     #[arg(long, value_name = "KEY=VALUE", value_parser = parse_pair)]
     pub conf: Vec<(String, String)>,
+}
+
+#[derive(Args, Default)]
+pub struct Job {
+    #[command(flatten)]
+    pub documents: Documents,
+    #[command(flatten)]
+    pub sandbox: Sandbox,
+    /// Run only these executions and what follows them
+    #[arg(long, value_name = "ID,ID")]
+    pub root_executions: Option<String>,
+    #[command(flatten)]
+    pub compute: Compute,
     /// A JSON object of the credentials that %NAME reads
     #[arg(long, value_name = "FILE", env = "STEPWELL_CREDENTIALS_FILE")]
     pub credentials_file: Option<PathBuf>,
@@ -152,7 +170,7 @@ pub struct Job {
 pub struct Run {
     #[command(flatten)]
     pub job: Job,
-    /// Show a mapping's value after the run, such as '!MAIN.pipelineParameters.P.STEP.primaryReturn'
+    /// Show a mapping's value after the run, such as @STEP
     #[arg(long, value_name = "MAPPING")]
     pub print: Option<String>,
     /// Print that value as JSON, with every row
@@ -164,6 +182,57 @@ pub struct Run {
     /// Record the run in FILE.json or FILE.html
     #[arg(long, value_name = "FILE")]
     pub report: Vec<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Sql {
+    /// Spark SQL, with ; between statements [default: a shell, or what standard input holds]
+    pub query: Option<String>,
+    /// A file or folder to query. Without NAME=, the table is named after it
+    #[arg(long, short, value_name = "NAME=PATH")]
+    pub table: Vec<String>,
+    /// A reader option of one table, or its format or schema, such as orders:sep=;
+    #[arg(long, value_name = "NAME:KEY=VALUE", value_parser = parse_pair)]
+    pub table_option: Vec<(String, String)>,
+    /// Write the result: one file if PATH is local and has an extension, or else a folder of files
+    #[arg(long, short, value_name = "PATH", conflicts_with = "json", requires = "query")]
+    pub output: Option<String>,
+    /// A writer option, or the format, such as compression=zstd
+    #[arg(long, value_name = "KEY=VALUE", value_parser = parse_pair, requires = "output")]
+    pub output_option: Vec<(String, String)>,
+    /// Replace the output if it exists
+    #[arg(long, requires = "output")]
+    pub overwrite: bool,
+    /// Print each result as one line of JSON, with every row
+    #[arg(long)]
+    pub json: bool,
+    /// The most rows in a printed table
+    #[arg(long, default_value_t = 100, value_name = "N")]
+    pub print_rows: u64,
+    #[command(flatten)]
+    pub sandbox: Sandbox,
+    #[command(flatten)]
+    pub compute: Compute,
+}
+
+#[derive(Args)]
+pub struct Test {
+    /// Test files, or folders to search for them
+    #[arg(value_name = "DIR", default_value = ".")]
+    pub paths: Vec<PathBuf>,
+    /// Run only the tests whose names contain this
+    #[arg(long, value_name = "TEXT")]
+    pub only: Option<String>,
+    /// Record the results as JUnit XML
+    #[arg(long, value_name = "FILE")]
+    pub junit: Option<PathBuf>,
+    /// A folder of pipelines, besides pipelines/ and metadata/pipelines/ beside the application
+    #[arg(long, value_name = "DIR")]
+    pub pipelines: Vec<PathBuf>,
+    #[command(flatten)]
+    pub sandbox: Sandbox,
+    #[command(flatten)]
+    pub compute: Compute,
 }
 
 #[derive(Args)]

@@ -24,6 +24,8 @@ pub struct Engine {
     /// The same as `cancel`, for the flow, which knows no runtime.
     pub cancelled: Arc<AtomicBool>,
     signal: Arc<AtomicI32>,
+    /// Ends the watch for signals, since one process may start many engines in turn.
+    dropped: CancellationToken,
 }
 
 impl Engine {
@@ -36,7 +38,14 @@ impl Engine {
         let runtime = builder.thread_stack_size(stack).enable_all().build();
         let runtime = runtime.map_err(|error| Exit::failed(format!("cannot start threads: {error}")))?;
         let (handle, cancel) = (runtime.handle().clone(), CancellationToken::new());
-        Ok(Self { runtime: Some(runtime), handle, cancel, cancelled: Arc::default(), signal: Arc::default() })
+        Ok(Self {
+            runtime: Some(runtime),
+            handle,
+            cancel,
+            cancelled: Arc::default(),
+            signal: Arc::default(),
+            dropped: CancellationToken::new(),
+        })
     }
 
     /// On Ctrl-C or SIGTERM, lets no further output change, cancels the engine's work and calls `at_once`. If the
@@ -69,8 +78,9 @@ impl Engine {
             let _ = tokio::time::timeout(GRACE, next()).await;
             number
         };
+        let dropped = self.dropped.clone();
         let watcher = std::thread::Builder::new().name("signals".into()).spawn(move || {
-            let number = runtime.block_on(watch);
+            let Some(number) = runtime.block_on(dropped.run_until_cancelled(watch)) else { return };
             wait_at_most(LAST_RESORT, last_resort);
             Exit::Interrupted(number).leave()
         });
@@ -93,8 +103,9 @@ fn wait_at_most(time: Duration, work: impl FnOnce() + Send + 'static) {
 }
 
 impl Drop for Engine {
-    /// The process is about to end, so there is no reason to wait for idle threads.
+    /// There is no reason to wait for idle threads.
     fn drop(&mut self) {
+        self.dropped.cancel();
         if let Some(runtime) = self.runtime.take() {
             runtime.shutdown_background();
         }

@@ -1,11 +1,13 @@
 //! An application that is loaded, checked and ready to run.
 
+use std::path::Path;
 use std::sync::Arc;
 
+use stepwell_connector::Access;
 use stepwell_files::Files;
 use stepwell_flow::{Application, Credentials, Diagnostic, Observer, Outcome, Settings};
-use stepwell_frames::{Session, watchdog};
-use stepwell_sandbox::{Host, Kernels, Providers, Witness};
+use stepwell_frames::{Allowed, Caller, Session, watchdog};
+use stepwell_sandbox::{FrameObserver, Host, Kernels, Providers};
 
 use crate::arguments::{self, Globals};
 use crate::documents::Loaded;
@@ -20,7 +22,7 @@ pub struct Job {
     pub session: Session,
     pub engine: Engine,
     pub warnings: usize,
-    settings: Settings,
+    pub settings: Settings,
     master: Master,
 }
 
@@ -41,27 +43,44 @@ fn settings(options: &arguments::Job, globals: &Globals) -> Result<Settings, Exi
 impl Job {
     /// Reads no data and connects nowhere. Shows the warnings; the errors come back.
     pub fn prepare(
-        Loaded { application, home, text, .. }: Loaded,
+        loaded: Loaded,
         options: &arguments::Job,
         globals: &Globals,
-        witness: Arc<dyn Witness>,
+        frame_observer: Arc<dyn FrameObserver>,
         is_rehearsal: bool,
     ) -> Result<Self, Exit> {
-        let settings = settings(options, globals)?;
-        let spark_conf = [application.spark_options(), &options.conf].concat();
+        let flag_warnings = arguments::misspelt_flags(globals, &loaded.text);
+        let mut job = Self::open(loaded, options, globals, frame_observer, is_rehearsal)?;
+        job.validate(flag_warnings)?;
+        Ok(job)
+    }
+
+    /// The first half of [`Self::prepare`], which starts the engine and loads the plugins.
+    pub fn open(
+        Loaded { application, home, .. }: Loaded,
+        options: &arguments::Job,
+        globals: &Globals,
+        frame_observer: Arc<dyn FrameObserver>,
+        is_rehearsal: bool,
+    ) -> Result<Self, Exit> {
+        let mut settings = settings(options, globals)?;
+        let folder = if home.as_os_str().is_empty() { Path::new(".") } else { &home };
+        settings.application_folder = Some(folder.display().to_string());
+        let spark_conf = [application.spark_options(), &options.compute.conf].concat();
         let written = application.named_texts(&settings);
         let named = globals.iter().chain(&options.set_global).chain(&spark_conf).chain(&written);
         console::hide(application.secrets(&settings), named);
 
-        let master = options.master.as_deref().map_or(Ok(Master::Local(None)), Master::parse).map_err(Exit::invalid)?;
+        let master =
+            options.compute.master.as_deref().map_or(Ok(Master::Local(None)), Master::parse).map_err(Exit::invalid)?;
         let threads = master.threads();
         let (engine, guests) = (Engine::start(threads)?, config::runtime()?);
         let packages = config::packages(&guests, &options.sandbox, &home)?;
         let (kernels, files) = (Kernels::new(guests.clone()), Files::new(spark_conf.clone()));
-        watchdog::watch_memory(options.memory_limit, |runaway| Exit::at_once(&runaway.message));
+        watchdog::watch_memory(options.compute.memory_limit, |runaway| Exit::at_once(&runaway.message));
         let session_settings = stepwell_frames::Settings {
             threads: threads.map(Into::into),
-            memory_limit: options.memory_limit,
+            memory_limit: options.compute.memory_limit,
             spark_conf,
         };
         let (runtime, cancel) = (engine.handle.clone(), engine.cancel.clone());
@@ -76,24 +95,33 @@ impl Job {
             },
         )?;
 
-        let providers = Providers { session: session.clone(), files, runtime, kernels, witness, is_rehearsal };
+        let providers = Providers { session: session.clone(), files, runtime, kernels, frame_observer, is_rehearsal };
         let host = Host::new(packages, providers).map_err(Exit::invalid);
         let host = host.inspect_err(|_| session.close())?;
-        let mut diagnostics = arguments::misspelt_flags(globals, &text);
-        diagnostics.extend(application.validate(&host, &settings));
-        let job = Self { application, host, session, engine, warnings: diagnostics.len(), settings, master };
-        if let Some(interruption) = job.engine.interruption() {
+        Ok(Self { application, host, session, engine, warnings: 0, settings, master })
+    }
+
+    /// The second half. `diagnostics` are those found so far.
+    pub fn validate(&mut self, mut diagnostics: Vec<Diagnostic>) -> Result<(), Exit> {
+        diagnostics.extend(self.application.validate(&self.host, &self.settings));
+        self.warnings = diagnostics.len();
+        if let Some(interruption) = self.engine.interruption() {
             return Err(interruption);
         }
         if diagnostics.iter().any(Diagnostic::is_error) {
             return Err(Exit::Invalid(diagnostics));
         }
         diagnostics.iter().for_each(console::diagnostic);
-        Ok(job)
+        Ok(())
+    }
+
+    /// Reaches the cluster, if there is one. Call it once, before any frame is computed.
+    pub fn connect(&self) -> Result<(), Exit> {
+        self.master.connect(&self.session).map_err(Exit::failed)
     }
 
     pub fn run(&self, observer: &dyn Observer) -> Result<Outcome, Exit> {
-        self.master.connect(&self.session).map_err(Exit::failed)?;
+        self.connect()?;
         Ok(self.application.run(&self.host, &self.settings, observer, &self.engine.cancelled))
     }
 }
@@ -103,4 +131,9 @@ impl Drop for Job {
         self.session.close();
         self.session.connectors().abandon_writes();
     }
+}
+
+/// For work that the command line itself asks of the engine, which needs no grant.
+pub fn operator() -> Caller {
+    Caller { package: "stepwell".into(), access: Access::everything(), views: Allowed::All }
 }

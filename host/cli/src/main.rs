@@ -9,6 +9,7 @@ mod console;
 mod documents;
 mod engine;
 mod exit;
+mod formats;
 mod job;
 mod master;
 mod print;
@@ -57,7 +58,11 @@ fn dispatch() -> Result<(), Exit> {
         Command::Graph(options) => commands::graph(&options),
         Command::Steps(options) => commands::steps::list(&options),
         Command::New(options) => commands::new::create(&options),
-        Command::Schema => print::text(stepwell_flow::APPLICATION_SCHEMA),
+        Command::Sql(options) => commands::sql::run(&options),
+        Command::Init { folder } => commands::init::create(&folder),
+        Command::Test(options) => commands::test::run(&options),
+        Command::Schema(options) => commands::schema::print(&options),
+        Command::Compile(options) => commands::compile(&options),
         Command::Completions { shell } => commands::completions(shell),
         #[cfg(feature = "cluster")]
         Command::Scheduler(options) => commands::cluster::scheduler(options),

@@ -50,6 +50,14 @@ fn frame_json(frame: &Frame) -> Result<String, String> {
     String::from_utf8(json).map_err(|error| error.to_string())
 }
 
+pub fn grid(header: &[String], rows: &[Vec<String>]) -> String {
+    let mut table = Table::new();
+    table.load_preset(presets::ASCII_FULL_CONDENSED);
+    table.set_header(header.iter().map(|cell| printable(cell)));
+    table.add_rows(rows.iter().map(|row| row.iter().map(|cell| printable(cell))));
+    table.to_string()
+}
+
 fn table(frame: &Frame, most_rows: u64) -> Result<String, String> {
     let mut rows = Vec::new();
     for batch in frame.limit(0, Some(most_rows.saturating_add(1)))?.rows()? {
@@ -58,12 +66,9 @@ fn table(frame: &Frame, most_rows: u64) -> Result<String, String> {
     let is_cut = rows.len() as u64 > most_rows;
     rows.truncate(rows.len() - usize::from(is_cut));
 
-    let mut table = Table::new();
-    table.load_preset(presets::ASCII_FULL_CONDENSED);
-    table.set_header(
-        frame.columns().iter().map(|column| format!("{}\n{}", printable(&column.name), printable(&column.type_name))),
-    );
-    table.add_rows(rows.iter().map(|row| row.iter().map(|cell| printable(cell))));
+    let header: Vec<_> =
+        frame.columns().iter().map(|column| format!("{}\n{}", column.name, column.type_name)).collect();
+    let table = grid(&header, &rows);
     let count = crate::console::counted(rows.len() as u64, "row");
     Ok(if is_cut {
         format!("{table}\nthe first {count}; --print-rows or --json shows more")

@@ -87,6 +87,16 @@ pub fn near_miss(name: &str, candidates: impl IntoIterator<Item: AsRef<str>>) ->
     nearest(name, candidates).filter(|meant| strsim::osa_distance(meant, name) <= 2)
 }
 
+/// Up to three candidates, the nearest first, however far they are.
+pub(crate) fn nearest_few(name: &str, candidates: impl Iterator<Item = String>) -> Vec<String> {
+    let wanted = name.to_lowercase();
+    let mut candidates: Vec<_> = candidates.collect();
+    candidates.sort_by_cached_key(|it| (strsim::osa_distance(&wanted, &it.to_lowercase()), it.clone()));
+    candidates.dedup();
+    candidates.truncate(3);
+    candidates
+}
+
 pub(crate) fn nearest(name: &str, candidates: impl IntoIterator<Item: AsRef<str>>) -> Option<String> {
     // The distance is quadratic, and text this long is no misspelt name.
     if name.len() > 200 {

@@ -16,6 +16,18 @@ pub struct Place {
 }
 
 impl Place {
+    /// `EXECUTION.PIPELINE.STEP`.
+    pub fn full_name(&self) -> String {
+        let (pipeline, step) = (self.pipeline.as_deref().unwrap_or_default(), self.step.as_deref().unwrap_or_default());
+        format!("{}.{pipeline}.{step}", self.execution)
+    }
+
+    /// Whether `name` is this step's `STEP`, `PIPELINE.STEP` or `EXECUTION.PIPELINE.STEP`.
+    pub fn is_named(&self, name: &str) -> bool {
+        let (Some(pipeline), Some(step)) = (&self.pipeline, &self.step) else { return false };
+        name == &**step || name == format!("{pipeline}.{step}") || name == self.full_name()
+    }
+
     pub(crate) fn inside(&self, construct: fmt::Arguments<'_>) -> Place {
         let separator = if self.within.is_empty() { "" } else { " > " };
         Place { within: format!("{}{separator}{construct}", self.within).into(), ..self.clone() }

@@ -7,6 +7,7 @@ use crate::model::Library;
 use crate::{Credentials, Map, Place, Value};
 
 pub(crate) const LINKS: &str = "GlobalLinks";
+pub(crate) const APPLICATION_FOLDER: &str = "stepwellAppDir";
 const RESPONSE_CLASS: &str = "com.acxiom.pipeline.DefaultPipelineStepResponse";
 
 /// A clone shares its maps with the original until either changes them.
@@ -17,6 +18,10 @@ pub(crate) struct Scope {
     pub parameters: Arc<Map>,
     pub library: Arc<Library>,
     pub credentials: Arc<Credentials>,
+    /// Globals that win over the application's own.
+    pub overrides: Arc<Map>,
+    /// What `!stepwellAppDir` gives. It is not among `globals`, which steps can list.
+    pub application_folder: Option<Value>,
 }
 
 impl Scope {
@@ -25,6 +30,10 @@ impl Scope {
             Value::Bool(flag) => Some(*flag),
             _ => None,
         }
+    }
+
+    pub fn global(&self, name: &str) -> Option<&Value> {
+        self.globals.get(name).or(self.application_folder.as_ref().filter(|_| name == APPLICATION_FOLDER))
     }
 
     pub fn set_global(&mut self, name: &str, value: Value) {
@@ -104,6 +113,10 @@ pub(crate) fn response(primary: Option<Value>, named: Option<Value>) -> Value {
         other => Value::option(other),
     };
     Value::object(RESPONSE_CLASS, [("primaryReturn", primary), ("namedReturns", Value::option(named))])
+}
+
+pub(crate) fn is_response(value: &Value) -> bool {
+    matches!(value, Value::Object(object) if &*object.class == RESPONSE_CLASS)
 }
 
 pub(crate) fn primary_of(response: &Value) -> Option<&Value> {

@@ -9,7 +9,7 @@ use arrow::datatypes::{Schema, SchemaRef};
 use datafusion::catalog::TableProvider;
 use parking_lot::Mutex;
 use stepwell_connector::{Access, CallContext, Connector, LineSurvey, ReadRequest, Registry, Table};
-use stepwell_spark::{Statement, Syntax};
+use stepwell_spark::{Catalog, Statement, Syntax};
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 
@@ -239,6 +239,19 @@ impl Session {
     /// Those that the caller may read.
     pub fn view_names(&self, caller: &Caller) -> Vec<String> {
         self.shared.names.view_names(caller)
+    }
+
+    /// The SQL functions that the caller can call: Spark's, and those of packages.
+    pub fn function_names(&self, caller: &Caller) -> Vec<String> {
+        let scope = Scope { session: self, caller: Some(caller), tables: &[] };
+        stepwell_spark::supported_functions().map(str::to_owned).chain(scope.function_names()).collect()
+    }
+
+    /// Each function that `text` calls and that does not exist yet, with a message that says so.
+    pub fn unknown_functions(&self, caller: &Caller, text: &str, syntax: Syntax) -> Vec<(String, String)> {
+        let scope = Scope { session: self, caller: Some(caller), tables: &[] };
+        let unknown = guarded(|| Ok(stepwell_spark::unknown_functions(text, syntax, &scope))).unwrap_or_default();
+        unknown.into_iter().map(|(name, error)| (name, error.to_string())).collect()
     }
 
     pub fn drop_view(&self, caller: &Caller, name: &str) -> Result<bool> {

@@ -4,11 +4,12 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
+use parking_lot::Mutex;
 use stepwell_files::Files;
 use stepwell_flow::{Context, Place, Problem, Response, StepInfo, Steps, Stop, Value};
 use stepwell_frames::{Frame, ScalarFunction, Session};
 
-use crate::package::Package;
+use crate::package::{Checked, Package};
 use crate::{Kernels, Packages};
 
 /// What running steps work on.
@@ -18,23 +19,27 @@ pub struct Providers {
     pub runtime: tokio::runtime::Handle,
     /// The provider that `session` was made with.
     pub kernels: Arc<Kernels>,
-    pub witness: Arc<dyn Witness>,
+    pub frame_observer: Arc<dyn FrameObserver>,
     /// Steps run, but nothing is written, renamed or deleted.
     pub is_rehearsal: bool,
 }
 
 /// Hears what steps do with frames.
-pub trait Witness: Send + Sync {
+pub trait FrameObserver: Send + Sync {
     /// The count of rows that the step at `place` has written, counted or pulled.
     fn rows(&self, place: &Place) -> Arc<AtomicU64>;
 
-    /// The step at `place` is about to write `frame`, or would be if this were no rehearsal.
-    fn writing(&self, _place: &Place, _frame: &Frame) {}
+    /// The step at `place` is about to write `frame`, or would be if this were no rehearsal. An error fails the step.
+    fn writing(&self, _place: &Place, _frame: &Frame) -> stepwell_frames::Result<()> {
+        Ok(())
+    }
 }
 
 pub struct Host {
     packages: Packages,
     providers: Arc<Providers>,
+    /// The checked arguments, in lower case, that may be scripts which register functions.
+    registering: Mutex<Vec<String>>,
 }
 
 impl Host {
@@ -60,7 +65,32 @@ impl Host {
                     .map_err(|why| format!("cannot load {origin}: {why}"))?;
             }
         }
-        Ok(Self { packages, providers: providers.into() })
+        Ok(Self { packages, providers: providers.into(), registering: Mutex::default() })
+    }
+
+    pub fn packages(&self) -> &Packages {
+        &self.packages
+    }
+
+    /// Only warnings, since a step may register a function before the query runs. One that an earlier script seems
+    /// to register gets none.
+    fn function_warnings(&self, unknown: Vec<(String, String)>, arguments: &Value) -> Vec<Problem> {
+        let arguments = arguments.as_map().into_iter().flatten();
+        let texts: Vec<_> = arguments.map(|(name, value)| (name, value.to_string().to_lowercase())).collect();
+        let mut registering = self.registering.lock();
+        registering.extend(texts.iter().map(|(_, text)| text).filter(|text| text.contains("register(")).cloned());
+        let mut warnings = Vec::new();
+        for (function, message) in unknown {
+            if !registering.iter().any(|script| script.contains(&function)) {
+                let holder = texts.iter().find(|(_, text)| text.contains(&function));
+                warnings.push(Problem {
+                    parameter: holder.map(|(name, _)| name.to_string()),
+                    message,
+                    is_error: false,
+                });
+            }
+        }
+        warnings
     }
 
     fn package_of(&self, step: &StepInfo) -> Result<&Package, String> {
@@ -79,14 +109,17 @@ impl Steps for Host {
     }
 
     fn check(&self, step: &StepInfo, arguments: &Value) -> Vec<Problem> {
-        let problems = self.package_of(step).and_then(|package| package.check(&step.name, arguments));
-        problems.unwrap_or_else(|why| {
-            vec![Problem {
-                parameter: None,
-                message: format!("{} cannot be checked: {why}", step.name),
-                is_error: true,
-            }]
-        })
+        let session = &self.providers.session;
+        match self.package_of(step).and_then(|package| package.check(&step.name, arguments, session)) {
+            Ok(Checked { mut problems, unknown_functions }) => {
+                problems.extend(self.function_warnings(unknown_functions, arguments));
+                problems
+            }
+            Err(why) => {
+                let message = format!("{} cannot be checked: {why}", step.name);
+                vec![Problem { parameter: None, message, is_error: true }]
+            }
+        }
     }
 
     fn run(&self, step: &StepInfo, arguments: Value, context: Context) -> Result<Response, Stop> {

@@ -32,7 +32,7 @@ mod values;
 
 pub use description::{Description, FunctionInfo};
 pub use grants::Policy;
-pub use host::{Host, Providers, Witness};
+pub use host::{FrameObserver, Host, Providers};
 pub use inspect::CONTRACT_VERSION;
 pub use kernels::Kernels;
 pub use limits::{Limits, parse_size};

@@ -5,6 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 use stepwell_flow::{Context, Problem, Response, Stop, Value};
+use stepwell_frames::Session;
 
 use crate::code::Code;
 use crate::description::{self, Description, Stored};
@@ -21,6 +22,13 @@ pub(crate) struct Package {
     description: OnceLock<Result<Description, String>>,
     /// Making an instance costs more than a trivial step does, so they are used again.
     idle: Mutex<Vec<Instance>>,
+}
+
+/// What a step's check found.
+pub(crate) struct Checked {
+    pub problems: Vec<Problem>,
+    /// Of the SQL that it looked at: each name, and a message.
+    pub unknown_functions: Vec<(String, String)>,
 }
 
 impl Package {
@@ -52,15 +60,17 @@ impl Package {
         description.map_err(|why| format!("cannot load {}: {why}", self.origin()))
     }
 
-    pub fn check(&self, step: &str, arguments: &Value) -> Result<Vec<Problem>, String> {
-        let problems = self.with_instance(None, |instance| {
+    pub fn check(&self, step: &str, arguments: &Value, session: &Session) -> Result<Checked, String> {
+        let (problems, sql) = self.with_instance(None, |instance| {
             let arguments = values::lower(instance.state(), arguments)?;
-            instance.call(|exports, store| exports.call_check(store, step, &arguments))
+            let problems = instance.call(|exports, store| exports.call_check(store, step, &arguments))?;
+            Ok((problems, std::mem::take(&mut instance.state().checked_sql)))
         })?;
-        Ok(problems
-            .into_iter()
-            .map(|p| Problem { parameter: p.parameter, message: p.message, is_error: p.is_error })
-            .collect())
+        let problems =
+            problems.into_iter().map(|p| Problem { parameter: p.parameter, message: p.message, is_error: p.is_error });
+        let unknown =
+            sql.iter().flat_map(|(text, syntax)| session.unknown_functions(&self.grants.caller, text, *syntax));
+        Ok(Checked { problems: problems.collect(), unknown_functions: unknown.collect() })
     }
 
     pub fn run(

@@ -61,6 +61,17 @@ impl Packages {
         self.all().map(Package::description).collect()
     }
 
+    /// Puts every package in the compile cache, and gives their names.
+    pub fn compile(&self) -> Result<Vec<&str>, String> {
+        let mut names = Vec::new();
+        for package in self.all() {
+            package.description()?;
+            package.code.linked()?;
+            names.push(package.code.name.as_str());
+        }
+        Ok(names)
+    }
+
     pub(crate) fn named(&self, name: &str) -> Option<&Package> {
         self.all().find(|package| package.code.name == name)
     }

@@ -16,6 +16,9 @@ use crate::imports::{self, State};
 /// Native stack for one call into a guest. Interpreters recurse as deeply as their scripts.
 pub(crate) const GUEST_STACK_BYTES: usize = 16 << 20;
 
+/// A larger component takes seconds to compile, which the user should hear of.
+const SLOW_TO_COMPILE_BYTES: usize = 5 << 20;
+
 /// How often a running guest is asked about its time and about cancellation.
 const TICK: Duration = Duration::from_millis(20);
 
@@ -53,7 +56,11 @@ impl Runtime {
     pub(crate) fn link(&self, name: &str, hash: &blake3::Hash, wasm: &[u8]) -> Result<PluginPre<State>, String> {
         let _compilation = stepwell_frames::watchdog::Compilation::begin();
         let compiled = self.cache.get_or_make(&format!("{hash}-{:016x}.cwasm", self.fingerprint), || {
-            tracing::debug!("compiling the package {name}");
+            if wasm.len() > SLOW_TO_COMPILE_BYTES {
+                tracing::info!("compiling the package {name}, once; `stepwell compile` does this beforehand");
+            } else {
+                tracing::debug!("compiling the package {name}");
+            }
             crate::inspect::check_package(wasm)?;
             self.engine.precompile_component(wasm).map_err(|error| format!("it does not compile: {error:#}"))
         })?;

@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock};
 use parking_lot::Mutex;
 use stepwell_flow::{Event, Observer, Place, Status, Value};
 use stepwell_frames::Frame;
-use stepwell_sandbox::{Witness, frame_of};
+use stepwell_sandbox::{FrameObserver, frame_of};
 
 use crate::arguments::{self, Globals};
 use crate::console::{printable, redact};
@@ -53,12 +53,8 @@ struct Finder {
 
 impl Finder {
     fn consider(&self, place: &Place, frame: &Frame, is_write: bool) {
-        let (pipeline, step) =
-            (place.pipeline.as_deref().unwrap_or_default(), place.step.as_deref().unwrap_or_default());
-        let full_name = format!("{}.{pipeline}.{step}", place.execution);
-        let is_wanted = |wanted: &String| [step, &format!("{pipeline}.{step}"), &full_name].contains(&wanted.as_str());
-        if !self.wanted.as_ref().map_or(is_write, is_wanted) {
-            return self.others.lock().push(full_name);
+        if !self.wanted.as_ref().map_or(is_write, |wanted| place.is_named(wanted)) {
+            return self.others.lock().push(place.full_name());
         }
         self.found.lock().push((place.clone(), frame.clone()));
         if let (Some(_), Some(stop)) = (&self.wanted, self.stop.get()) {
@@ -78,12 +74,13 @@ impl Observer for Finder {
     }
 }
 
-impl Witness for Finder {
+impl FrameObserver for Finder {
     fn rows(&self, _: &Place) -> Arc<AtomicU64> {
         Arc::default()
     }
 
-    fn writing(&self, place: &Place, frame: &Frame) {
+    fn writing(&self, place: &Place, frame: &Frame) -> stepwell_frames::Result<()> {
         self.consider(place, frame, true);
+        Ok(())
     }
 }

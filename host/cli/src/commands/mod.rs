@@ -3,15 +3,21 @@
 #[cfg(feature = "cluster")]
 pub mod cluster;
 pub mod explain;
+pub mod init;
 pub mod new;
 pub mod run;
+pub mod schema;
+pub mod sql;
 pub mod steps;
+pub mod test;
+
+use std::path::Path;
 
 use clap::CommandFactory;
 use stepwell_flow::{Diagnostic, GraphFormat, Severity};
 
 use crate::exit::Exit;
-use crate::{arguments, console, documents, print};
+use crate::{arguments, config, console, documents, print};
 
 pub fn graph(options: &arguments::Graph) -> Result<(), Exit> {
     let format = match options.format {
@@ -24,6 +30,11 @@ pub fn graph(options: &arguments::Graph) -> Result<(), Exit> {
         console::diagnostic(&Diagnostic { severity: Severity::Warning, ..fault.clone() });
     }
     print::text(&application.graph(format))
+}
+
+pub fn compile(options: &arguments::Sandbox) -> Result<(), Exit> {
+    let packages = config::packages(&config::runtime()?, options, Path::new(""))?;
+    print::text(&format!("compiled {}", packages.compile().map_err(Exit::invalid)?.join(", ")))
 }
 
 pub fn completions(shell: clap_complete::Shell) -> Result<(), Exit> {

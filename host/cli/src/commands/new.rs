@@ -11,8 +11,6 @@ use crate::print;
 /// Each file of `sdk/` and `wit/`, by its path in the repository.
 const FILES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/project_files.rs"));
 
-const RESULT: &str = "'!MAIN.pipelineParameters.GREETINGS.GREET.primaryReturn'";
-
 pub fn create(options: &arguments::New) -> Result<(), Exit> {
     let (folder, name) = (&options.name, options.name.file_name().and_then(|name| name.to_str()).unwrap_or_default());
     let is_plain = |c: char| c.is_ascii_alphanumeric() || c == '-' || c == '_';
@@ -21,17 +19,23 @@ pub fn create(options: &arguments::New) -> Result<(), Exit> {
             "`{name}` cannot name a project; start with a letter, and use letters, digits, - and _"
         )));
     }
+    write_project(folder, project_files(options.lang, name))?;
+    let folder = folder.display();
+    print::text(&format!(
+        "Created {folder}. To build it and run its example:\n\n  cd {folder}\n  bash build.sh\n  stepwell run application.json --print @GREET"
+    ))
+}
+
+/// Writes files, by their relative paths, into a folder that is new or empty.
+pub(super) fn write_project(folder: &Path, files: impl IntoIterator<Item = (String, String)>) -> Result<(), Exit> {
     if folder.exists() && !fs::read_dir(folder).is_ok_and(|mut entries| entries.next().is_none()) {
         return Err(Exit::invalid(format!("{} already exists", folder.display())));
     }
-    for (path, text) in project_files(options.lang, name) {
+    for (path, text) in files {
         let path = folder.join(path);
         write(&path, &text).map_err(|error| Exit::failed(format!("cannot write {}: {error}", path.display())))?;
     }
-    let folder = folder.display();
-    print::text(&format!(
-        "Created {folder}. To build it and run its example:\n\n  cd {folder}\n  bash build.sh\n  stepwell run application.json --print {RESULT}"
-    ))
+    Ok(())
 }
 
 fn project_files(language: Language, name: &str) -> impl Iterator<Item = (String, String)> {

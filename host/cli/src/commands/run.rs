@@ -9,7 +9,7 @@ use crate::console::{counted, timed};
 use crate::exit::Exit;
 use crate::job::Job;
 use crate::report::{Recorder, Target};
-use crate::{documents, print};
+use crate::{console, documents, print};
 
 pub fn validate(options: &arguments::Run, globals: &Globals) -> Result<(), Exit> {
     report_targets(options)?;
@@ -77,5 +77,8 @@ fn announce_unrun(mut unrun: Vec<ExecutionSummary>, outcome: &Outcome, observer:
 fn evaluate(options: &arguments::Run, job: &Job, outcome: &Outcome) -> Result<Option<String>, String> {
     let Some(mapping) = &options.print else { return Ok(options.json.then(|| "null".into())) };
     let value = outcome.evaluate(mapping, &job.host)?;
+    if value.present().is_none() {
+        outcome.unknown_names(mapping).iter().for_each(console::diagnostic);
+    }
     if options.json { print::as_json(&value) } else { print::for_people(&value, options.print_rows) }.map(Some)
 }

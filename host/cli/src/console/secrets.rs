@@ -3,9 +3,10 @@
 use std::ops::Range;
 use std::sync::OnceLock;
 
+use parking_lot::RwLock;
 use regex::Regex;
 
-static SECRETS: OnceLock<Vec<String>> = OnceLock::new();
+static SECRETS: RwLock<Vec<String>> = RwLock::new(Vec::new());
 
 /// Parts of a name that mark its value as secret.
 const SECRET_WORDS: [&str; 5] = ["password", "passwd", "secret", "token", "credentialvalue"];
@@ -21,9 +22,10 @@ pub fn hide<'a>(mut credentials: Vec<String>, settings: impl Iterator<Item = &'a
     let escaped: Vec<_> = escaped.filter_map(|json| Some(json.get(1..json.len() - 1)?.to_owned())).collect();
     credentials.extend(escaped);
     credentials.retain(|secret| !secret.is_empty());
-    credentials.sort();
-    credentials.dedup();
-    SECRETS.get_or_init(|| credentials);
+    let mut secrets = SECRETS.write();
+    secrets.extend(credentials);
+    secrets.sort();
+    secrets.dedup();
 }
 
 fn looks_secret(text: &str) -> bool {
@@ -41,7 +43,8 @@ pub(super) fn mask(text: &str) -> String {
 }
 
 fn replace_secrets(text: &str, replacement: impl Fn(&str) -> String) -> String {
-    let known = SECRETS.get().into_iter().flatten().flat_map(|secret| text.match_indices(secret.as_str()));
+    let secrets = SECRETS.read();
+    let known = secrets.iter().flat_map(|secret| text.match_indices(secret.as_str()));
     let mut spans: Vec<_> = known.map(|(start, secret)| start..start + secret.len()).chain(passwords(text)).collect();
     spans.sort_by_key(|span| span.start);
     let (mut result, mut done) = (String::with_capacity(text.len()), 0);

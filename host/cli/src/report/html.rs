@@ -30,7 +30,8 @@ pub fn page(report: &Report) -> String {
     )
 }
 
-fn escape(text: &str) -> String {
+/// For HTML and XML.
+pub fn escape(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;").replace('\'', "&#39;")
 }
 

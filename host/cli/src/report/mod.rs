@@ -7,6 +7,7 @@ mod recorder;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+pub use html::escape;
 pub use recorder::Recorder;
 use serde::Serialize;
 

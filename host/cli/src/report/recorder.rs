@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 use serde_json::Value as Json;
 use stepwell_flow::{Event, ExecutionSummary, Observer, Place, Status, Value};
 use stepwell_frames::Written;
-use stepwell_sandbox::Witness;
+use stepwell_sandbox::FrameObserver;
 
 use super::{Activity, Execution, FORMAT_VERSION, Output, Report, Step};
 use crate::console::redact;
@@ -193,7 +193,7 @@ impl Observer for Recorder {
     }
 }
 
-impl Witness for Recorder {
+impl FrameObserver for Recorder {
     fn rows(&self, place: &Place) -> Arc<AtomicU64> {
         let mut spans = self.spans.lock();
         let Some(index) = spans.latest.get(place).copied() else { return Arc::default() };

@@ -131,7 +131,7 @@ impl<'a> Mapper<'a> {
     pub fn global(&self, name: &str) -> Found {
         match self.scope.link(name).filter(|_| self.follows_links) {
             Some(Value::Text(link)) => Self { follows_links: false, ..*self }.mapping(&Mapping::parse(link)),
-            linked => Ok(linked.or_else(|| self.scope.globals.get(name)).cloned()),
+            linked => Ok(linked.or_else(|| self.scope.global(name)).cloned()),
         }
     }
 

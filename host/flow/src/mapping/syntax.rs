@@ -51,6 +51,18 @@ impl Mapping {
         mapping
     }
 
+    pub fn references_mut(&mut self) -> Vec<&mut Reference> {
+        let mut found = Vec::new();
+        for alternative in &mut self.alternatives {
+            match alternative {
+                Alternative::Text(_) => {}
+                Alternative::Reference(reference) => found.push(reference),
+                Alternative::Embedded(pieces, _) => found.extend(pieces.iter_mut().map(|(_, reference)| reference)),
+            }
+        }
+        found
+    }
+
     pub fn is_constant(&self) -> bool {
         matches!(self.alternatives.first(), None | Some(Alternative::Text(_)))
     }

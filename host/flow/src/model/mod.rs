@@ -14,7 +14,7 @@ pub(crate) use paths::Path;
 pub(crate) use pipeline::{Kind, Pipeline, Step};
 
 use crate::mapping::Template;
-use crate::{Diagnostic, Location, Map};
+use crate::{Diagnostic, Location, Map, Place};
 
 /// A Metalus application.
 #[derive(Debug)]
@@ -50,6 +50,31 @@ impl Application {
     /// The errors in the executions and their graph, which are known without looking at any step.
     pub fn faults(&self) -> impl Iterator<Item = &Diagnostic> {
         self.findings.iter().filter(|finding| finding.is_error())
+    }
+
+    /// Refuses a name that is no step's. See [`Place::is_named`].
+    pub fn require_step(&self, name: &str) -> Result<(), Diagnostic> {
+        let mut places = Vec::new();
+        for execution in &self.executions {
+            // A step group may run any pipeline of the library.
+            let stored = self.library.0.values().flatten();
+            let mut pipelines: Vec<_> = execution.evaluation.iter().chain(&execution.pipelines).chain(stored).collect();
+            while let Some(pipeline) = pipelines.pop() {
+                pipelines.extend(pipeline.steps.iter().filter_map(|step| step.inline.as_ref()));
+                places.extend(pipeline.steps.iter().map(|step| Place {
+                    execution: execution.id.text.clone(),
+                    pipeline: Some(pipeline.id.clone()),
+                    step: Some(step.id.text.clone()),
+                    ..Place::default()
+                }));
+            }
+        }
+        if places.iter().any(|place| place.is_named(name)) {
+            return Ok(());
+        }
+        let known =
+            places.iter().flat_map(|place| [place.step.as_deref().unwrap_or_default().into(), place.full_name()]);
+        Err(Diagnostic::error(format!("the application has no step `{name}`")).suggest(name, known))
     }
 
     /// The executions, as the application lists them.

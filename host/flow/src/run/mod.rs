@@ -5,6 +5,7 @@ mod fork;
 mod group;
 mod halt;
 mod messages;
+mod outcome;
 mod pipeline;
 mod settings;
 mod split;
@@ -13,40 +14,14 @@ mod threads;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 pub(crate) use fork::is_parallel;
+pub use outcome::{ExecutionOutcome, Outcome};
 pub use settings::Settings;
 pub use threads::STACK_BYTES;
 
 use crate::bind::Catalog;
-use crate::mapping::{Mapper, Mapping};
+use crate::mapping::Mapper;
 use crate::scope::Scope;
 use crate::{Application, Event, Failure, Observer, Place, Status, Steps, Value};
-
-/// How a run ended.
-#[derive(Debug)]
-pub struct Outcome {
-    /// `Cancelled`, `Failed`, `Paused` or `Finished`, whichever comes first of those that apply.
-    pub status: Status,
-    /// Every execution, as the application lists them.
-    pub executions: Vec<ExecutionOutcome>,
-    /// The errors that no handler took.
-    pub failures: Vec<Failure>,
-    scope: Scope,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct ExecutionOutcome {
-    pub id: String,
-    pub status: Status,
-}
-
-impl Outcome {
-    /// Evaluates a mapping as a last execution would whose parents are all that ran. No value is null.
-    pub fn evaluate(&self, mapping: &str, steps: &dyn Steps) -> Result<Value, String> {
-        Ok(Mapper::new(&self.scope, &Place::default(), Some(steps))
-            .mapping(&Mapping::parse(mapping))?
-            .unwrap_or_default())
-    }
-}
 
 impl Application {
     /// Runs the executions, in parallel where they are independent. Once `cancel` is set, no further step starts.
@@ -56,6 +31,7 @@ impl Application {
         let runner = Runner {
             application: self,
             catalog: Catalog::new(steps, &self.step_packages),
+            settings,
             observer,
             cancel,
             base: self.base_scope(settings),
@@ -81,6 +57,7 @@ impl Application {
 struct Runner<'a> {
     application: &'a Application,
     catalog: Catalog<'a>,
+    settings: &'a Settings,
     observer: &'a dyn Observer,
     cancel: &'a AtomicBool,
     /// Holds the command line's globals.

@@ -117,6 +117,10 @@ impl Runner<'_> {
     }
 
     fn perform<'p>(&self, pipeline: &'p Pipeline, step: &'p Step, lane: &mut Lane) -> Result<Done<'p>, Halt> {
+        if let Some(result) = self.settings.result_for(&lane.place) {
+            let next = pipeline.after(step).or_else(|| choose_next(step, Some(result)));
+            return Ok(Done::new(Some(response(Some(result.clone()), None)), next));
+        }
         let ready = step.execute_if_empty.as_ref().map(|guard| self.mapper(lane).parameter(guard));
         if let Some(value) = ready.transpose().map_err(|message| lane.fail(message))?.flatten() {
             let next = choose_next(step, Some(&value));

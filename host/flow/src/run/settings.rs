@@ -12,12 +12,24 @@ pub struct Settings {
     /// Each `--NAME VALUE`. All become globals; `root-executions` and `maxRetryAttempts` also steer the run.
     pub arguments: Map,
     pub credentials: Credentials,
+    /// The folder of the application's file, for `!stepwellAppDir`.
+    pub application_folder: Option<String>,
+    /// For tests: globals that win over the application's own, which `arguments` do not.
+    pub overrides: Map,
+    /// For tests: the steps of these names do not run, and have these results. See [`Place::is_named`].
+    pub results: Map,
 }
 
 impl Settings {
     /// Adds an argument as Metalus does: `true` and `false` are booleans, and all else is text.
     pub fn set_argument(&mut self, name: &str, text: &str) {
         self.arguments.insert(name.into(), text.parse().map_or_else(|_| text.into(), Value::Bool));
+    }
+
+    /// The result that stands in for the step at `place`. The fullest name wins.
+    pub(crate) fn result_for(&self, place: &Place) -> Option<&Value> {
+        let named = self.results.iter().filter(|(name, _)| place.is_named(name));
+        named.max_by_key(|(name, _)| name.len()).map(|(_, result)| result)
     }
 
     fn text(&self, name: &str) -> Option<String> {
@@ -68,6 +80,8 @@ impl Application {
             parameters: Arc::new(self.parameters.clone()),
             library: self.library.clone(),
             credentials: Arc::new(credentials),
+            overrides: Arc::new(settings.overrides.clone()),
+            application_folder: settings.application_folder.clone().map(Value::from),
         }
     }
 
@@ -81,12 +95,13 @@ impl Application {
             });
             Map::clone(&base.globals).into_iter().map(Ok).chain(values).collect::<Result<Map, String>>()
         };
-        let globals = match execution.and_then(|execution| Some((execution.globals.as_ref()?, execution.merge_globals)))
-        {
-            Some((own, true)) => over_arguments(&self.globals)?.into_iter().chain(over_arguments(own)?).collect(),
-            Some((own, false)) => over_arguments(own)?,
-            None => over_arguments(&self.globals)?,
-        };
+        let mut globals: Map =
+            match execution.and_then(|execution| Some((execution.globals.as_ref()?, execution.merge_globals))) {
+                Some((own, true)) => over_arguments(&self.globals)?.into_iter().chain(over_arguments(own)?).collect(),
+                Some((own, false)) => over_arguments(own)?,
+                None => over_arguments(&self.globals)?,
+            };
+        globals.extend(Map::clone(&base.overrides));
         let parameters = execution
             .and_then(|execution| execution.parameters.clone())
             .map_or_else(|| base.parameters.clone(), Arc::new);

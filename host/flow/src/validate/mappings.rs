@@ -79,10 +79,7 @@ impl Validator<'_> {
 
     fn check_global(&self, around: Surroundings<'_>, path: &[&str]) -> Option<Diagnostic> {
         let (name, rest) = path.split_first()?;
-        if around.scope.globals.contains_key(*name)
-            || around.scope.link(name).is_some()
-            || RESERVED_GLOBALS.contains(name)
-        {
+        if around.scope.global(name).is_some() || around.scope.link(name).is_some() || RESERVED_GLOBALS.contains(name) {
             return None;
         }
         let executions = &self.application.executions;

@@ -5,6 +5,7 @@
 mod mappings;
 mod order;
 mod step;
+mod types;
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -22,6 +23,7 @@ impl Application {
     pub fn validate(&self, steps: &dyn Steps, settings: &Settings) -> Vec<Diagnostic> {
         let mut validator = Validator {
             application: self,
+            settings,
             catalog: Catalog::new(steps, &self.step_packages),
             base: self.base_scope(settings),
             findings: self.check_call(settings),
@@ -61,6 +63,7 @@ impl Application {
 
 struct Validator<'a> {
     application: &'a Application,
+    settings: &'a Settings,
     catalog: Catalog<'a>,
     base: Scope,
     findings: Vec<Diagnostic>,
@@ -141,13 +144,15 @@ impl Validator<'_> {
                 self.findings.push(Diagnostic::warning(message).at(&step.id.at));
             }
             let first = self.findings.len();
-            self.check_step(&site, position, step, reach.min(own_reach));
             let place = Place {
                 execution: self.execution.clone(),
                 pipeline: Some(pipeline.id.clone()),
                 step: Some(step.id.text.clone()),
                 ..Place::default()
             };
+            if self.settings.result_for(&place).is_none() {
+                self.check_step(&site, position, step, reach.min(own_reach));
+            }
             for index in first..self.findings.len() {
                 self.places.entry(index).or_insert_with(|| place.clone());
             }

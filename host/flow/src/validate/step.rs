@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::types::check_constant;
 use super::{Reach, Site, Validator};
 use crate::bind::{fit, is_unsupported, missing, needs_value};
 use crate::mapping::{Alternative, Mapper, Parameter, SCALA_NAMESPACE, SCALA_STEP, Template};
@@ -106,7 +107,11 @@ impl Validator<'_> {
             let given = step.parameter(&declared.name);
             match (given, given.map_or(Some(None), |given| self.constant(given, reach))) {
                 (Some(given), Some(Some(value))) => {
-                    drop(constants.insert(given.name.text.clone(), fit(value, given, declared)))
+                    let value = fit(value, given, declared);
+                    match check_constant(&value, declared, pipeline) {
+                        Some(finding) => self.report(reach, finding.at(&given.at)),
+                        None => drop(constants.insert(given.name.text.clone(), value)),
+                    }
                 }
                 (_, Some(None)) if needs_value(declared) => {
                     let at = given

@@ -8,6 +8,22 @@ use super::{Frame, Value};
 type FrameWriter<'a> = &'a dyn Fn(&Frame) -> Result<String, String>;
 
 impl Value {
+    /// Reads JSON as it stands: no text in it is a mapping, and no key is a tag.
+    pub fn from_plain_json(json: &serde_json::Value) -> Self {
+        use serde_json::Value as Json;
+        match json {
+            Json::Null => Self::Null,
+            Json::Bool(flag) => Self::Bool(*flag),
+            Json::Number(number) => match number.as_i64() {
+                Some(whole) => Self::integer(whole),
+                None => Self::Double(number.as_f64().unwrap_or(f64::NAN)),
+            },
+            Json::String(text) => text.as_str().into(),
+            Json::Array(items) => items.iter().map(Self::from_plain_json).collect(),
+            Json::Object(fields) => Self::map(fields.iter().map(|(key, it)| (key.as_str(), Self::from_plain_json(it)))),
+        }
+    }
+
     /// Plain JSON text: options are their contents or null, tuples and sets arrays, objects their fields.
     /// `frame` gives the JSON text of each frame.
     pub fn to_plain_json(&self, frame: FrameWriter<'_>) -> Result<String, String> {

@@ -13,6 +13,9 @@ use crate::bindings::frames::{
 };
 use crate::handles::Held;
 
+/// How much SQL one call can make the host keep.
+const MOST_CHECKED_SQL_BYTES: usize = 64 << 10;
+
 type Handle = Resource<Frame>;
 
 impl State {
@@ -51,7 +54,7 @@ impl State {
 
 impl Call {
     fn count_rows(&self, rows: u64) {
-        self.providers.witness.rows(self.context.place()).fetch_add(rows, Ordering::Relaxed);
+        self.providers.frame_observer.rows(self.context.place()).fetch_add(rows, Ordering::Relaxed);
     }
 }
 
@@ -101,7 +104,12 @@ impl Host for State {
     }
 
     fn check_syntax(&mut self, text: String, syntax: Syntax) -> Reply<()> {
-        Ok(self.meter.excluding(|| engine::check_syntax(&text, syntax.into())).map_err(Into::into))
+        let outcome = self.meter.excluding(|| engine::check_syntax(&text, syntax.into()));
+        let kept: usize = self.checked_sql.iter().map(|(text, _)| text.len()).sum();
+        if outcome.is_ok() && kept + text.len() <= MOST_CHECKED_SQL_BYTES {
+            self.checked_sql.push((text, syntax.into()));
+        }
+        Ok(outcome.map_err(Into::into))
     }
 }
 
@@ -219,12 +227,13 @@ impl HostFrame for State {
 
     fn write(&mut self, frame: Handle, destination: Destination) -> Reply<()> {
         self.with_frame(&frame, |frame, call| {
-            let (witness, place) = (&call.providers.witness, call.context.place());
-            witness.writing(place, frame);
+            let (frame_observer, place) = (&call.providers.frame_observer, call.context.place());
+            let destination = destination.try_into()?;
+            frame_observer.writing(place, frame)?;
             if call.providers.is_rehearsal {
                 return Ok(());
             }
-            frame.write(&call.grants.caller, destination.try_into()?, witness.rows(place))
+            frame.write(&call.grants.caller, destination, frame_observer.rows(place))
         })
     }
 

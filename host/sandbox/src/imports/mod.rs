@@ -11,6 +11,7 @@ pub(crate) mod wasi;
 use std::sync::Arc;
 
 use stepwell_flow::Context;
+use stepwell_frames::Syntax;
 use wasmtime::component::Resource;
 
 use crate::Providers;
@@ -34,6 +35,8 @@ pub(crate) struct State {
     pub handles: Handles,
     /// `None` while describing, checking and in a kernel, none of which may reach anything.
     pub call: Option<Call>,
+    /// The SQL whose syntax a step's check has asked about.
+    pub checked_sql: Vec<(String, Syntax)>,
     wasi: wasi::Wasi,
 }
 
@@ -49,11 +52,20 @@ impl State {
         let limits = code.limits;
         let output = Output::new(limits.log_output);
         let wasi = wasi::Wasi::new(&output, limits.handles);
-        Self { code, meter: Meter::new(limits), output, handles: Handles::new(limits.handles), call: None, wasi }
+        Self {
+            code,
+            meter: Meter::new(limits),
+            output,
+            handles: Handles::new(limits.handles),
+            call: None,
+            checked_sql: Vec::new(),
+            wasi,
+        }
     }
 
     pub fn end_call(&mut self) {
         self.call = None;
+        self.checked_sql.clear();
         self.handles.end_call();
     }
 

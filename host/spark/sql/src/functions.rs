@@ -2,7 +2,10 @@
 
 use std::sync::{Arc, LazyLock};
 
+use itertools::Itertools;
 use stepwell_spark_core::Library;
+
+use crate::{Catalog, Error, Syntax, syntax};
 
 /// The names of Spark 3.5's built-in functions, in order.
 const SPARK_FUNCTIONS: &str = include_str!("spark_functions.txt");
@@ -34,8 +37,22 @@ pub fn is_builtin(name: &str) -> bool {
     library().function(name).is_some() || IN_RESOLVER.contains(&name)
 }
 
-pub(crate) fn supported() -> impl Iterator<Item = &'static str> {
+pub fn supported() -> impl Iterator<Item = &'static str> {
     SPARK_FUNCTIONS.split_whitespace().filter(|name| is_builtin(name))
+}
+
+pub(crate) fn unknown(name: &str, catalog: &dyn Catalog) -> Error {
+    if unsupported_functions().contains(&name) {
+        return Error::new(format!("Spark's function {name} is not supported"));
+    }
+    Error::unknown("function", name, supported().map(str::to_owned).chain(catalog.function_names()))
+}
+
+/// Each function that `text` calls and that does not exist now, with the error that resolving it would give.
+pub fn unknown_functions(text: &str, syntax: Syntax, catalog: &dyn Catalog) -> Vec<(String, Error)> {
+    let is_unknown = |name: &String| !is_builtin(name) && matches!(catalog.function(name), Ok(None));
+    let called = syntax::called_functions(text, syntax).unwrap_or_default();
+    called.into_iter().unique().filter(is_unknown).map(|name| (name.clone(), unknown(&name, catalog))).collect()
 }
 
 /// Spark 3.5's functions that are refused, in order.

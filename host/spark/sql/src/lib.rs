@@ -56,7 +56,7 @@ pub use catalog::{Catalog, ExtraFunction};
 pub use column::Column;
 pub use error::{Error, Result};
 pub use frame::{Grouping, JoinCondition, Pivot, PivotValues, SetOperation};
-pub use functions::{is_builtin, unsupported_functions};
+pub use functions::{is_builtin, supported as supported_functions, unknown_functions, unsupported_functions};
 pub use guards::configure;
 pub use relation::Relation;
 pub use statement::{Statement, Syntax, check_syntax, sql};

@@ -56,11 +56,7 @@ impl Scope<'_> {
     }
 
     pub(super) fn unknown_function(&self, name: &str) -> Error {
-        if functions::unsupported_functions().contains(&name) {
-            return Error::new(format!("Spark's function {name} is not supported"));
-        }
-        let built_in = functions::supported().map(str::to_owned);
-        Error::unknown("function", name, built_in.chain(self.resolver.catalog.function_names()))
+        functions::unknown(name, self.resolver.catalog)
     }
 
     /// The arguments with any `*` expanded. A void holds the place of a lambda.

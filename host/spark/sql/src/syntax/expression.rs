@@ -247,7 +247,9 @@ impl Parser {
         } else if self.is("CAST (") || self.is("TRY_CAST (") {
             self.cast()?
         } else if self.is_call() && !self.is_any_at(0, &["FROM", "SELECT"]) {
-            ExprKind::Call(Box::new(self.call()?))
+            let call = self.call()?;
+            self.called.push(call.name.clone());
+            ExprKind::Call(Box::new(call))
         } else if self.is_name_at(0) && !self.is_missing_expression() {
             let parts = self.dotted_name()?;
             if self.eat(". *") { ExprKind::Star(parts) } else { ExprKind::Name(parts) }

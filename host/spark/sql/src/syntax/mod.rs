@@ -29,6 +29,17 @@ pub fn expression(text: &str) -> Result<ast::Expr> {
     Ok(item(text)?.expr)
 }
 
+/// The functions that a statement or a select list's entry calls, in lower case.
+pub fn called_functions(text: &str, syntax: crate::Syntax) -> Result<Vec<String>> {
+    Parser::whole(text, |parser| {
+        match syntax {
+            crate::Syntax::Query => drop(parser.statement()?),
+            crate::Syntax::Expression => drop(parser.item()?),
+        }
+        Ok(std::mem::take(&mut parser.called))
+    })
+}
+
 pub fn order(text: &str) -> Result<ast::Order> {
     Parser::whole(text, Parser::order)
 }

@@ -18,6 +18,8 @@ pub struct Parser {
     closers: Vec<Option<usize>>,
     position: usize,
     depth: usize,
+    /// The names of the functions that expressions have called so far.
+    pub called: Vec<String>,
 }
 
 impl Parser {
@@ -35,7 +37,7 @@ impl Parser {
                 *closer = Some(position);
             }
         }
-        Ok(Self { source, tokens, closers, position: 0, depth: 0 })
+        Ok(Self { source, tokens, closers, position: 0, depth: 0, called: Vec::new() })
     }
 
     /// Parses all of `text` by `rule`.
