@@ -48,6 +48,11 @@ impl Fields {
         Ok(given.into_iter().filter_map(|(name, value)| Some((name, value?.0))).collect())
     }
 
+    /// The fields that are yet to be taken.
+    pub fn names(&self) -> Vec<String> {
+        self.fields.keys().cloned().collect()
+    }
+
     /// Metalus ignores a field that a class lacks. It is most often an option in the wrong place.
     pub fn unused(self) -> Vec<String> {
         self.fields.into_keys().collect()

@@ -74,10 +74,17 @@ impl FromValue for WriterOptions {
         let buckets = fields
             .take::<Option<Value>>("bucketingOptions")?
             .map(|buckets| Fields::of(buckets)?.list::<String>("columns"));
+        let (save_mode, mut options) = (fields.text("saveMode")?, fields.texts("options")?);
+        // To ignore one of these could overwrite data. Among the options, it is checked against the save mode.
+        for name in fields.names() {
+            if ["mode", "savemode", "writemode"].contains(&name.to_lowercase().replace(['_', '-'], "").as_str()) {
+                options.extend(fields.text(&name)?.map(|mode| ("mode".into(), mode)));
+            }
+        }
         Ok(Self {
             format: fields.text("format")?,
-            save_mode: fields.text("saveMode")?,
-            options: fields.texts("options")?,
+            save_mode,
+            options,
             partition_by: fields.list("partitionBy")?,
             has_buckets: !fields.list::<String>("sortBy")?.is_empty()
                 || buckets.transpose()?.is_some_and(|columns| !columns.is_empty()),

@@ -30,11 +30,17 @@ fn read_header(
 ) -> Result<Vec<String>> {
     let options = [separator_option(separator), vec![("header".into(), "true".into())]].concat();
     let columns = session::read("csv", &[&url], None, &options)?.columns();
-    let names: Vec<_> = columns.iter().map(|column| column.name.to_uppercase()).collect();
-    if names.is_empty() {
+    if columns.is_empty() {
         bail!("{url} is empty, so it has no header");
     }
-    Ok(names)
+    let upper: Vec<_> = columns.iter().map(|column| column.name.to_uppercase()).collect();
+    // Upper case would make one name of `Maße` and `Masse`, so those stay as they are.
+    let is_unique = |name: &String| upper.iter().filter(|other| *other == name).count() == 1;
+    Ok(columns
+        .into_iter()
+        .zip(&upper)
+        .map(|(column, name)| if is_unique(name) { name.clone() } else { column.name })
+        .collect())
 }
 
 /// Makes a schema in which every column is a string.

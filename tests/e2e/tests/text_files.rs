@@ -213,6 +213,8 @@ fn a_stray_mode_cannot_overwrite_data() {
     let save = |options: Value| scratch.run(&application([query("q", "select 'x'"), write("q", "out", options)]), &[]);
     save(json!({ "format": "text" })).succeeds();
     for options in [
+        json!({ "format": "text", "mode": "append" }),
+        json!({ "format": "csv", "save_mode": "Append" }),
         json!({ "format": "csv", "options": { "mode": "append" } }),
         json!({ "format": "json", "saveMode": "Overwrite", "options": { "MODE": "ignore" } }),
         json!({ "format": "parquet", "options": { "saveMode": "append" } }),
@@ -227,7 +229,7 @@ fn a_stray_mode_cannot_overwrite_data() {
     assert_eq!(written(&scratch, "out"), b"x\n");
 
     // One that agrees is harmless, and so is a reader's, in options that serve both directions.
-    save(json!({ "format": "text", "saveMode": "append", "options": { "mode": "Append" } })).succeeds();
+    save(json!({ "format": "text", "saveMode": "append", "mode": "Append" })).succeeds();
     save(json!({ "format": "csv", "saveMode": "append", "options": { "mode": "FAILFAST" } })).succeeds();
     assert_eq!(written(&scratch, "out"), b"x\nx\nx\n");
 }
