@@ -2,6 +2,7 @@
 //! application JSON, and real servers on loopback. `make test` builds what they need first.
 
 mod application;
+mod cluster;
 pub mod proxy;
 mod scratch;
 mod servers;
@@ -11,6 +12,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 pub use application::{application, chain, query, result_of, step};
+pub use cluster::{Cluster, Moment, PARTITIONS, Paused};
 pub use scratch::{Finished, Scratch};
 pub use serde_json::{Value, json};
 pub use servers::{Mongod, Moto, Process, free_port, wait_until};

@@ -2,12 +2,9 @@
 
 #[path = "cluster/faults.rs"]
 mod faults;
-#[path = "cluster/services.rs"]
-mod services;
 #[path = "cluster/shipping.rs"]
 mod shipping;
 
-use services::Cluster;
 use stepwell_tests::*;
 
 fn query(text: &str) -> Value {

@@ -9,7 +9,6 @@ use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 use stepwell_tests::*;
 
-use crate::services::{Cluster, Moment, PARTITIONS};
 use crate::{cache, query, view, write, write_to};
 
 const ROWS: usize = 6000;

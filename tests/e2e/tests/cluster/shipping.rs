@@ -2,7 +2,6 @@
 
 use stepwell_tests::*;
 
-use crate::services::Cluster;
 use crate::{query, view};
 
 const TWO_PARTITIONS: &str = "select id from range(0, 50) union all select id from range(50, 100)";

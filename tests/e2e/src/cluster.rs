@@ -6,7 +6,7 @@ use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex};
 use std::thread;
 
-use stepwell_tests::*;
+use crate::{Process, Scratch, Value, application, result_of};
 
 pub const PARTITIONS: usize = 6;
 
