@@ -42,7 +42,8 @@ pub(super) fn run(options: &arguments::Sql) -> Result<(), Exit> {
         };
         let _ = editor.add_history_entry(redact(&text));
         let _ = history.as_ref().map(|path| editor.append_history(path));
-        match statements::all(&text).into_iter().try_for_each(|statement| shell.execute(statement)) {
+        let outcome = statements::all(&text).into_iter().try_for_each(|statement| shell.execute(statement));
+        match shell.session.job.engine.interruption().map_or(outcome, Err) {
             Ok(()) => {}
             Err(Exit::Interrupted(libc::SIGINT)) => shell = shell.reopened()?,
             Err(other @ Exit::Interrupted(_)) => return Err(other),
