@@ -17,6 +17,7 @@ demo: setup
 	$(STEPWELL) run mock_data/orders/application.json --input_url mock_data/orders.csv --mongoURI file:$(CARGO_TARGET_DIR)/demo
 
 test: build guests
+	$(STEPWELL) compile
 	cargo test --locked --workspace --no-fail-fast
 	$(GUEST_CARGO) test --locked --workspace
 

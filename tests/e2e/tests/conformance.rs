@@ -43,7 +43,7 @@ recorded! {
 
 fn all_are_right(file: &str) {
     // A case has a time limit, which compiling the packages must not eat into.
-    Finished::of(Command::new(binary()).arg("steps")).succeeds();
+    Finished::of(Command::new(binary()).arg("compile")).succeeds();
     let folder = repository().join("tests/conformance");
     let finished =
         Finished::of(Command::new("python3").arg(folder.join("run.py")).arg(binary()).arg(folder.join(file)));

@@ -8,6 +8,8 @@ use stepwell_tests::{Finished, Scratch, application, json, repository, step};
 
 #[test]
 fn each_application_gets_its_message() {
+    // Or the first message would also say that packages are being compiled.
+    stepwell_tests::Scratch::new().stepwell(&["compile"]).succeeds();
     let folder = repository().join("tests/invalid");
     let mut names: Vec<_> =
         fs::read_dir(&folder).unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
