@@ -9,7 +9,7 @@ use stepwell_error::{Result, bail};
 /// The session's `sparkConf`.
 pub type Settings = Arc<BTreeMap<String, String>>;
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Options {
     left: Vec<(String, String)>,
     /// The names that were asked for, to suggest one for a misspelling.

@@ -4,31 +4,25 @@ use std::sync::Arc;
 
 use datafusion::physical_plan::ExecutionPlan;
 use serde::{Deserialize, Serialize};
-use stepwell_connector::nodes::{Plan, TransformExec};
+use stepwell_connector::nodes::Plan;
+use stepwell_error::{Context, Result, bail};
 
-use crate::error::{Context, Result, fail};
-use crate::parquet::{ScanSettings, ShippedScan, SparkParquetSource};
-use crate::read::{LineParser, Scan, ScanExec};
+use crate::formats;
 use crate::write::{WriteFilesExec, WriteTask};
 
 #[derive(Serialize, Deserialize)]
 enum Node {
-    Scan(Arc<Scan>),
-    Parse(Arc<LineParser>),
     Write(Arc<WriteTask>),
-    Parquet(ScanSettings),
+    OfFormat { format: String, json: String },
 }
 
 /// `None` when the node is not this crate's.
 pub(crate) fn encode_plan(plan: &dyn ExecutionPlan) -> Result<Option<Vec<u8>>> {
-    let node = if let Some(exec) = plan.downcast_ref::<ScanExec>() {
-        Node::Scan(Arc::clone(&exec.scan))
-    } else if let Some(parser) = TransformExec::find_shared::<LineParser>(plan) {
-        Node::Parse(parser)
-    } else if let Some(exec) = plan.downcast_ref::<WriteFilesExec>() {
+    let claimed = || formats::ALL.into_iter().find_map(|format| Some((format.names().name, format.encode_node(plan)?)));
+    let node = if let Some(exec) = plan.downcast_ref::<WriteFilesExec>() {
         Node::Write(Arc::clone(&exec.task))
-    } else if let Some(scan) = TransformExec::find::<ShippedScan>(plan) {
-        Node::Parquet(scan.settings.clone())
+    } else if let Some((format, json)) = claimed() {
+        Node::OfFormat { format: format.to_owned(), json: json.cannot("send", plan.name())? }
     } else {
         return Ok(None);
     };
@@ -37,13 +31,8 @@ pub(crate) fn encode_plan(plan: &dyn ExecutionPlan) -> Result<Option<Vec<u8>>> {
 
 pub(crate) fn decode_plan(bytes: &[u8], inputs: &[Plan]) -> Result<Plan> {
     match (serde_json::from_slice(bytes).cannot("decode", "a file plan")?, inputs) {
-        (Node::Scan(scan), []) => Ok(Arc::new(ScanExec::new(scan, Arc::default()))),
-        (Node::Parse(parser), [input]) => Ok(TransformExec::plan(parser, Arc::clone(input))),
+        (Node::OfFormat { format, json }, _) => formats::named(&format)?.decode_node(&json, inputs),
         (Node::Write(task), [input]) => Ok(WriteFilesExec::plan(task, Arc::clone(input))),
-        (Node::Parquet(settings), [plain]) => {
-            settings.store.register();
-            Ok(SparkParquetSource::take_over(&**plain, settings)?)
-        }
-        _ => fail!(Bug: "cannot decode a file plan: it has {} inputs", inputs.len()),
+        (Node::Write(_), _) => bail!(Bug: "a write of files has arrived with {} inputs", inputs.len()),
     }
 }

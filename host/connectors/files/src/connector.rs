@@ -8,28 +8,23 @@ use datafusion::physical_plan::ExecutionPlan;
 use object_store::ObjectStore;
 use stepwell_connector::nodes::Plan;
 use stepwell_connector::{
-    CallContext, Connector, Destination, FormatNames, LineSurvey, Options, PendingWrite, ReadRequest, Table,
+    CallContext, Connector, Destination, FormatNames, LineSurvey, PendingWrite, ReadRequest, Table,
 };
 use url::Url;
 
-use crate::error::Result;
-use crate::options::FormatName;
-use crate::{Files, codec, store};
+use crate::{Files, codec, formats, store};
+use stepwell_error::Result;
 
 pub struct FileConnector;
 
 #[async_trait]
 impl Connector for FileConnector {
     fn formats(&self) -> Vec<FormatNames> {
-        FormatName::ALL.map(FormatName::names).to_vec()
+        formats::ALL.map(|format| format.names()).to_vec()
     }
 
     async fn read(&self, request: ReadRequest, context: &CallContext) -> Result<Table> {
-        let ReadRequest { format, paths, schema, options } = request;
-        let provider = files(context).read(&context.access, &format, &paths, schema, &options).await?;
-        let is_parsed = matches!(FormatName::parse(&format)?, FormatName::Csv | FormatName::Json);
-        let is_worth_sharing = is_parsed && !minds_malformed_rows(&provider.schema(), &options, context);
-        Ok(Table { provider, is_worth_sharing })
+        files(context).read(&context.access, request).await
     }
 
     async fn write(
@@ -51,7 +46,7 @@ impl Connector for FileConnector {
     }
 
     fn parse_lines(&self, request: ReadRequest, context: &CallContext) -> Result<Box<dyn LineSurvey>> {
-        files(context).parse(&request.format, request.schema, &request.options)
+        files(context).parse_lines(request)
     }
 
     fn object_store(&self, url: &Url) -> Result<Option<Arc<dyn ObjectStore>>> {
@@ -65,13 +60,4 @@ impl Connector for FileConnector {
 
 fn files(context: &CallContext) -> Files {
     Files { settings: Arc::clone(&context.settings) }
-}
-
-/// Which rows are malformed depends on the columns that are read, so such a read cannot be shared.
-fn minds_malformed_rows(schema: &SchemaRef, options: &[(String, String)], context: &CallContext) -> bool {
-    let mut options = Options::new(options, &context.settings);
-    let is_permissive = options.text("mode").is_none_or(|mode| mode.eq_ignore_ascii_case("permissive"));
-    let names_column = options.text("columnNameOfCorruptRecord").is_some();
-    let usual_column = options.setting("spark.sql.columnNameOfCorruptRecord").unwrap_or("_corrupt_record");
-    !is_permissive || names_column || schema.column_with_name(usual_column).is_some()
 }

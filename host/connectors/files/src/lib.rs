@@ -5,15 +5,19 @@
 //! Files::begin_write  path  -> Access -> FileWrite -> tasks stage files -> commit
 //! ```
 //!
+//! There are two smaller seams, `format::FileFormat` and `store::Store`. Each module imports only from those after it:
+//! `connector`, `codec`, `read`, `write`, `manage`, `formats`, `format`, `input`, `store`.
+//!
 //! Every path passes the caller's `Access` here, with its links resolved, before anything is read or written.
 //! Plans hold only resolved locations and plain data, so they can be sent to other processes.
 //!
 //! ```
-//! use stepwell_connector::Access;
+//! use stepwell_connector::{Access, ReadRequest};
 //! use stepwell_files::Files;
 //!
 //! # tokio::runtime::Runtime::new()?.block_on(async {
-//! let refusal = Files::default().read(&Access::nothing("acme"), "csv", &["/in.csv".into()], None, &[]).await;
+//! let request = ReadRequest { format: "csv".into(), paths: vec!["/in.csv".into()], schema: None, options: vec![] };
+//! let refusal = Files::default().read(&Access::nothing("acme"), request).await;
 //! assert!(refusal.is_err_and(|error| error.to_string().ends_with("--grant acme:read=/in.csv")));
 //! # });
 //! # Ok::<(), std::io::Error>(())
@@ -21,18 +25,15 @@
 
 mod codec;
 mod connector;
-mod csv;
-mod error;
-mod json;
+mod format;
+mod formats;
+mod input;
 mod manage;
-mod options;
-mod parquet;
 mod read;
 mod store;
 #[cfg(test)]
 mod tests;
-mod text;
-mod times;
+mod threads;
 mod write;
 
 use std::sync::Arc;
@@ -43,7 +44,7 @@ pub use manage::{Entry, FileWriter};
 /// The entry point. Cheap to make and to clone.
 #[derive(Clone, Default)]
 pub struct Files {
-    settings: options::Settings,
+    settings: stepwell_connector::Settings,
 }
 
 impl Files {

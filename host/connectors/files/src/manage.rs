@@ -3,10 +3,11 @@
 use std::io::{self, Read, Write};
 
 use crate::Files;
-use crate::error::{Context, Result, blocking, fail};
-use crate::options::Options;
 use crate::store::{Address, Location, Meta, Output, S3Options};
+use crate::threads::blocking;
+use stepwell_connector::Options;
 use stepwell_connector::{Access, Right, journal};
+use stepwell_error::{Context, Result, bail};
 
 /// Bounds what one call can make the host allocate.
 const MAX_READ: u32 = 16 << 20;
@@ -70,8 +71,8 @@ impl Files {
         let location = self.find(access, path).await?;
         blocking(move || {
             let meta = match location.stat()? {
-                None => fail!("{location} does not exist"),
-                Some(meta) if meta.is_directory => fail!("cannot read {location}: it is a folder"),
+                None => bail!("{location} does not exist"),
+                Some(meta) if meta.is_directory => bail!("cannot read {location}: it is a folder"),
                 Some(meta) => meta,
             };
             let mut bytes = Vec::new();
@@ -126,7 +127,7 @@ impl OpenFile {
     fn new(target: Location, append: bool) -> Result<Self> {
         let old = target.stat()?;
         if old.is_some_and(|meta| meta.is_directory) {
-            fail!("cannot write {target}: it is a folder");
+            bail!("cannot write {target}: it is a folder");
         }
         let (mut output, mut kept) = (target.replace_file()?, 0);
         if append && let Some(meta) = old {
@@ -158,7 +159,7 @@ impl OpenFile {
 impl FileWriter {
     /// A failure closes the writer, so that a file with a gap cannot be committed.
     fn take(&mut self) -> Result<OpenFile> {
-        let Some(file) = self.0.take() else { fail!("the file was already committed, or a write to it failed") };
+        let Some(file) = self.0.take() else { bail!("the file was already committed, or a write to it failed") };
         Ok(file)
     }
 

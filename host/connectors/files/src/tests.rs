@@ -15,11 +15,11 @@ use parquet::arrow::ArrowWriter;
 use stepwell_spark_core::types;
 use tempfile::TempDir;
 
-use stepwell_connector::{Access, Destination, PendingWrite, SaveMode};
+use stepwell_connector::{Access, Destination, PendingWrite, ReadRequest, SaveMode};
 
 use crate::Files;
 use crate::codec::{decode_plan, encode_plan};
-use crate::error::Result;
+use stepwell_error::Result;
 
 fn folder(files: &[(&str, &str)]) -> (TempDir, impl Fn(&str) -> String + use<>) {
     let folder = TempDir::new().unwrap();
@@ -38,13 +38,21 @@ fn names(folder: impl AsRef<Path>) -> Vec<String> {
     names
 }
 
+async fn read(
+    access: &Access,
+    format: &str,
+    paths: &[String],
+    schema: Option<SchemaRef>,
+    options: &[(String, String)],
+) -> Result<Arc<dyn datafusion::catalog::TableProvider>> {
+    let request = ReadRequest { format: format.into(), paths: paths.into(), schema, options: options.into() };
+    Ok(Files::default().read(access, request).await?.provider)
+}
+
 async fn plan(format: &str, path: &str, ddl: Option<&str>, query: &str) -> Result<Arc<dyn ExecutionPlan>> {
     let schema = ddl.map(|ddl| Arc::new(types::parse_schema(ddl).unwrap()));
     let context = SessionContext::new();
-    context.register_table(
-        "t",
-        Files::default().read(&Access::everything(), format, &[path.into()], schema, &[]).await?,
-    )?;
+    context.register_table("t", read(&Access::everything(), format, &[path.into()], schema, &[]).await?)?;
     Ok(context.sql(query).await?.create_physical_plan().await?)
 }
 
@@ -201,7 +209,7 @@ async fn no_path_leads_out_of_a_grant() {
         assert!(error.ends_with(&format!("--grant acme:{right}={}", at(path))), "{error}");
     };
 
-    assert!(files.read(&access, "csv", &[at("open/{a,b}.csv")], None, &[]).await.is_ok());
+    assert!(read(&access, "csv", &[at("open/{a,b}.csv")], None, &[]).await.is_ok());
     for (path, needed) in [
         ("open/../secret/s.csv", "secret/s.csv"),
         ("open/missing/../../secret", "secret"),
@@ -213,11 +221,11 @@ async fn no_path_leads_out_of_a_grant() {
         ("{open,secret}/s.csv", "secret/s.csv"),
         ("secret/missing", "secret/missing"),
     ] {
-        let error = files.read(&access, "csv", &[at(path)], None, &[]).await.unwrap_err().to_string();
+        let error = read(&access, "csv", &[at(path)], None, &[]).await.unwrap_err().to_string();
         assert!(error.ends_with(&format!("--grant acme:read={}", at(needed).trim_end_matches('/'))), "{path}: {error}");
     }
     let by_option = [("path".to_owned(), at("secret"))];
-    assert_refused(files.read(&access, "csv", &[at("open/a.csv")], None, &by_option).await.map(drop), "read", "secret");
+    assert_refused(read(&access, "csv", &[at("open/a.csv")], None, &by_option).await.map(drop), "read", "secret");
     assert_refused(files.read_bytes(&access, &at("open/door/s.csv"), 0, 9).await.map(drop), "read", "secret/s.csv");
     assert_refused(files.stat(&access, &at("open/door")).await.map(drop), "read", "secret");
     assert_refused(files.entries(&access, &at("open/door")).await.map(drop), "read", "secret");
@@ -240,7 +248,7 @@ async fn s3_takes_a_path_grant_and_an_endpoint_a_host_grant() {
     ];
     let options = options.map(|(name, value)| (format!("fs.s3a.{name}"), value));
     let refusal = async |access: &Access, path: &str| {
-        Files::default().read(access, "csv", &[path.into()], None, &options).await.unwrap_err().to_string()
+        read(access, "csv", &[path.into()], None, &options).await.unwrap_err().to_string()
     };
     let mut access = Access::nothing("acme");
     access.allow_read("s3a://data/open").unwrap();

@@ -21,7 +21,7 @@ use stepwell_connector::{Access, Right};
 pub(crate) use self::commit::{Commit, NewFile, Outcome, Replace, Staging};
 pub(crate) use self::object_stores::{StoreSettings, object_store};
 pub(crate) use self::s3::S3Options;
-use crate::error::{Context, Result, fail};
+use stepwell_error::{Context, Result, bail};
 
 /// A file or folder, with all that another process needs to reach it.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -139,7 +139,7 @@ impl Location {
             None => Ok(verbatim),
             // Others take both keys for one.
             Some(usual) if usual == found && !usual.is_directory && self.has_same_content(&verbatim)? => Ok(self),
-            Some(_) => fail!("{path} could mean {verbatim} or {self}, and both exist; rename one of them"),
+            Some(_) => bail!("{path} could mean {verbatim} or {self}, and both exist; rename one of them"),
         }
     }
 
@@ -197,7 +197,7 @@ impl Location {
         match self.in_store().open(offset, listed) {
             Ok(Some(reader)) => Ok(reader),
             Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error).cannot("read", self),
-            _ => fail!("{self} was changed or removed after the frame that reads it was made; read the path again"),
+            _ => bail!("{self} was changed or removed after the frame that reads it was made; read the path again"),
         }
     }
 
@@ -220,7 +220,7 @@ impl Location {
     pub fn rename(&self, target: &Self) -> Result<()> {
         let subject = format!("{self} to {target}");
         if target.stat()?.is_some() {
-            fail!("cannot rename {subject}: the target exists");
+            bail!("cannot rename {subject}: the target exists");
         }
         let entry = Entry::default();
         self.in_store().rename(target, &entry).cannot("rename", &subject).map_err(|cause| entry.explain(cause))?;

@@ -17,7 +17,7 @@ use url::Url;
 
 use super::Location;
 use super::s3::{Bucket, BucketReader};
-use crate::error::{Context, Result};
+use stepwell_error::{Context, Result};
 
 /// By the URLs that stand for them.
 static BUCKETS: LazyLock<Mutex<HashMap<String, Arc<Bucket>>>> = LazyLock::new(Mutex::default);

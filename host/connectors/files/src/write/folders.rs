@@ -9,8 +9,8 @@ use arrow::compute::interleave_record_batch;
 use arrow::datatypes::Fields;
 use stepwell_spark_core::{Zone, cast, types};
 
-use crate::error::Result;
-use crate::read::NULL_PARTITION;
+use crate::input::NULL_PARTITION;
+use stepwell_error::Result;
 
 const BACKLOG_BYTES: usize = 64 << 20;
 const BATCH_ROWS: usize = 8192;

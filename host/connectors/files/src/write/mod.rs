@@ -4,7 +4,6 @@ mod encoder;
 mod folders;
 mod node;
 mod task;
-mod text_file;
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -14,19 +13,19 @@ use arrow::datatypes::{Field, Fields, Schema, SchemaRef};
 use serde::{Deserialize, Serialize};
 use stepwell_spark_core::types;
 
-use self::encoder::Encoder;
-pub(crate) use self::encoder::Sink;
+use self::encoder::NamedEncoder;
 pub(crate) use self::node::WriteFilesExec;
 pub(crate) use self::task::WriteTask;
-use crate::Files;
-use crate::error::{Context, Error, Result, blocking, fail};
-use crate::options::{FormatName, Options};
-use crate::read::{check_distinct, same_name};
+use crate::input::{check_distinct, same_name};
 use crate::store::{Commit, Location, NewFile, Outcome, Replace, S3Options, Staging};
+use crate::threads::blocking;
+use crate::{Files, formats};
 use async_trait::async_trait;
+use stepwell_connector::Options;
 use stepwell_connector::journal::{self, Entry};
 use stepwell_connector::nodes::Plan;
 use stepwell_connector::{Access, Destination, PendingWrite, Right, SaveMode};
+use stepwell_error::{Context, Error, Result, bail};
 
 const MARK_SUCCESS: &str = "mapreduce.fileoutputcommitter.marksuccessfuljobs";
 
@@ -35,7 +34,7 @@ fn what_to_replace(mode: SaveMode, is_partitioned: bool, options: &mut Options) 
     let is_dynamic = match overwrite.map(|mode| mode.to_ascii_lowercase()).as_deref() {
         None | Some("static") => false,
         Some("dynamic") => is_partitioned,
-        Some(other) => fail!("partitionOverwriteMode must be static or dynamic, not '{other}'"),
+        Some(other) => bail!("partitionOverwriteMode must be static or dynamic, not '{other}'"),
     };
     Ok(match mode {
         SaveMode::Overwrite if is_dynamic => Replace::Partitions,
@@ -76,11 +75,11 @@ impl Files {
         schema: SchemaRef,
         destination: &Destination,
     ) -> Result<Option<FileWrite>> {
-        let format = FormatName::parse(&destination.format)?;
+        let format = formats::named(&destination.format)?;
         let mut options = Options::new(&destination.options, &self.settings);
         let by_option = options.text("path");
         let Some(path) = destination.path.clone().or(by_option) else {
-            fail!("writing {} needs a path", format.as_str());
+            bail!("writing {} needs a path", format.names().name);
         };
         let s3 = S3Options::take(&mut options);
         let target = Location::admitted(&path, Right::Write, &s3, access)?;
@@ -95,7 +94,7 @@ impl Files {
         let data: Vec<_> = (0..fields.len()).filter(|index| !keys.contains(index)).collect();
         let schema = Arc::new(Schema::new(fields));
         if data.is_empty() {
-            fail!("cannot write {target}: no column is left for the files");
+            bail!("cannot write {target}: no column is left for the files");
         }
         let mode = destination.mode;
         let replace = what_to_replace(mode, !keys.is_empty(), &mut options)?;
@@ -111,8 +110,9 @@ impl Files {
         };
         let max_rows = u64::try_from(max_rows).ok().filter(|rows| *rows > 0).unwrap_or(u64::MAX);
         let zone = options.time_zone();
-        let encoder = Encoder::new(format, schema.project(&data)?.fields(), &mut options).cannot("write", &target)?;
-        options.finish(&format!("{} writer", format.as_str()));
+        let encoder = format.encoder(schema.project(&data)?.fields(), &mut options).cannot("write", &target)?;
+        let encoder = NamedEncoder { format: format.names().name, encoder };
+        options.finish(&format!("{} writer", format.names().name));
 
         blocking(move || {
             let Some(staging) = prepare(&target, replace)? else { return Ok(None) };
@@ -127,13 +127,13 @@ fn partition_columns(fields: &Fields, names: &[String]) -> Result<Vec<usize>> {
     let mut keys = Vec::new();
     for name in names {
         let Some((index, field)) = fields.iter().enumerate().find(|(_, field)| same_name(field.name(), name)) else {
-            fail!("the partition column {name} is not among: {}", types::schema_ddl(fields));
+            bail!("the partition column {name} is not among: {}", types::schema_ddl(fields));
         };
         if keys.contains(&index) {
-            fail!("the partition column {name} is named twice");
+            bail!("the partition column {name} is named twice");
         }
         if field.data_type().is_nested() {
-            fail!("the column {name}, of the type {}, cannot name a folder", types::name(field.data_type()));
+            bail!("the column {name}, of the type {}, cannot name a folder", types::name(field.data_type()));
         }
         keys.push(index);
     }
@@ -144,9 +144,9 @@ fn partition_columns(fields: &Fields, names: &[String]) -> Result<Vec<usize>> {
 fn prepare(target: &Location, replace: Replace) -> Result<Option<Box<dyn Staging>>> {
     match (target.stat()?, replace) {
         (Some(_), Replace::Skip) => return Ok(None),
-        (Some(_), Replace::Refuse) => fail!("{target} already exists; use the save mode overwrite or append"),
+        (Some(_), Replace::Refuse) => bail!("{target} already exists; use the save mode overwrite or append"),
         (Some(meta), Replace::Nothing | Replace::Partitions) if !meta.is_directory => {
-            fail!("cannot add to {target}: it is a file, and a frame is written as a folder of files")
+            bail!("cannot add to {target}: it is a file, and a frame is written as a folder of files")
         }
         _ => {}
     }
@@ -210,7 +210,7 @@ impl FileWrite {
 
     /// Names the files as Spark does, so that their names sort in the order of their rows.
     fn name_files(&self, staged: Vec<StagedFile>) -> Result<Vec<NewFile>> {
-        let (id, extension) = (uuid::Uuid::new_v4(), self.task.encoder.extension()?);
+        let (id, extension) = (uuid::Uuid::new_v4(), self.task.encoder.encoder.extension()?);
         let joint = if self.task.keys.is_empty() { '-' } else { '.' };
         let digits = staged.len().to_string().len().max(3);
         let (mut files, mut counts) = (Vec::new(), HashMap::new());

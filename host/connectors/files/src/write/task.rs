@@ -13,10 +13,11 @@ use serde::{Deserialize, Serialize};
 use stepwell_spark_core::{Zone, types};
 
 use super::StagedFile;
-use super::encoder::{Encoder, OpenFile};
+use super::encoder::{NamedEncoder, OpenFile};
 use super::folders::Backlog;
-use crate::error::{Context, Result, fail, in_plan};
 use crate::store::Location;
+use crate::threads::in_plan;
+use stepwell_error::{Context, Result, bail};
 
 /// Partition folders beyond these get a new file each time that the backlog is written.
 const MAX_OPEN_FILES: usize = 32;
@@ -27,7 +28,7 @@ const MAX_OBJECT_BYTES: u64 = 4 << 30;
 pub(crate) struct WriteTask {
     pub target: Location,
     pub(super) staging: Location,
-    pub(super) encoder: Encoder,
+    pub(super) encoder: NamedEncoder,
     #[serde(with = "stepwell_connector::wire::schema")]
     pub(super) schema: SchemaRef,
     /// The columns that name folders, and those that go into files.
@@ -52,7 +53,7 @@ impl WriteTask {
         let mut attempt = Attempt::new(&self, partition);
         let mut backlog = Backlog::new(
             self.schema.project(&self.keys)?.fields(),
-            Zone::parse(&self.zone).map_err(crate::error::Error::from)?,
+            Zone::parse(&self.zone).map_err(stepwell_error::Error::from)?,
         );
         while let Some(batch) = input.try_next().await? {
             in_plan(is_local, || {
@@ -75,7 +76,7 @@ impl WriteTask {
     /// Gives the columns the names and types that the write was begun with.
     fn conform(&self, batch: &RecordBatch) -> Result<RecordBatch> {
         if batch.num_columns() != self.schema.fields().len() {
-            fail!("cannot write {}: the plan gives {} columns", self.target, batch.num_columns());
+            bail!("cannot write {}: the plan gives {} columns", self.target, batch.num_columns());
         }
         let columns = batch.columns().iter().zip(self.schema.fields());
         let columns = columns
@@ -128,10 +129,10 @@ impl<'a> Attempt<'a> {
             let (index, mut file) = open.cannot("write", &task.target)?;
             let rows = &mut self.files[index].rows;
             let taken = (task.max_rows - *rows).min(batch.num_rows() as u64) as usize;
-            file.write(&batch.slice(0, taken)).cannot("write", &task.target)?;
+            file.content.write(&batch.slice(0, taken)).cannot("write", &task.target)?;
             *rows += taken as u64;
             if *rows == task.max_rows || (!task.staging.is_local() && file.size() > MAX_OBJECT_BYTES) {
-                file.close().cannot("write", &task.target)?;
+                file.content.close().cannot("write", &task.target)?;
             } else {
                 self.open.insert(folder.to_owned(), (index, file));
             }
@@ -147,9 +148,9 @@ impl<'a> Attempt<'a> {
             }
             let is_crowded = self.open.len() > MAX_OPEN_FILES;
             match self.open.remove(folder) {
-                Some((_, file)) if is_crowded => file.close().cannot("write", &self.task.target)?,
+                Some((_, file)) if is_crowded => file.content.close().cannot("write", &self.task.target)?,
                 Some((index, mut file)) => {
-                    file.release_memory().cannot("write", &self.task.target)?;
+                    file.content.release_memory().cannot("write", &self.task.target)?;
                     self.open.insert(folder.to_owned(), (index, file));
                 }
                 None => {}
@@ -159,7 +160,7 @@ impl<'a> Attempt<'a> {
     }
 
     fn finish(self) -> Result<Vec<StagedFile>> {
-        self.open.into_values().try_for_each(|(_, file)| file.close()).cannot("write", &self.task.target)?;
+        self.open.into_values().try_for_each(|(_, file)| file.content.close()).cannot("write", &self.task.target)?;
         Ok(self.files)
     }
 }

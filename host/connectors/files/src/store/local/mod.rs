@@ -16,7 +16,7 @@ use stepwell_connector::{is_missing, resolve_links};
 use self::staging::StagingFolder;
 pub(super) use self::staging::abandon_writes;
 use super::{Address, Child, Location, Meta, Output, Replace, Staging, Store};
-use crate::error::{Context, Result};
+use stepwell_error::{Context, Result};
 
 /// As [`resolve_links`], but a link at the end stays itself: for removing and renaming.
 pub(super) fn resolve_parent(path: &Path) -> Result<PathBuf> {

@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize};
 use stepwell_connector::Access;
 use url::Url;
 
-use crate::error::{Context, Result, fail};
-use crate::options::Options;
+use stepwell_connector::Options;
+use stepwell_error::{Context, Result, bail};
 
 /// The most that CopyObject takes.
 const MAX_SINGLE_COPY: u64 = 5_000_000_000;
@@ -77,7 +77,7 @@ impl S3Options {
         }
         bucket.add_ambient()?;
         if let Some(region) = bucket.region.as_ref().filter(|region| !is_region(region)) {
-            fail!("'{region}' is not an AWS region");
+            bail!("'{region}' is not an AWS region");
         }
         Ok(Arc::new(bucket))
     }
@@ -90,13 +90,13 @@ pub(super) fn is_region(text: &str) -> bool {
 
 fn endpoint(text: &str, is_plain: bool) -> Result<Url> {
     if text.contains('@') {
-        fail!("an S3 endpoint cannot hold credentials; use the options fs.s3a.access.key and fs.s3a.secret.key");
+        bail!("an S3 endpoint cannot hold credentials; use the options fs.s3a.access.key and fs.s3a.secret.key");
     }
     let scheme = if is_plain { "http" } else { "https" };
     let full = if text.contains("://") { text.to_owned() } else { format!("{scheme}://{text}") };
     let url = Url::parse(&full).cannot("use the S3 endpoint", text)?;
     if !matches!(url.scheme(), "http" | "https") || url.query().is_some() || url.fragment().is_some() {
-        fail!("cannot use the S3 endpoint {text}: it must be a plain http:// or https:// URL");
+        bail!("cannot use the S3 endpoint {text}: it must be a plain http:// or https:// URL");
     }
     Ok(url)
 }
@@ -150,12 +150,12 @@ impl Bucket {
             "retry.throttle.limit" => self.throttle_retry_limit = count()?,
             "multipart.threshold" => match parse_size(value) {
                 Some(size) => self.multipart_threshold = size.min(MAX_SINGLE_COPY),
-                None => fail!("the option fs.s3a.{option} must be a size such as 128M, not '{value}'"),
+                None => bail!("the option fs.s3a.{option} must be a size such as 128M, not '{value}'"),
             },
             // Path style works everywhere, and the endpoint has taken the choice of TLS.
             "path.style.access" | "connection.ssl.enabled" | "impl" => {}
             _ if is_unsupported.iter().any(|part| option.contains(part)) => {
-                fail!(Unsupported: "the option fs.s3a.{option} is not supported")
+                bail!(Unsupported: "the option fs.s3a.{option} is not supported")
             }
             _ => tracing::warn!("the option fs.s3a.{option} is not supported and has no effect"),
         }

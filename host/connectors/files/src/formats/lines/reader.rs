@@ -1,0 +1,68 @@
+//! A reader of CSV, JSON or plain text, with its options.
+
+use arrow::datatypes::Fields;
+use serde::{Deserialize, Serialize};
+use stepwell_error::Result;
+
+use super::csv::CsvFormat;
+use super::json::JsonFormat;
+use super::text::TextFormat;
+use crate::input::{Encoding, InputFile, Piece, ProblemCounts, Rows, Splitter};
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) enum Reader {
+    Csv(Box<CsvFormat>),
+    Json(JsonFormat),
+    Text(TextFormat),
+}
+
+impl Reader {
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Csv(_) => "csv",
+            Self::Json(_) => "json",
+            Self::Text(_) => "text",
+        }
+    }
+
+    pub fn encoding(&self) -> &Encoding {
+        match self {
+            Self::Csv(csv) => &csv.encoding,
+            Self::Json(json) => &json.encoding,
+            Self::Text(text) => &text.encoding,
+        }
+    }
+
+    /// Settles what the options left open, and gives the files' columns.
+    pub fn prepare(&mut self, files: &[InputFile], given: Option<Fields>, splitter: Splitter) -> Result<Fields> {
+        match self {
+            Self::Csv(csv) => csv.prepare(files, given, splitter),
+            Self::Json(json) => json.prepare(files, given, splitter),
+            Self::Text(_) => TextFormat::fields(given),
+        }
+    }
+
+    /// The start of a record after `offset`, if the file can be cut there.
+    pub fn cut(&self, file: &InputFile, offset: u64) -> Result<Option<u64>> {
+        match self {
+            Self::Csv(csv) => csv.cut(file, offset),
+            Self::Json(json) => json.cut(file, offset),
+            Self::Text(text) => text.cut(file, offset),
+        }
+    }
+
+    /// Batches hold the `wanted` ones among `fields`, in that order.
+    pub fn open(
+        &self,
+        piece: &Piece,
+        fields: &Fields,
+        wanted: &[usize],
+        problems: &mut ProblemCounts,
+    ) -> Result<Box<dyn Rows>> {
+        Ok(match self {
+            Self::Csv(csv) => Box::new(csv.open(piece, fields, wanted, problems)?),
+            Self::Json(json) => Box::new(json.open(piece, fields, wanted)?),
+            Self::Text(text) => Box::new(text.open(piece, fields)?),
+        })
+    }
+}

@@ -1,0 +1,79 @@
+//! Parquet, read by DataFusion with all the pruning that is safe, and written by Arrow.
+//!
+//! ```text
+//! planning    schema (the table's columns) -> table (files, statistics) -> source (the scan, also on a cluster)
+//! each file   open: stored (footer and types) -> bounds (what may prune) -> DataFusion -> convert (values)
+//! writing     encode (options and footer) -> row_groups
+//! ```
+
+mod bounds;
+mod calendar;
+mod convert;
+mod encode;
+mod julian;
+mod open;
+mod private_fields;
+mod row_groups;
+mod schema;
+mod source;
+mod stored;
+mod table;
+
+use std::sync::Arc;
+
+use arrow::datatypes::Fields;
+use async_trait::async_trait;
+use datafusion::physical_plan::ExecutionPlan;
+use stepwell_connector::nodes::{Plan, TransformExec};
+use stepwell_connector::{FormatNames, Options, Table};
+use stepwell_error::{Context, Result, bail};
+
+use self::encode::ParquetEncoder;
+use self::schema::ParquetOptions;
+use self::source::{ScanSettings, ShippedScan, SparkParquetSource};
+use self::table::ParquetTable;
+use crate::format::{Encoder, FileFormat, FormatReader, Listed};
+use crate::input::Columns;
+
+pub(super) struct Parquet;
+
+impl FileFormat for Parquet {
+    fn names(&self) -> FormatNames {
+        FormatNames { name: "parquet", aliases: &["org.apache.spark.sql.parquet"] }
+    }
+
+    fn reader(&self, options: &mut Options) -> Result<Box<dyn FormatReader>> {
+        Ok(Box::new(ParquetOptions::new(options)?))
+    }
+
+    fn encoder(&self, fields: &Fields, options: &mut Options) -> Result<Arc<dyn Encoder>> {
+        Ok(Arc::new(ParquetEncoder::new(fields, options)?))
+    }
+
+    fn restore_encoder(&self, json: &str) -> serde_json::Result<Arc<dyn Encoder>> {
+        Ok(Arc::new(serde_json::from_str::<ParquetEncoder>(json)?))
+    }
+
+    fn encode_node(&self, node: &dyn ExecutionPlan) -> Option<serde_json::Result<String>> {
+        TransformExec::find::<ShippedScan>(node).map(|scan| serde_json::to_string(&scan.settings))
+    }
+
+    fn decode_node(&self, json: &str, inputs: &[Plan]) -> Result<Plan> {
+        let settings: ScanSettings = serde_json::from_str(json).cannot("decode", "a scan of Parquet")?;
+        let [plain] = inputs else { bail!(Bug: "a scan of Parquet has arrived with {} inputs", inputs.len()) };
+        settings.store.register();
+        Ok(SparkParquetSource::take_over(&**plain, settings)?)
+    }
+}
+
+#[async_trait]
+impl FormatReader for ParquetOptions {
+    async fn table(self: Box<Self>, Listed { files, given, partitions, zone, .. }: Listed) -> Result<Table> {
+        let data = match given {
+            Some(given) => given,
+            None => self.infer(&files).await?,
+        };
+        let columns = Columns::new(&data, &partitions, true, zone);
+        Ok(Table { provider: Arc::new(ParquetTable::new(files, columns, *self)), is_worth_sharing: false })
+    }
+}
