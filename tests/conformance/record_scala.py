@@ -3,12 +3,13 @@
 
     record_scala.py FILE.jsonl
 
-Needs `spark-shell` on PATH. A script gets only `sparkSession` of Metalus's context, and its case classes are
-compiled outside it, where Spark's encoders can see them.
+Needs `spark-shell` on PATH. A script gets only `sparkSession` of Metalus's context, and its classes and objects
+are compiled outside it, where Spark's encoders can see them.
 """
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -53,9 +54,13 @@ for (view <- Seq("customers", "orders", "events"))
 """
 
 
+# A class or an object at the start of a line, with its body up to a brace at the start of another.
+DEFINITION = re.compile(r"^(?:case class|class|object) .*(?:\{\n(?:.*\n)*?\})?$(?<!\{)", re.MULTILINE)
+
+
 def wrapped(index: int, script: str) -> str:
-    classes = "\n".join(line for line in script.split("\n") if line.startswith("case class"))
-    body = "\n".join(line for line in script.split("\n") if not line.startswith("case class"))
+    imports = re.findall(r"^import (?:org|scala|java)\..*", script, re.MULTILINE)
+    classes, body = "\n".join(imports + DEFINITION.findall(script)), DEFINITION.sub("", script)
     definition = f"{classes}\nobject Case{index} extends Serializable {{\ndef run(): Any = {{\n{body}\n}}\n}}"
     return f"{definition}\nRecorder.record({index}, Case{index}.run _)\n"
 
@@ -65,7 +70,9 @@ def main() -> None:
     cases = [json.loads(line) for line in path.read_text().split("\n") if line]
     scripts = [wrapped(index, case["script"]) for index, case in enumerate(cases) if "expect" not in case]
     settings = ["spark.sql.shuffle.partitions=1", "spark.sql.session.timeZone=UTC", "spark.ui.enabled=false"]
-    with tempfile.NamedTemporaryFile("w", suffix=".scala") as source:
+    with tempfile.NamedTemporaryFile("w", suffix=".scala") as source, tempfile.TemporaryDirectory() as scratch:
+        for index, script in enumerate(scripts):
+            scripts[index] = script.replace("TABLES/", "tables/").replace("SCRATCH/", f"{scratch}/{index}/")
         source.write(PRELUDE + "".join(scripts))
         source.flush()
         shell = ["spark-shell", "--master", "local[1]", *(f"--conf={setting}" for setting in settings)]

@@ -34,6 +34,7 @@ impl Engine {
         if let Some(threads) = threads {
             builder.worker_threads(threads.get());
         }
+        builder.max_blocking_threads(stepwell_frames::Session::BLOCKING_THREADS);
         let stack = stepwell_frames::Session::STACK_SIZE.max(stepwell_flow::STACK_BYTES);
         let runtime = builder.thread_stack_size(stack).enable_all().build();
         let runtime = runtime.map_err(|error| Exit::failed(format!("cannot start threads: {error}")))?;

@@ -32,7 +32,6 @@ enum Message {
     Function {
         kernel: Named,
         returns: String,
-        is_volatile: bool,
     },
 }
 
@@ -87,14 +86,14 @@ pub fn decode_plan(bytes: &[u8], inputs: &[Plan], provider: &Arc<dyn KernelProvi
 pub fn encode_function(function: &ScalarUDF, components: &Components) -> Result<Option<Vec<u8>>> {
     let Some(function) = function.inner().downcast_ref::<KernelFunction>() else { return Ok(None) };
     let (kernel, returns) = (Named::of(&function.kernel, components)?, types::ddl(&function.returns));
-    encode(&Message::Function { kernel, returns, is_volatile: function.is_volatile() })
+    encode(&Message::Function { kernel, returns })
 }
 
 pub fn decode_function(name: &str, bytes: &[u8], provider: &Arc<dyn KernelProvider>) -> Result<Arc<ScalarUDF>> {
-    let Message::Function { kernel, returns, is_volatile } = decode(bytes)? else {
+    let Message::Function { kernel, returns } = decode(bytes)? else {
         bail!("a plan node has arrived in place of the function {name}");
     };
-    let function = KernelFunction::new(name, kernel.bind(provider), types::parse_type(&returns)?, is_volatile);
+    let function = KernelFunction::new(name, kernel.bind(provider), types::parse_type(&returns)?);
     Ok(Arc::new(function.into()))
 }
 

@@ -46,10 +46,8 @@ impl Session {
         let parse =
             |ddl: &String| types::parse_type(ddl).map_err(|error| Error::new(format!("function {name}: {error}")));
         let parameters = parameters.map(|all| all.iter().map(parse).collect::<Result<Vec<_>>>()).transpose()?;
-        // What may be called with no arguments is there to give a new value each time.
-        let is_volatile = parameters.as_ref().is_none_or(Vec::is_empty);
         let package = kernel.package.clone();
-        let udf = Arc::new(KernelFunction::new(name, self.bind(kernel), parse(&returns)?, is_volatile).into());
+        let udf = Arc::new(KernelFunction::new(name, self.bind(kernel), parse(&returns)?).into());
         let function = Function { function: ExtraFunction { udf, parameters }, package, audience };
         self.shared.names.functions.write().insert(name.to_lowercase(), function);
         Ok(())

@@ -48,6 +48,9 @@ impl Session {
     /// For the threads of the runtime, and for those that call a session: plans are walked by recursion.
     pub const STACK_SIZE: usize = 64 << 20;
 
+    /// The least that the runtime must allow: the kernel of each partition may wait for its input on a thread.
+    pub const BLOCKING_THREADS: usize = 1 << 16;
+
     /// `runtime` must be multi-threaded, with its timers and sockets on.
     pub fn new(
         settings: Settings,

@@ -1,4 +1,4 @@
-//! The host side of `wit/plugin.wit`, and its plain types as the providers spell them.
+//! The host side of `wit/`, and its plain types as the providers spell them.
 
 use stepwell_frames as engine;
 
@@ -11,9 +11,19 @@ mod generated {
     });
 }
 
+#[allow(clippy::all, clippy::panic, clippy::unwrap_used, reason = "generated")]
+mod generated_for_partitions {
+    wasmtime::component::bindgen!({
+        path: "../../wit/partition",
+        world: "partition-imports",
+        imports: { default: trappable },
+    });
+}
+
 pub(crate) use generated::exports::stepwell::plugin::steps;
 pub(crate) use generated::stepwell::plugin::{batches, context, files, frames, values};
 pub(crate) use generated::{Plugin, PluginPre};
+pub(crate) use generated_for_partitions::stepwell::partition::partition;
 
 macro_rules! same_variants {
     ($source:ty => $target:ty { $($variant:ident $(($field:ident))?),* }) => {

@@ -5,6 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use crate::bindings::PluginPre;
 use crate::imports::State;
+use crate::imports::partition::Mailboxes;
 use crate::{Limits, Runtime};
 
 pub(crate) struct Code {
@@ -12,6 +13,9 @@ pub(crate) struct Code {
     /// The package's name in messages and grants.
     pub name: String,
     pub limits: Limits,
+    pub mailboxes: Mailboxes,
+    /// Whether it came from a driver in another process.
+    pub is_imported: bool,
     wasm: Cow<'static, [u8]>,
     hash: OnceLock<blake3::Hash>,
     exported: OnceLock<Arc<[u8]>>,
@@ -20,7 +24,17 @@ pub(crate) struct Code {
 
 impl Code {
     pub fn new(runtime: Arc<Runtime>, name: String, wasm: Cow<'static, [u8]>, limits: Limits) -> Self {
-        Self { runtime, name, limits, wasm, hash: OnceLock::new(), exported: OnceLock::new(), linked: OnceLock::new() }
+        Self {
+            runtime,
+            name,
+            limits,
+            mailboxes: Mailboxes::default(),
+            is_imported: false,
+            wasm,
+            hash: OnceLock::new(),
+            exported: OnceLock::new(),
+            linked: OnceLock::new(),
+        }
     }
 
     pub fn hash(&self) -> &blake3::Hash {
@@ -47,9 +61,10 @@ impl Code {
     pub fn import(runtime: Arc<Runtime>, id: &str, exported: &[u8]) -> Result<Self, String> {
         let mut parts = exported.splitn(2, |byte| *byte == b'\n');
         let header = parts.next().and_then(|header| serde_json::from_slice(header).ok());
-        let code = header
-            .zip(parts.next())
-            .map(|((name, limits), wasm)| Self::new(runtime, name, wasm.to_vec().into(), limits));
+        let code = header.zip(parts.next()).map(|((name, limits), wasm)| Self {
+            is_imported: true,
+            ..Self::new(runtime, name, wasm.to_vec().into(), limits)
+        });
         code.filter(|code| code.id() == id).ok_or_else(|| format!("the component sent as {id} does not have that hash"))
     }
 

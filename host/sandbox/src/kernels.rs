@@ -7,10 +7,11 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::{Schema, SchemaRef};
 use parking_lot::RwLock;
 use stepwell_frames::convert::{self, Zone};
-use stepwell_frames::{Encoding, Kernel, KernelProvider, KernelRef};
+use stepwell_frames::{Encoding, Kernel, KernelProvider, KernelRef, Upstream};
 use wasmtime::component::ResourceAny;
 
 use crate::code::Code;
+use crate::imports::partition::KernelInput;
 use crate::instance::Instance;
 use crate::{Runtime, batches};
 
@@ -83,6 +84,10 @@ impl GuestKernel {
 }
 
 impl Kernel for GuestKernel {
+    fn connect(&mut self, upstream: Arc<Upstream>) {
+        self.instance.state().kernel_input = Some(KernelInput { upstream, encoding: self.encoding, zone: self.zone });
+    }
+
     fn process(&mut self, batch: RecordBatch) -> Result<Vec<RecordBatch>, String> {
         let (input, resource) = (batches::encode(&batch, self.encoding, &self.zone)?, self.resource);
         let output = self.instance.call(|exports, store| exports.kernel().call_process(store, resource, &input))??;

@@ -15,6 +15,7 @@ pub mod digits;
 pub mod format;
 pub mod hash;
 pub mod number;
+pub mod random;
 pub mod regex;
 pub mod time;
 

@@ -8,6 +8,7 @@ use stepwell_scala_lang::{Error, Outcome, Script, Signal, Value, Vm, compile};
 use stepwell_sdk::kernel::Definition;
 use stepwell_sdk::{KernelCall, Result, Setup};
 
+use crate::accumulator;
 use crate::host::SparkHost;
 
 /// An error quotes at most this much of its line.
@@ -36,6 +37,7 @@ impl Code {
     /// Compiles the code and gives a machine that is ready to run it.
     pub fn load(self) -> Result<Loaded> {
         let code = Rc::new(self);
+        accumulator::forget_all();
         CURRENT.set(code.clone());
         let sources = code.sources.iter().map(|(_, text)| text.clone()).collect();
         let script = Script { sources, bindings: code.bindings.clone(), entry: code.entry.clone() };
@@ -66,17 +68,28 @@ impl Loaded {
         work(&mut self.vm).map_err(|signal| self.code.describe(&self.vm.explain(signal)).into())
     }
 
-    /// Compiles a kernel's code again, and gives the value that [`kernel_call`] sent along.
-    pub fn from_setup(setup: &Setup) -> Result<(Self, Value)> {
+    /// Compiles a kernel's code again, and gives the job that [`kernel_call`] sent along.
+    pub fn from_setup(setup: &Setup) -> Result<(Self, Job)> {
         let end = setup.config.iter().position(|byte| *byte == 0).ok_or("the kernel's configuration is damaged")?;
-        let mut loaded = serde_json::from_slice::<Code>(&setup.config[..end])?.load()?;
-        let job = loaded.run(|vm| vm.unpickle_closure(&setup.config[end + 1..]))?;
-        Ok((loaded, job))
+        Ok((serde_json::from_slice::<Code>(&setup.config[..end])?.load()?, Job(setup.config[end + 1..].into())))
+    }
+}
+
+/// What a kernel is to do, pickled.
+pub struct Job(Vec<u8>);
+
+impl Job {
+    /// The job, with its own copy of all that its functions captured.
+    pub fn copy(&self, vm: &mut Vm) -> Outcome {
+        let sent = vm.unpickle_closure(&self.0)?;
+        let (job, accumulators) = sent.as_pair()?;
+        accumulator::adopt(vm, accumulators).map(|()| job.clone())
     }
 }
 
 /// The configuration is the code as JSON, a zero byte, and the pickled job.
 pub fn kernel_call(vm: &Vm, kernel: Definition, job: &Value) -> Outcome<KernelCall> {
     let code = serde_json::to_vec(&*Code::current()).map_err(|error| Signal::refuse(error.to_string()))?;
-    Ok(kernel.with_bytes([code, vec![0], vm.pickle_closure(job)?].concat()))
+    let sent = vm.pickle_closure(&Value::pair(job.clone(), accumulator::for_kernel()?))?;
+    Ok(kernel.with_bytes([code, vec![0], sent].concat()))
 }

@@ -65,7 +65,7 @@ pub fn transform(
 }
 
 fn output(vm: &mut Vm, result: &Value, columns: &StructType) -> Outcome<Frame> {
-    match (result.downcast::<Rdd>(), result.downcast::<Dataset>()) {
+    match (Rdd::of(result), result.downcast::<Dataset>()) {
         (Some(rdd), _) => {
             let schema = Context::output_schema()?;
             let written = schema.columns()?;

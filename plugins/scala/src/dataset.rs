@@ -7,7 +7,7 @@ use stepwell_spark_api::{self as api, DataFrame, DataType, Object};
 use crate::bridge::{Lift, all_to_api, from_api};
 use crate::rdd::{Rdd, Stage};
 use crate::spark::Spark;
-use crate::{encoder, udf};
+use crate::{accumulator, encoder, udf};
 
 /// The transformations after which the elements still have their type.
 const TYPE_KEEPING: [&str; 27] = [
@@ -88,9 +88,9 @@ fn selected_type(columns: &[Value]) -> Option<Type> {
 
 /// A Dataset of the elements of a collection or an RDD.
 pub fn create(vm: &mut Vm, data: &Value, element: &Type, is_typed: bool) -> Outcome {
-    let (frame, element) = match data.downcast::<Rdd>() {
+    let (frame, element) = match Rdd::of(data) {
         Some(rdd) => {
-            let samples = if element.is_known() { Vec::new() } else { rdd.take(vm, Some(Rdd::SAMPLE))? };
+            let samples = if element.is_known() { Vec::new() } else { rdd.samples(vm)? };
             let element = encoder::refined(vm, element, &samples)?;
             (rdd.encode(vm, &element)?, element)
         }
@@ -242,7 +242,7 @@ impl Dataset {
 
     /// The members that run a closure on the data.
     fn with_closure(&self, vm: &mut Vm, function: &Value, call: Call<'_>) -> Outcome {
-        let rdd = Value::native(self.rdd(vm)?);
+        let rdd = self.rdd(vm)?.into_value();
         match call.name {
             "groupByKey" => Ok(Value::native(Groups(vm.send(&rdd, "groupBy", std::slice::from_ref(function))?))),
             "reduce" | "foreach" | "foreachPartition" => vm.invoke(&rdd, call),
@@ -258,12 +258,8 @@ impl Dataset {
     }
 }
 
-impl Native for Dataset {
-    fn class(&self) -> &str {
-        "Dataset"
-    }
-
-    fn call(&self, vm: &mut Vm, this: &Value, call: Call<'_>) -> Outcome {
+impl Dataset {
+    fn member(&self, vm: &mut Vm, this: &Value, call: Call<'_>) -> Outcome {
         let object = Object::Frame(self.frame.clone());
         match (call.name, call.arguments) {
             ("as", []) => self.typed_as(vm, &call.site.type_arguments.first().cloned().unwrap_or_default()),
@@ -271,7 +267,7 @@ impl Native for Dataset {
             ("select", columns) if let Some(element) = selected_type(columns) => {
                 typed_result(vm, &object, call, element)
             }
-            ("rdd", []) => Ok(Value::native(self.rdd(vm)?)),
+            ("rdd", []) => Ok(self.rdd(vm)?.into_value()),
             ("transform", [function]) => vm.call1(function, this),
             ("toJSON", []) => typed_result(vm, &object, call, Type::named("String")),
             ("toLocalIterator", []) => {
@@ -298,6 +294,16 @@ impl Native for Dataset {
             _ => Err(Signal::Absent),
         }
     }
+}
+
+impl Native for Dataset {
+    fn class(&self) -> &str {
+        "Dataset"
+    }
+
+    fn call(&self, vm: &mut Vm, this: &Value, call: Call<'_>) -> Outcome {
+        accumulator::settled(vm, |vm| self.member(vm, this, call))
+    }
 
     fn show(&self, _: &mut Vm) -> Outcome<String> {
         Ok(Object::Frame(self.frame.clone()).to_string())
@@ -313,12 +319,12 @@ impl Native for Groups {
     }
 
     fn call(&self, vm: &mut Vm, _: &Value, call: Call<'_>) -> Outcome {
-        let groups = self.0.downcast::<Rdd>().ok_or(Signal::Absent)?;
+        let groups = Rdd::expected(&self.0)?;
         let mapped = match (call.name, call.arguments) {
             ("mapGroups", [function]) => groups.then(Stage::MapGroup, function),
             ("flatMapGroups", [function]) => groups.then(Stage::MapGroup, function).then(Stage::Flatten, &Value::Unit),
             _ => return Err(Signal::Absent),
         };
-        create(vm, &Value::native(mapped), &call.site.result.element(), true)
+        create(vm, &mapped.into_value(), &call.site.result.element(), true)
     }
 }

@@ -148,6 +148,19 @@ pub fn widens(from: &DataType, to: &DataType) -> bool {
     }
 }
 
+/// Whether a Dataset of this type has one column, whose cells are its elements.
+pub fn is_single(vm: &Vm, element: &Type) -> bool {
+    !element.is("Row") && fields(vm, element).is_none()
+}
+
+/// A Dataset's row as its element.
+pub fn decode_row(vm: &mut Vm, row: api::Row, element: &Type, is_single: bool) -> Outcome {
+    match row.values() {
+        [first, ..] if is_single => decode(vm, first.clone(), element),
+        _ => decode(vm, api::Value::Row(row), element),
+    }
+}
+
 /// A cell as a value of a Scala type.
 pub fn decode(vm: &mut Vm, cell: api::Value, ty: &Type) -> Outcome {
     Ok(match cell {

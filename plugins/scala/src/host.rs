@@ -6,11 +6,19 @@ use stepwell_spark_api::{self as api, Class};
 
 use crate::bridge::{Lift, all_to_api, from_api, from_cell, to_api};
 use crate::dataset::{self, Encoder};
+use crate::rdd::partitioner;
 use crate::spark::{Broadcast, Spark};
-use crate::{cdap, udf};
+use crate::{accumulator, cdap, udf};
 
 /// The classes that this crate adds to those of the Spark API, by path. CDAP has had two roots.
-const OWN_CLASSES: [(&str, &str); 16] = [
+const OWN_CLASSES: &[(&str, &str)] = &[
+    ("org.apache.spark.HashPartitioner", "HashPartitioner"),
+    ("org.apache.spark.Partitioner", "Partitioner"),
+    ("org.apache.spark.util.AccumulatorV2", "AccumulatorV2"),
+    ("org.apache.spark.util.CollectionAccumulator", "CollectionAccumulator"),
+    ("org.apache.spark.util.DoubleAccumulator", "DoubleAccumulator"),
+    ("org.apache.spark.util.LongAccumulator", "LongAccumulator"),
+    ("org.apache.spark.util.StatCounter", "StatCounter"),
     ("org.apache.spark.rdd.RDD", "RDD"),
     ("org.apache.spark.broadcast.Broadcast", "Broadcast"),
     ("org.apache.spark.sql.Encoder", "Encoder"),
@@ -50,8 +58,12 @@ impl Host for SparkHost {
         }
     }
 
+    fn is_extensible(&self, class: &str) -> bool {
+        matches!(class, "Partitioner" | "AccumulatorV2" | "Aggregator")
+    }
+
     fn is_package(&self, path: &str) -> bool {
-        let mut paths = Class::all().map(Class::name).chain(OWN_CLASSES.map(|(path, _)| path));
+        let mut paths = Class::all().map(Class::name).chain(OWN_CLASSES.iter().map(|(path, _)| *path));
         paths.any(|class| class.strip_prefix(path).is_some_and(|rest| rest.starts_with('.')))
     }
 
@@ -76,6 +88,7 @@ impl Host for SparkHost {
             ("StringContext", "$", [name]) => return Ok(from_api(api::Column::named(name.str()?).lift()?.into())),
             ("functions", "udf", [function]) => return udf::create(vm, function, call),
             ("SQLContext" | "SparkSession", "new", [_]) => return Ok(from_api(api::Object::Session.into())),
+            ("HashPartitioner", "new", [count]) => return partitioner::count_of(count).map(partitioner::by_hash),
             ("Encoders", ..) => return Ok(Value::native(Encoder(call.site.result.argument(0)))),
             ("StructuredRecord" | "Schema" | "SchemaField" | "SchemaType" | "LogicalType", ..) => {
                 return cdap::call_static(vm, class, call);
@@ -99,6 +112,8 @@ impl Host for SparkHost {
             Value::Seq(_) | Value::Range(_) if matches!(call.name, "toDF" | "toDS") => {
                 dataset::convert(vm, receiver, call)
             }
+            _ if let Some([count]) = receiver.parts("HashPartitioner") => partitioner::call(vm, count, call),
+            _ if let (Some([index]), "index") = (receiver.parts("Partition"), call.name) => Ok(index.clone()),
             _ if receiver.parts("Symbol").is_some() => {
                 let column = from_api(to_api(vm, receiver)?);
                 vm.invoke(&column, call)
@@ -109,6 +124,7 @@ impl Host for SparkHost {
 
     fn restore(&self, vm: &mut Vm, class: &str, saved: &Value) -> Outcome {
         match class {
+            "LongAccumulator" | "DoubleAccumulator" | "CollectionAccumulator" => accumulator::restore(class, saved),
             "Broadcast" => Ok(Value::native(Broadcast(saved.clone()))),
             _ => match cdap::restore(class, saved) {
                 Err(Signal::Absent) => Spark::restore(vm, class, saved),

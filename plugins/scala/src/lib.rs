@@ -4,6 +4,8 @@
 //! adds what runs a script's closures on the data: UDFs, typed Datasets and RDDs. Each of those becomes a kernel whose
 //! configuration is the script's text and the pickled closures, so it can open on any machine.
 
+mod accumulator;
+mod arguments;
 mod bridge;
 mod cdap;
 mod code;

@@ -6,10 +6,11 @@ use std::rc::Rc;
 use stepwell_scala_lang::{Call, Native, Outcome, Signal, Type, Value, Vm};
 use stepwell_spark_api::{self as api, DataType, Object, StructType};
 
+use crate::accumulator;
 use crate::bridge::{Lift, all_to_api, from_api, from_cell, simple_name, to_api};
 use crate::dataset::{self, Encoder, TypedColumn};
 use crate::host::class_named;
-use crate::rdd::Rdd;
+use crate::rdd::{Rdd, sources};
 use crate::udf::Registry;
 
 /// A row, a record from another step, or any object of the API but a DataFrame.
@@ -91,9 +92,9 @@ impl Native for Spark {
                 record.get(call.name).cloned().map(from_api).ok_or(Signal::Absent)
             }
             api::Value::Object(object) => match added(vm, object, call) {
-                Err(Signal::Absent) if object.has(call.name) => {
+                Err(Signal::Absent) if object.has(call.name) => accumulator::settled(vm, |vm| {
                     object.call(call.name, &all_to_api(vm, call.arguments)?).lift().map(from_api)
-                }
+                }),
                 outcome => outcome,
             },
             _ => Err(Signal::Absent),
@@ -153,7 +154,7 @@ fn added(vm: &mut Vm, object: &Object, call: Call<'_>) -> Outcome {
         (Object::Session, "implicits", []) => Ok(Value::Unit),
         (Object::Session, "createDataFrame" | "createDataset", [data] | [data, _]) => {
             let element = call.site.arguments.first().map(|data| data.element()).unwrap_or_default();
-            match (call.arguments.get(1).and_then(Spark::data_type), data.downcast::<Rdd>()) {
+            match (call.arguments.get(1).and_then(Spark::data_type), Rdd::of(data)) {
                 (Some(DataType::Struct(schema)), Some(rdd)) => Ok(from_api(rdd.to_frame(vm, schema)?.into())),
                 (None, _) if call.arguments.len() == 1 => {
                     dataset::create(vm, data, &element, call.name == "createDataset")
@@ -169,21 +170,16 @@ fn added(vm: &mut Vm, object: &Object, call: Call<'_>) -> Outcome {
         }
         (Object::Session, "range", _) => dataset::typed_result(vm, object, call, Type::named("Long")),
         (Object::Reader(_), "textFile", _) => dataset::typed_result(vm, object, call, Type::named("String")),
-        (Object::Reader(_), "json", [lines]) if lines.downcast::<Rdd>().is_some() => {
+        (Object::Reader(_), "json", [lines]) if Rdd::of(lines).is_some() => {
             let lines = dataset::create(vm, lines, &Type::named("String"), true)?;
             object.call(call.name, &[to_api(vm, &lines)?]).lift().map(from_api)
         }
         (Object::SparkContext, "sc", []) => Ok(from_api(object.clone().into())),
-        (Object::SparkContext, "parallelize" | "makeRDD", [items, ..]) => {
-            vm.items(items).and_then(|items| Rdd::of_items(vm, &items))
-        }
-        (Object::SparkContext, "emptyRDD", []) => Rdd::of_items(vm, &[]),
-        (Object::SparkContext, "textFile", [path, ..]) => {
-            let lines =
-                stepwell_sdk::session::read("text", &path.str()?.split(',').collect::<Vec<_>>(), None, &[]).lift()?;
-            Ok(Value::native(Rdd::of_typed(lines, &Type::named("String"))))
-        }
         (Object::SparkContext, "broadcast", [value]) => Ok(Value::native(Broadcast(value.clone()))),
+        (Object::SparkContext, ..) => match sources::call(vm, call) {
+            Err(Signal::Absent) => accumulator::call(call),
+            made => made,
+        },
         (Object::Column(column), "as", []) => Ok(Value::native(TypedColumn(
             column.clone(),
             call.site.type_arguments.first().cloned().unwrap_or_default(),

@@ -7,6 +7,7 @@ use stepwell_sdk::kernel::IntoBatch;
 use stepwell_sdk::{Kernel, RecordBatch, Result, ScalarFunction, Setup, kernel, session};
 use stepwell_spark_api::{self as api, Column, Object, StructType, arrow};
 
+use crate::accumulator;
 use crate::bridge::{Lift, from_api, read_columns, to_api};
 use crate::code::{Loaded, kernel_call};
 use crate::encoder::{self, type_from_value, type_to_value};
@@ -114,14 +115,17 @@ impl Native for Registry {
 pub fn scala_udf(setup: &Setup) -> Result<impl Kernel + use<>> {
     let (mut loaded, job) = Loaded::from_setup(setup)?;
     let (function, ty, returns) = loaded.run(|vm| {
-        let (function, ty) = job.as_pair().map(|(function, ty)| (function.clone(), type_from_value(ty)))?;
+        let (function, ty) = job.copy(vm)?.as_pair().map(|(function, ty)| (function.clone(), type_from_value(ty)))?;
         let returns = encoder::data_type(vm, ty.arguments.last().unwrap_or(&ty))?;
         Ok((function, ty, returns))
     })?;
     let input = StructType::of_columns(&setup.input)?;
     Ok(move |batch: RecordBatch| {
         let parameters = ty.as_function().map_or(&[][..], |(parameters, _)| parameters);
-        let results = loaded.run(|vm| evaluate(vm, &function, parameters, &input, &batch))?;
+        let results = loaded.run(|vm| {
+            let results = evaluate(vm, &function, parameters, &input, &batch)?;
+            accumulator::post_updates(vm).map(|()| results)
+        })?;
         arrow::write_column(&results, &returns)?.into_batch()
     })
 }

@@ -35,6 +35,7 @@ mod frame;
 pub mod ipc;
 pub mod kernel;
 mod package;
+pub mod partition;
 mod response;
 pub mod session;
 pub mod sql;

@@ -36,6 +36,7 @@ recorded! {
     sql_scalars: "sql-scalars.jsonl",
     scala: "scala.jsonl",
     scala_more: "scala-more.jsonl",
+    scala_rdd: "scala-rdd.jsonl",
     javascript: "js.jsonl",
     compute: "compute.jsonl",
     files_parquet: "files-parquet.jsonl",

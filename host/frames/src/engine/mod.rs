@@ -117,7 +117,7 @@ impl Engine {
             .with_default_features()
             .with_config(config)
             .with_runtime_env(runtime_environment(Some(limit), self.spill_directory.clone(), &self.connectors)?);
-        Ok(stepwell_spark::configure(builder).build())
+        Ok(crate::kernel::guard_calls(stepwell_spark::configure(builder)).build())
     }
 
     pub fn job(&self, plan: LogicalPlan) -> Result<Job<'_>> {

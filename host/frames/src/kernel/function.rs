@@ -15,30 +15,28 @@ use super::{BoundKernel, Kernel, KernelRef};
 use crate::Result;
 use crate::convert::batch_of;
 
+#[derive(Clone)]
 pub(crate) struct KernelFunction {
     name: String,
     pub kernel: BoundKernel,
     pub returns: DataType,
     signature: Signature,
     /// Instances at rest, each with the arguments that it was opened for. There are as many as ever ran at once.
-    idle: Mutex<Vec<(SchemaRef, Box<dyn Kernel>)>>,
+    idle: Arc<Mutex<Vec<Instance>>>,
 }
 
+type Instance = (SchemaRef, Box<dyn Kernel>);
+
 impl KernelFunction {
-    /// A volatile function is called for every row, even with constant arguments.
-    pub fn new(name: &str, kernel: BoundKernel, returns: DataType, is_volatile: bool) -> Self {
-        let volatility = if is_volatile { Volatility::Volatile } else { Volatility::Immutable };
-        Self {
-            name: name.to_owned(),
-            kernel,
-            returns,
-            signature: Signature::user_defined(volatility),
-            idle: Mutex::default(),
-        }
+    /// The function is volatile, so that it is called where the query says and for every row.
+    pub fn new(name: &str, kernel: BoundKernel, returns: DataType) -> Self {
+        let signature = Signature::user_defined(Volatility::Volatile);
+        Self { name: name.to_owned(), kernel, returns, signature, idle: Arc::default() }
     }
 
-    pub fn is_volatile(&self) -> bool {
-        self.signature.volatility == Volatility::Volatile
+    pub(super) fn with_volatility(&self, is_volatile: bool) -> Self {
+        let volatility = if is_volatile { Volatility::Volatile } else { Volatility::Immutable };
+        Self { signature: Signature::user_defined(volatility), ..self.clone() }
     }
 
     fn call(&self, arguments: &[ArrayRef], rows: usize) -> Result<ArrayRef> {

@@ -8,9 +8,9 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 use datafusion::common::Result;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
-use futures::{StreamExt, TryStreamExt, stream};
+use futures::{StreamExt, stream};
 
-use super::{BoundKernel, Kernel};
+use super::{BoundKernel, Kernel, Upstream};
 use crate::convert::relabel;
 use crate::plan::{Batches, Transform, unique_names};
 
@@ -35,7 +35,8 @@ impl Transform for MapBatches {
     fn apply(self: Arc<Self>, input: SendableRecordBatchStream, context: Arc<TaskContext>) -> Batches {
         let batch_size = context.session_config().batch_size();
         let (schema, ready) = (self.schema(), VecDeque::new());
-        let partition = Partition { map: self, schema, batch_size, input: Some(input), kernel: None, ready };
+        let input = Arc::new(Upstream::new(input, self.input.clone()));
+        let partition = Partition { map: self, schema, batch_size, input, kernel: None, ready };
         stream::try_unfold(partition, |mut partition| async { Ok(partition.next().await?.zip(Some(partition))) })
             .boxed()
     }
@@ -46,8 +47,7 @@ struct Partition {
     map: Arc<MapBatches>,
     schema: SchemaRef,
     batch_size: usize,
-    /// `None` after its last batch.
-    input: Option<SendableRecordBatchStream>,
+    input: Arc<Upstream>,
     /// Opened late, so that partitions that wait for a shuffle hold no instance.
     kernel: Option<Box<dyn Kernel>>,
     ready: VecDeque<RecordBatch>,
@@ -59,26 +59,23 @@ impl Partition {
         while self.ready.is_empty() {
             // A kernel that returns no rows would otherwise never let a cancelled job stop.
             tokio::task::coop::consume_budget().await;
-            let batch = match &mut self.input {
-                Some(input) => input.try_next().await?,
-                None => None,
-            };
-            if batch.as_ref().is_some_and(|batch| batch.num_rows() == 0) {
-                continue;
-            }
+            let batch = self.input.next().await?;
+            let is_at_end = batch.is_none();
             let kernel = match &mut self.kernel {
                 Some(kernel) => kernel,
-                None => self.kernel.insert(map.kernel.open(&map.input, &map.output)?),
-            };
-            let results = match batch {
-                Some(batch) => kernel.process(relabel(&batch, &map.input)?),
                 None => {
-                    self.input = None;
-                    kernel.finish()
+                    let kernel = self.kernel.insert(map.kernel.open(&map.input, &map.output)?);
+                    kernel.connect(self.input.clone());
+                    kernel
                 }
             };
+            let results = match batch {
+                Some(batch) => kernel.process(batch),
+                None => kernel.finish(),
+            };
+            self.input.check()?;
             let results = results.map_err(|message| map.kernel.failure(message))?;
-            if results.is_empty() && self.input.is_none() {
+            if results.is_empty() && is_at_end {
                 return Ok(None);
             }
             for result in results {

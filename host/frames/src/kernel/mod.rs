@@ -2,6 +2,8 @@
 
 mod function;
 mod map;
+mod placement;
+mod upstream;
 
 use std::sync::Arc;
 
@@ -11,6 +13,8 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use function::KernelFunction;
 pub(crate) use map::MapBatches;
+pub(crate) use placement::guard_calls;
+pub use upstream::Upstream;
 
 use crate::convert::Zone;
 use crate::{Error, Result};
@@ -44,6 +48,9 @@ pub struct ScalarFunction {
 /// One open instance. Batches have the host's own Arrow types, and the schemas given to `open`. Both calls block,
 /// on a thread of the runtime. A kernel that has failed is not called again.
 pub trait Kernel: Send {
+    /// Before the first batch of a partition: where the kernel can get the next ones without returning.
+    fn connect(&mut self, _upstream: Arc<Upstream>) {}
+
     fn process(&mut self, batch: RecordBatch) -> Result<Vec<RecordBatch>, String>;
 
     /// Called after the last batch, again and again until it returns no batch, so that a large result streams.

@@ -1,6 +1,7 @@
 //! The engine through its public interface, with native kernels in place of components.
 #![allow(clippy::unwrap_used, clippy::panic)]
 
+mod calls;
 mod convert;
 mod kernels;
 mod losses;
@@ -148,6 +149,13 @@ impl Kernel for Native {
         let same = || RecordBatch::try_new(self.output.clone(), batch.columns().to_vec()).unwrap();
         match self.name.as_str() {
             "same" => Ok(vec![same()]),
+            "strict" => {
+                let ids = batch.column(0).as_any().downcast_ref::<Int64Array>().unwrap();
+                if let Some(id) = ids.iter().find(|id| id.is_none_or(|id| id % 3 == 0)) {
+                    return Err(format!("called with {id:?}"));
+                }
+                Ok(vec![RecordBatch::try_new(self.output.clone(), vec![batch.column(0).clone()]).unwrap()])
+            }
             "first" => Ok(vec![same().slice(0, 1)]),
             "count" => {
                 self.count = self.count.map(|count| count + batch.num_rows() as i64);

@@ -6,6 +6,7 @@
 mod context;
 mod files;
 mod frames;
+pub(crate) mod partition;
 pub(crate) mod wasi;
 
 use std::sync::Arc;
@@ -37,6 +38,9 @@ pub(crate) struct State {
     pub call: Option<Call>,
     /// The SQL whose syntax a step's check has asked about.
     pub checked_sql: Vec<(String, Syntax)>,
+    pub kernel_input: Option<partition::KernelInput>,
+    /// The running step's, once it has asked for one.
+    mailbox: Option<u64>,
     wasi: wasi::Wasi,
 }
 
@@ -59,6 +63,8 @@ impl State {
             handles: Handles::new(limits.handles),
             call: None,
             checked_sql: Vec::new(),
+            kernel_input: None,
+            mailbox: None,
             wasi,
         }
     }
@@ -66,6 +72,9 @@ impl State {
     pub fn end_call(&mut self) {
         self.call = None;
         self.checked_sql.clear();
+        if let Some(address) = self.mailbox.take() {
+            self.code.mailboxes.close(address);
+        }
         self.handles.end_call();
     }
 

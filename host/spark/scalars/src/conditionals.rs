@@ -2,10 +2,11 @@
 
 use arrow::compute::kernels::zip::zip;
 use arrow::compute::{is_not_null, nullif};
+use datafusion::common::tree_node::TreeNode;
 use datafusion::functions::core::{greatest, least};
 use datafusion::logical_expr::{Case, Expr};
 use stepwell_spark_core::interval::Fields;
-use stepwell_spark_core::{Context, coerce};
+use stepwell_spark_core::{Context, coerce, is_random};
 
 use crate::binding::any_nullable;
 use crate::prelude::*;
@@ -73,7 +74,7 @@ fn coalesce(call: &Call) -> Result<Typed> {
     // A fallback that may fail must be computed only for the rows that need it.
     let is_safe = |arg: &Typed| matches!(arg.expr, Expr::Column(_) | Expr::Literal(..));
     let result = match values.split_last() {
-        Some((_, tested)) if !call.args.iter().skip(1).all(is_safe) && !tested.iter().any(|v| v.expr.is_volatile()) => {
+        Some((_, tested)) if !call.args.iter().skip(1).all(is_safe) && !tested.iter().any(depends_on_chance) => {
             let conditions = tested.iter().map(|value| call.call("isnotnull", vec![value.clone()]));
             choose(call, conditions.collect::<Result<_>>()?, values)?
         }
@@ -83,6 +84,15 @@ fn coalesce(call: &Call) -> Result<Typed> {
         }
     };
     Ok(result.with_nullable(nullable).with_interval(Fields::covering(&call.args)))
+}
+
+/// Whether computing the value twice could give two answers.
+fn depends_on_chance(value: &Typed) -> bool {
+    let draws = |part: &Expr| {
+        let Expr::ScalarFunction(call) = part else { return Ok(false) };
+        Ok(is_random(&call.func) || part.is_volatile_node() && !part.any_column_refs())
+    };
+    value.expr.exists(draws).unwrap_or(true)
 }
 
 fn first_not_null(args: &Args) -> Result<ArrayRef> {

@@ -49,6 +49,7 @@ mod plan;
 mod random;
 mod relation;
 mod resolve;
+mod short_circuit;
 mod statement;
 mod syntax;
 
@@ -59,8 +60,9 @@ pub use frame::{Grouping, JoinCondition, Pivot, PivotValues, SetOperation};
 pub use functions::{is_builtin, supported as supported_functions, unknown_functions, unsupported_functions};
 pub use guards::configure;
 pub use relation::Relation;
+pub use short_circuit::{only_where, short_circuit};
 pub use statement::{Statement, Syntax, check_syntax, sql};
-pub use stepwell_spark_composites::{has_growing_state, spill_group};
+pub use stepwell_spark_composites::{has_growing_state, lambda_body, spill_group};
 pub use stepwell_spark_core::Settings;
 
 /// Runs one level of a recursion, on a new stack if the caller's thread has little left.

@@ -36,6 +36,11 @@ pub trait Host {
         None
     }
 
+    /// Whether a script's class may extend this one.
+    fn is_extensible(&self, _class: &str) -> bool {
+        false
+    }
+
     fn is_package(&self, _path: &str) -> bool {
         false
     }

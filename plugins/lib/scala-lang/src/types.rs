@@ -108,7 +108,7 @@ impl Type {
     }
 
     /// The index of the class, if the script defines it.
-    pub(crate) fn class(&self) -> Option<usize> {
+    pub fn class(&self) -> Option<usize> {
         self.name.rsplit_once('#')?.1.parse().ok()
     }
 

@@ -3,6 +3,7 @@
 mod actions;
 pub(crate) mod grouped;
 pub(crate) mod missing;
+pub(crate) mod sampling;
 pub(crate) mod statistics;
 mod transformations;
 

@@ -41,6 +41,7 @@ pub use column::Column;
 pub use context::begin_step;
 pub use error::{Error, Result};
 pub use frame::DataFrame;
+pub use frame::sampling::split_bounds;
 pub use object::{Object, is_member};
 pub use row::Row;
 pub use types::{DataType, StructField, StructType};

@@ -3,21 +3,26 @@
 use stepwell_scala_lang::{Call, Iter, Outcome, SeqKind, Signal, Table, TableKind, Type, Value, Vm, method_function};
 use stepwell_sdk::{Destination, Frame};
 
-use super::input::binary;
-use super::{Rdd, Stage, stage};
+use super::statistics::Statistics;
+use super::transformations::ordering;
+use super::{Rdd, Stage, rows, whole};
+use crate::arguments::{named, optional_long};
 use crate::bridge::Lift;
-use crate::dataset;
+use crate::{accumulator, dataset};
 
 /// A failure while a job runs, as Spark reports it.
-fn in_job<T>(result: stepwell_sdk::Result<T>) -> Outcome<T> {
+pub(super) fn in_job<T>(result: stepwell_sdk::Result<T>) -> Outcome<T> {
     result.map_err(stepwell_spark_api::Error::in_job).lift()
 }
 
-fn gather(vm: &Vm, frame: &Frame) -> Outcome<Vec<Value>> {
+/// The elements of a frame of [`rows`], each with its partition.
+fn gather(vm: &Vm, frame: &Frame) -> Outcome<Vec<(i64, Value)>> {
     let mut items = Vec::new();
     for batch in in_job(frame.batches())? {
-        for bytes in binary(&in_job(batch)?, "value")?.iter().flatten() {
-            items.push(vm.unpickle(bytes)?);
+        for row in rows::read(&in_job(batch)?)? {
+            if let Some(bytes) = row.value {
+                items.push((row.part, vm.unpickle(bytes)?));
+            }
         }
     }
     Ok(items)
@@ -29,28 +34,63 @@ fn empty() -> Signal {
 
 impl Rdd {
     /// The first elements, or all.
-    pub fn take(&self, vm: &Vm, count: Option<u64>) -> Outcome<Vec<Value>> {
-        let frame = self.pickled(vm)?;
-        gather(vm, &count.map_or(Ok(frame.clone()), |count| frame.limit(count)).lift()?)
+    pub(super) fn take(&self, vm: &Vm, count: Option<u64>) -> Outcome<Vec<Value>> {
+        // Without a kernel after it, a sort need only find the first rows.
+        let is_only_sorted = self.stages.is_empty() && self.input.parts("ranges").is_some();
+        let mut frame = match count {
+            _ if is_only_sorted => self.frame.clone(),
+            Some(_) if !self.is_in_order => {
+                self.run(vm, "elements", &[], rows::ROWS)?.sort(&["part", "number"]).lift()?
+            }
+            _ => self.stored(vm)?,
+        };
+        if let Some(count) = count {
+            frame = frame.filter("value IS NOT NULL").and_then(|elements| elements.limit(count)).lift()?;
+        }
+        let mut items = gather(vm, &frame)?;
+        if !self.is_in_order {
+            items.sort_by_key(|(part, _)| *part);
+        }
+        Ok(items.into_iter().map(|(_, item)| item).collect())
     }
 
-    /// What the partitions reduce to, merged into one. `combine` is as for [`Self::reduced`].
-    fn total(&self, vm: &mut Vm, combine: &[Value], merge: &Value, zero: Option<&Value>) -> Outcome<Option<Value>> {
-        // A copy, since `merge` may change it.
-        let mut bytes = Vec::new();
-        let mut total = zero.map(|zero| vm.pickle(zero, &mut bytes).and_then(|()| vm.unpickle(&bytes))).transpose()?;
-        for pair in gather(vm, &self.then(Stage::KeyWith, &Value::Unit).keyed(vm, combine)?)? {
+    fn reduce(&self, vm: &mut Vm, merge: &Value) -> Outcome<Option<Value>> {
+        let partials = self.then(Stage::KeyWith, &Value::Unit).keyed(vm, std::slice::from_ref(merge))?;
+        let mut total = None;
+        for (_, pair) in gather(vm, &partials)? {
             let partial = pair.as_pair()?.1.clone();
             total = Some(total.map_or(Ok(partial.clone()), |total| vm.call2(merge, total, partial))?);
         }
         Ok(total)
     }
 
-    fn reduce(&self, vm: &mut Vm, merge: &Value) -> Outcome<Option<Value>> {
-        self.total(vm, std::slice::from_ref(merge), merge, None)
+    /// Each partition as the one element that it folds to.
+    fn folded(&self, zero: &Value, add: &Value) -> Outcome<Self> {
+        Ok(self.with_exact_partitions()?.then(Stage::Fold, &Value::pair(zero.clone(), add.clone())))
     }
 
-    fn count(&self, vm: &mut Vm) -> Outcome<i64> {
+    fn aggregate(&self, vm: &mut Vm, zero: &Value, add: &Value, merge: &Value) -> Outcome {
+        let partials = self.folded(zero, add)?.take(vm, None)?;
+        // A copy, since `merge` may change it.
+        let mut bytes = Vec::new();
+        vm.pickle(zero, &mut bytes)?;
+        partials.into_iter().try_fold(vm.unpickle(&bytes)?, |total, partial| vm.call2(merge, total, partial))
+    }
+
+    fn statistics(&self, vm: &Vm) -> Outcome<Statistics> {
+        self.then(Stage::Statistics, &Value::Unit)
+            .take(vm, None)?
+            .iter()
+            .try_fold(Statistics::EMPTY, Statistics::merged)
+    }
+
+    /// The updates come back as the job's result, so each counts once whatever is tried again, and on a cluster too.
+    fn run_for_effects(&self, vm: &mut Vm) -> Outcome {
+        let updates = gather(vm, &self.run(vm, "updates", &[], rows::ROWS)?)?;
+        updates.iter().try_for_each(|(_, update)| accumulator::merge(vm, update)).map(Value::from)
+    }
+
+    pub(super) fn count(&self, vm: &mut Vm) -> Outcome<i64> {
         let ones = self.then(Stage::PairWith, &Value::Long(1)).then(Stage::Part, &1.into());
         ones.reduce(vm, &method_function("+"))?.map_or(Ok(0), |count| count.long())
     }
@@ -61,12 +101,10 @@ impl Rdd {
             .map_or(Ok(0.0), |sum| sum.double())
     }
 
-    fn least(&self, vm: &mut Vm, count: &Value, ordering: Option<&Value>, is_reversed: bool) -> Outcome {
-        let ordering =
-            ordering.cloned().map_or_else(|| vm.send(&Value::Static("Ordering".into()), "apply", &[]), Ok)?;
-        let ordering = if is_reversed { vm.send(&ordering, "reverse", &[])? } else { ordering };
+    fn least(&self, vm: &mut Vm, count: &Value, given: Option<&Value>, is_reversed: bool) -> Outcome {
+        let ordering = ordering(vm, given, is_reversed)?;
         let candidates = self.then(Stage::Least, &Value::pair(count.clone(), ordering.clone())).take(vm, None)?;
-        stage::least(vm, candidates, count, &ordering)
+        whole::least(vm, candidates, count, &ordering)
     }
 
     fn to_map(&self, vm: &Vm, kind: TableKind) -> Outcome {
@@ -77,11 +115,10 @@ impl Rdd {
         Ok(Table::map(kind, entries.collect::<Outcome<Vec<_>>>()?).into())
     }
 
-    fn counts(&self, vm: &Vm) -> Outcome {
+    fn counts(&self, vm: &mut Vm) -> Outcome {
         let add = method_function("+");
-        self.then(Stage::PairWith, &Value::Long(1))
-            .reduced(vm, std::slice::from_ref(&add), &add)?
-            .to_map(vm, TableKind::Immutable)
+        let ones = self.then(Stage::PairWith, &Value::Long(1));
+        ones.reduced(vm, std::slice::from_ref(&add), &add, &[])?.to_map(vm, TableKind::Immutable)
     }
 
     pub(super) fn action(&self, vm: &mut Vm, this: &Value, call: Call<'_>) -> Outcome {
@@ -94,11 +131,37 @@ impl Rdd {
             ("isEmpty", []) => self.take(vm, Some(1))?.is_empty().into(),
             ("count", []) => self.count(vm)?.into(),
             ("sum", []) => self.sum(vm)?.into(),
-            ("mean", []) => (self.sum(vm)? / self.count(vm)?.max(1) as f64).into(),
+            ("stats", []) => Value::native(self.statistics(vm)?),
+            ("mean" | "stdev" | "variance" | "popStdev" | "popVariance" | "sampleStdev" | "sampleVariance", []) => {
+                self.statistics(vm)?.figure(call.name).ok_or(Signal::Absent)?.into()
+            }
+            ("countApproxDistinct", [] | [_]) => self.distinct(vm, &[])?.count(vm)?.into(),
+            ("getNumPartitions", []) => Value::count(self.partition_count(vm)?),
+            ("partitions", []) => {
+                let partition = |index| Value::term("Partition", [Value::count(index)]);
+                SeqKind::Array.of((0..self.partition_count(vm)?).map(partition).collect::<Vec<_>>())
+            }
+            ("partitioner", []) => self.partitioner.clone().into(),
+            ("lookup", [key]) => SeqKind::WrappedArray.of(self.then(Stage::Lookup, key).take(vm, None)?),
+            ("reduceByKeyLocally", [merge]) => {
+                self.reduced(vm, std::slice::from_ref(merge), merge, &[])?.to_map(vm, TableKind::Mutable)?
+            }
+            ("takeSample", _) => {
+                let [Some(repeats), Some(count), seed] = named(call, ["withReplacement", "num", "seed"])? else {
+                    return Err(Signal::Absent);
+                };
+                self.take_sample(vm, repeats.bool()?, count.size()?, optional_long(seed)?)?
+            }
+            ("randomSplit", _) => {
+                let [Some(weights), seed] = named(call, ["weights", "seed"])? else { return Err(Signal::Absent) };
+                let weights = vm.items(&weights)?;
+                self.random_split(vm, &weights, optional_long(seed)?)?
+            }
             ("reduce" | "treeReduce", [merge, ..]) => self.reduce(vm, merge)?.ok_or_else(empty)?,
             ("fold", [zero, add @ merge]) | ("aggregate", [zero, add, merge]) => {
-                self.total(vm, &[add.clone(), zero.clone(), true.into()], merge, Some(zero))?.unwrap_or_default()
+                self.aggregate(vm, zero, add, merge)?
             }
+            ("treeAggregate", [zero, add, merge, ..]) => self.folded(zero, add)?.aggregate(vm, zero, merge, merge)?,
             ("top" | "takeOrdered", [count, ordering @ ..]) => {
                 self.least(vm, count, ordering.first(), call.name == "top")?
             }
@@ -109,9 +172,9 @@ impl Rdd {
             ("collectAsMap", []) => self.to_map(vm, TableKind::Mutable)?,
             ("countByValue", []) => self.counts(vm)?,
             ("countByKey", []) => self.then(Stage::Part, &0.into()).counts(vm)?,
-            ("foreach", [function]) => self.then(Stage::Foreach, function).take(vm, None).map(drop)?.into(),
+            ("foreach", [function]) => self.then(Stage::Foreach, function).run_for_effects(vm)?,
             ("foreachPartition", [function]) => {
-                self.then(Stage::ForeachPartition, function).take(vm, None).map(drop)?.into()
+                self.with_exact_partitions()?.then(Stage::ForeachPartition, function).run_for_effects(vm)?
             }
             ("saveAsTextFile", [path]) => {
                 let lines = self.then(Stage::Map, &method_function("toString")).encode(vm, &Type::named("String"))?;

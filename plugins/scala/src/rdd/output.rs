@@ -1,48 +1,26 @@
 //! The end of a chain: from elements to a kernel's batches.
 
 use std::rc::Rc;
-use std::sync::Arc;
 
 use indexmap::IndexMap;
 use stepwell_scala_lang::{Outcome, Signal, Value, Vm, sort_key};
 use stepwell_sdk::RecordBatch;
-use stepwell_sdk::arrow_array::builder::BinaryBuilder;
-use stepwell_sdk::arrow_array::{ArrayRef, Int64Array};
 use stepwell_spark_api::{self as api, DataType, Row, StructType, arrow};
 
+use super::partitioner::Dealer;
+use super::rows::{self, BATCH_ROWS};
+use super::sampling::entropy;
+use super::stage::Sink;
 use crate::bridge::{Lift, to_api};
 use crate::cdap::{Record, Schema};
 use crate::spark::Spark;
 
-pub const PICKLED: &str = "value binary";
-/// `number` keeps the values of a key in the order in which a partition met them.
-pub const KEYED: &str = "key binary, number bigint, value binary";
-pub const BATCH_ROWS: usize = 8192;
 /// Partial reduction starts afresh when it holds this many keys, or has taken this many values, which bounds
 /// its memory even where a key's total grows with each value.
 const COMBINED_KEYS: usize = 1 << 17;
 const COMBINED_VALUES: usize = 1 << 22;
-
-#[derive(Default)]
-pub struct Pickles {
-    builder: BinaryBuilder,
-    scratch: Vec<u8>,
-}
-
-impl Pickles {
-    pub fn push(&mut self, write: impl FnOnce(&mut Vec<u8>) -> Outcome<()>) -> Outcome<()> {
-        self.scratch.clear();
-        write(&mut self.scratch).map(|()| self.builder.append_value(&self.scratch))
-    }
-
-    fn take(&mut self) -> ArrayRef {
-        Arc::new(self.builder.finish())
-    }
-
-    pub fn into_batch(mut self) -> Outcome<RecordBatch> {
-        RecordBatch::try_from_iter([("value", self.take())]).lift()
-    }
-}
+/// A row's number is its partition's, followed by this many bits of its place there.
+const PLACE_BITS: u32 = 40;
 
 enum Format {
     Rows {
@@ -53,8 +31,14 @@ enum Format {
         schema: Rc<Schema>,
         columns: StructType,
     },
-    Pickled,
-    Keyed,
+    /// Each partition behind its mark, which may be given a random number by which to tell it from all others.
+    Elements {
+        is_labelled: bool,
+    },
+    /// Elements for a shuffle that only moves them.
+    Dealt(Dealer),
+    /// Pairs for a shuffle that brings equal keys together.
+    Keyed(Dealer),
     /// Pairs of a sort key and an element.
     Sorted {
         ascending: bool,
@@ -76,47 +60,147 @@ enum Start {
     Zero(Vec<u8>),
 }
 
+impl Combiner {
+    /// Takes `[]` for none, `[add]`, or `[add, start, whether start is a zero]`.
+    fn new(vm: &Vm, described: &[Value]) -> Outcome<Option<Self>> {
+        let (add, start) = match described {
+            [] => return Ok(None),
+            [add, start, Value::Bool(false)] => (add, Start::Function(start.clone())),
+            [add, zero, _] => {
+                let mut bytes = Vec::new();
+                vm.pickle(zero, &mut bytes)?;
+                (add, Start::Zero(bytes))
+            }
+            [add, ..] => (add, Start::FirstValue),
+        };
+        Ok(Some(Self { start, add: add.clone(), totals: IndexMap::default(), taken: 0 }))
+    }
+}
+
 pub struct Output {
     format: Format,
     combiner: Option<Combiner>,
     rows: Vec<Row>,
-    keys: Pickles,
-    values: Pickles,
-    /// The numbers of the first and the next row of the batch being built.
-    numbers: std::ops::Range<i64>,
+    stored: rows::Writer,
+    /// Room for one row's bytes.
+    key: Vec<u8>,
+    value: Vec<u8>,
+    part: i64,
+    number: i64,
     pub ready: Vec<RecordBatch>,
 }
 
 impl Output {
-    pub fn new(vm: &Vm, described: &Value) -> Outcome<Self> {
+    pub fn new(vm: &mut Vm, described: &Value) -> Outcome<Self> {
         let Value::Term(term) = described else { return Err(Signal::Absent) };
-        let combiner =
-            |start, add: &Value| Some(Combiner { start, add: add.clone(), totals: IndexMap::default(), taken: 0 });
-        let (format, combiner) = match (&*term.class, &*term.parts) {
+        let mut combiner = None;
+        let format = match (&*term.class, &*term.parts) {
             ("rows", [schema, is_product]) if let Some(DataType::Struct(schema)) = Spark::data_type(schema) => {
-                (Format::Rows { schema: schema.clone(), is_product: is_product.bool()? }, None)
+                Format::Rows { schema: schema.clone(), is_product: is_product.bool()? }
             }
-            ("records", [schema]) => Schema::of(schema)
-                .and_then(|schema| Ok((Format::Records { columns: schema.columns()?, schema }, None)))?,
-            ("sorted", [ascending]) => (Format::Sorted { ascending: ascending.bool()? }, None),
-            ("keyed", [add]) => (Format::Keyed, combiner(Start::FirstValue, add)),
-            ("keyed", [add, start, Value::Bool(false)]) => {
-                (Format::Keyed, combiner(Start::Function(start.clone()), add))
+            ("records", [schema]) => {
+                let schema = Schema::of(schema)?;
+                Format::Records { columns: schema.columns()?, schema }
             }
-            ("keyed", [add, zero, _]) => {
-                let mut bytes = Vec::new();
-                vm.pickle(zero, &mut bytes)?;
-                (Format::Keyed, combiner(Start::Zero(bytes), add))
+            ("sorted", [ascending]) => Format::Sorted { ascending: ascending.bool()? },
+            ("dealt", [partitioner]) => Format::Dealt(Dealer::new(vm, partitioner)?),
+            ("keyed", [partitioner, combine @ ..]) => {
+                combiner = Combiner::new(vm, combine)?;
+                Format::Keyed(Dealer::new(vm, partitioner)?)
             }
-            ("keyed", _) => (Format::Keyed, None),
-            _ => (Format::Pickled, None),
+            (class, _) => Format::Elements { is_labelled: class == "labelled" },
         };
-        let (rows, keys, values, ready) = Default::default();
-        Ok(Self { format, combiner, rows, keys, values, numbers: 0..0, ready })
+        let (rows, stored, key, value, ready) = Default::default();
+        Ok(Self { format, combiner, rows, stored, key, value, part: 0, number: 0, ready })
     }
 
+    pub fn start_partition(&mut self, vm: &mut Vm, part: i64) -> Outcome<()> {
+        self.spill(vm)?;
+        (self.part, self.number) = (part, part << PLACE_BITS);
+        match &mut self.format {
+            Format::Elements { is_labelled } => {
+                self.part = if *is_labelled { entropy() & i64::MAX } else { part };
+                self.stored.mark(self.part);
+            }
+            Format::Dealt(dealer) | Format::Keyed(dealer) => dealer.start_partition(part),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn spill(&mut self, vm: &mut Vm) -> Outcome<()> {
+        let Some(mut combiner) = self.combiner.take() else { return Ok(()) };
+        combiner.totals.drain(..).try_for_each(|(key, total)| self.write(vm, &Value::pair(key, total)))?;
+        self.combiner = Some(Combiner { taken: 0, ..combiner });
+        Ok(())
+    }
+
+    fn write(&mut self, vm: &mut Vm, item: &Value) -> Outcome<()> {
+        self.key.clear();
+        match &mut self.format {
+            Format::Elements { .. } => self.store(vm, self.part, item)?,
+            Format::Dealt(dealer) => {
+                let part = dealer.partition_of(vm, item)?;
+                self.store(vm, part, item)?;
+            }
+            Format::Keyed(dealer) => {
+                let part = dealer.partition_of(vm, item)?;
+                vm.pickle_key(item.as_pair()?.0, &mut self.key)?;
+                self.store(vm, part, item)?;
+            }
+            Format::Sorted { ascending } => {
+                let (key, element) = item.as_pair()?;
+                sort_key(key, &mut self.key)?;
+                if !*ascending {
+                    self.key.iter_mut().for_each(|byte| *byte = !*byte);
+                }
+                self.store(vm, 0, element)?;
+            }
+            Format::Records { schema, .. } => {
+                let record = item.downcast::<Record>().ok_or_else(|| Signal::mismatch("a StructuredRecord", item))?;
+                self.rows.push(record.conformed(vm, schema)?);
+            }
+            Format::Rows { is_product, .. } => self.rows.push(match to_api(vm, item)? {
+                cell if !*is_product => Row::new(None, [cell]),
+                api::Value::Row(row) => row,
+                api::Value::Tuple(cells) => Row::new(None, cells),
+                api::Value::Record(record) => {
+                    Row::new(None, record.fields.iter().map(|(_, cell)| cell.clone()).collect::<Vec<_>>())
+                }
+                _ => return Err(Signal::mismatch("a Row", item)),
+            }),
+        }
+        if self.rows.len() + self.stored.len() >= BATCH_ROWS { self.close_batch() } else { Ok(()) }
+    }
+
+    fn store(&mut self, vm: &Vm, part: i64, element: &Value) -> Outcome<()> {
+        self.value.clear();
+        vm.pickle(element, &mut self.value)?;
+        self.stored.push(&rows::Row { part, key: &self.key, value: Some(&self.value) }, self.number);
+        self.number += 1;
+        Ok(())
+    }
+
+    pub fn close_batch(&mut self) -> Outcome<()> {
+        let batch = match &self.format {
+            _ if self.rows.len() + self.stored.len() == 0 => return Ok(()),
+            Format::Rows { schema, .. } | Format::Records { columns: schema, .. } => {
+                arrow::write_rows(&std::mem::take(&mut self.rows), schema).lift()?
+            }
+            _ => self.stored.take_batch()?,
+        };
+        self.ready.push(batch);
+        Ok(())
+    }
+
+    pub fn finish(&mut self, vm: &mut Vm) -> Outcome<()> {
+        self.spill(vm).and_then(|()| self.close_batch())
+    }
+}
+
+impl Sink for Output {
     #[inline]
-    pub fn push(&mut self, vm: &mut Vm, item: Value) -> Outcome<()> {
+    fn accept(&mut self, vm: &mut Vm, item: Value) -> Outcome<()> {
         let Some(combiner) = &mut self.combiner else { return self.write(vm, &item) };
         let (key, value) = item.as_pair()?;
         if let Some(total) = combiner.totals.get_mut(key) {
@@ -135,71 +219,5 @@ impl Output {
         } else {
             Ok(())
         }
-    }
-
-    fn spill(&mut self, vm: &mut Vm) -> Outcome<()> {
-        let Some(mut combiner) = self.combiner.take() else { return Ok(()) };
-        combiner.totals.drain(..).try_for_each(|(key, total)| self.write(vm, &Value::pair(key, total)))?;
-        self.combiner = Some(Combiner { taken: 0, ..combiner });
-        Ok(())
-    }
-
-    fn write(&mut self, vm: &mut Vm, item: &Value) -> Outcome<()> {
-        match &self.format {
-            Format::Pickled => self.values.push(|bytes| vm.pickle(item, bytes))?,
-            Format::Keyed => {
-                self.keys.push(|bytes| vm.pickle_key(item.as_pair()?.0, bytes))?;
-                self.values.push(|bytes| vm.pickle(item, bytes))?;
-            }
-            Format::Sorted { ascending } => {
-                let (key, element) = item.as_pair()?;
-                let flip = if *ascending { 0 } else { u8::MAX };
-                self.keys
-                    .push(|bytes| sort_key(key, bytes).map(|()| bytes.iter_mut().for_each(|byte| *byte ^= flip)))?;
-                self.values.push(|bytes| vm.pickle(element, bytes))?;
-            }
-            Format::Records { schema, .. } => {
-                let record = item.downcast::<Record>().ok_or_else(|| Signal::mismatch("a StructuredRecord", item))?;
-                self.rows.push(record.conformed(vm, schema)?);
-            }
-            Format::Rows { is_product, .. } => self.rows.push(match to_api(vm, item)? {
-                cell if !is_product => Row::new(None, [cell]),
-                api::Value::Row(row) => row,
-                api::Value::Tuple(cells) => Row::new(None, cells),
-                api::Value::Record(record) => {
-                    Row::new(None, record.fields.iter().map(|(_, cell)| cell.clone()).collect::<Vec<_>>())
-                }
-                _ => return Err(Signal::mismatch("a Row", item)),
-            }),
-        }
-        self.numbers.end += 1;
-        if self.numbers.end - self.numbers.start >= BATCH_ROWS as i64 { self.close_batch() } else { Ok(()) }
-    }
-
-    pub fn close_batch(&mut self) -> Outcome<()> {
-        let end = self.numbers.end;
-        let numbers = std::mem::replace(&mut self.numbers, end..end);
-        let batch = match &self.format {
-            _ if numbers.is_empty() => return Ok(()),
-            Format::Rows { schema, .. } | Format::Records { columns: schema, .. } => {
-                arrow::write_rows(&std::mem::take(&mut self.rows), schema).lift()?
-            }
-            Format::Pickled => std::mem::take(&mut self.values).into_batch()?,
-            Format::Keyed | Format::Sorted { .. } => {
-                let numbers: ArrayRef = Arc::new(Int64Array::from_iter_values(numbers));
-                RecordBatch::try_from_iter([
-                    ("key", self.keys.take()),
-                    ("number", numbers),
-                    ("value", self.values.take()),
-                ])
-                .lift()?
-            }
-        };
-        self.ready.push(batch);
-        Ok(())
-    }
-
-    pub fn finish(&mut self, vm: &mut Vm) -> Outcome<()> {
-        self.spill(vm).and_then(|()| self.close_batch())
     }
 }

@@ -1,13 +1,14 @@
-//! The narrow operations, through which a kernel pushes one element at a time.
+//! The narrow operations, and the work of those that take one element at a time.
+
+use std::collections::VecDeque;
+use std::rc::Rc;
 
 use stepwell_scala_lang::{Iter, Outcome, SeqKind, Signal, Value, Vm};
-
-use super::output::Output;
 
 macro_rules! stages {
     ($($(#[$doc:meta])* $name:ident,)*) => {
         /// Each goes with one value, which is the script's function where there is one.
-        #[derive(Clone, Copy, PartialEq, Eq)]
+        #[derive(Clone, Copy, PartialEq, Eq, PartialOrd)]
         pub enum Stage {
             $($(#[$doc])* $name,)*
         }
@@ -42,14 +43,27 @@ stages! {
     Subtract,
     /// A cogroup to its key, if both sides have it.
     Intersect,
+    /// The value of a pair that has this key.
+    Lookup,
     MapGroup,
     Foreach,
-    Index,
-    /// Takes each batch for a partition, since a kernel cannot wait for more input inside a call.
+    /// This and those after it take a whole partition.
     MapPartitions,
+    MapPartitionsWithIndex,
     ForeachPartition,
-    /// The least `(count, ordering)` of each batch.
+    Glom,
+    Size,
+    /// With `(zero, function)`.
+    Fold,
+    Statistics,
+    /// The least `(count, ordering)`.
     Least,
+    /// By `(key function, ordering)`.
+    Sort,
+    /// Numbers the elements, given `(each partition's first number, step)`.
+    Index,
+    Zip,
+    Sample,
 }
 
 impl Stage {
@@ -57,27 +71,61 @@ impl Stage {
     pub fn with(self, operand: &Value) -> Value {
         Value::pair(Value::count(self as usize), operand.clone())
     }
+
+    pub fn takes_partition(self) -> bool {
+        self >= Self::MapPartitions
+    }
+
+    /// Whether each key is still where its partitioner put it.
+    pub fn keeps_keys(self) -> bool {
+        use Stage::*;
+        matches!(self, Filter | MapValues | FlatMapValues | Tag | Untag | Join | Subtract | Sort | Sample)
+    }
 }
 
 pub struct Step {
-    stage: Stage,
-    operand: Value,
-    /// The batch so far, for the stages that work on a whole one.
-    held: Vec<Value>,
-    count: i64,
+    pub stage: Stage,
+    pub operand: Value,
 }
 
 impl Step {
     pub fn new(described: &Value) -> Outcome<Self> {
         let (index, operand) = described.as_pair()?;
-        let stage = *STAGES.get(index.size()?).ok_or(Signal::Absent)?;
-        Ok(Self { stage, operand: operand.clone(), held: Vec::new(), count: 0 })
+        Ok(Self { stage: *STAGES.get(index.size()?).ok_or(Signal::Absent)?, operand: operand.clone() })
     }
 }
 
-pub fn push(vm: &mut Vm, steps: &mut [Step], output: &mut Output, item: Value) -> Outcome<()> {
-    let Some((step, rest)) = steps.split_first_mut() else { return output.push(vm, item) };
-    let mut next = |vm: &mut Vm, item| push(vm, rest, output, item);
+/// Takes what comes out of the last step.
+pub trait Sink {
+    fn accept(&mut self, vm: &mut Vm, item: Value) -> Outcome<()>;
+}
+
+impl Sink for VecDeque<Value> {
+    fn accept(&mut self, _: &mut Vm, item: Value) -> Outcome<()> {
+        self.push_back(item);
+        Ok(())
+    }
+}
+
+/// What the steps make of the elements, as it is asked for.
+pub fn through(steps: Vec<Step>, elements: Rc<Iter>) -> Rc<Iter> {
+    if steps.is_empty() {
+        return elements;
+    }
+    let mut made = VecDeque::new();
+    Iter::new(move |vm| {
+        while made.is_empty()
+            && let Some(element) = elements.next(vm)?
+        {
+            push(vm, &steps, &mut made, element)?;
+        }
+        Ok(made.pop_front())
+    })
+}
+
+pub fn push(vm: &mut Vm, steps: &[Step], sink: &mut impl Sink, item: Value) -> Outcome<()> {
+    let Some((step, rest)) = steps.split_first() else { return sink.accept(vm, item) };
+    let mut next = |vm: &mut Vm, item| push(vm, rest, sink, item);
     let operand = &step.operand;
     let result = match step.stage {
         Stage::Map => vm.call1(operand, &item)?,
@@ -89,14 +137,6 @@ pub fn push(vm: &mut Vm, steps: &mut [Step], output: &mut Output, item: Value) -
         Stage::PairWith => Value::pair(item, operand.clone()),
         Stage::KeyWith => Value::pair(operand.clone(), item),
         Stage::Foreach => return vm.call1(operand, &item).map(drop),
-        Stage::Index => {
-            step.count += 1;
-            Value::pair(item, Value::Long(step.count - 1))
-        }
-        Stage::MapPartitions | Stage::ForeachPartition | Stage::Least => {
-            step.held.push(item);
-            return Ok(());
-        }
         stage => return push_pair(vm, stage, operand, &item, &mut next),
     };
     next(vm, result)
@@ -119,6 +159,8 @@ fn push_pair(
                 .and_then(|values| vm.for_each(&values, |vm, value| next(vm, keyed(value))));
         }
         Stage::Part => if operand.int()? == 0 { key } else { value }.clone(),
+        Stage::Lookup if key == operand => value.clone(),
+        Stage::Lookup => return Ok(()),
         Stage::Tag => keyed(Value::pair(operand.clone(), value.clone())),
         Stage::MapGroup => {
             vm.iterate(value).and_then(|values| vm.call2(operand, key.clone(), Value::Iterator(values)))?
@@ -158,29 +200,4 @@ fn side(values: &[Value], is_optional: bool) -> Vec<Value> {
         (true, []) => vec![Value::None],
         (true, _) => values.iter().map(|value| Some(value.clone()).into()).collect(),
     }
-}
-
-/// Lets the stages that hold a batch pass it on.
-pub fn flush(vm: &mut Vm, mut steps: &mut [Step], output: &mut Output) -> Outcome<()> {
-    while let Some((step, rest)) = steps.split_first_mut() {
-        if !step.held.is_empty() {
-            let held = std::mem::take(&mut step.held);
-            let results = match step.stage {
-                Stage::Least => {
-                    step.operand.as_pair().and_then(|(count, ordering)| least(vm, held, count, ordering))?
-                }
-                _ => vm.call1(&step.operand, &Value::Iterator(Iter::over(held.into())))?,
-            };
-            if step.stage != Stage::ForeachPartition {
-                vm.for_each(&results, |vm, item| push(vm, rest, output, item))?;
-            }
-        }
-        steps = rest;
-    }
-    Ok(())
-}
-
-pub fn least(vm: &mut Vm, items: Vec<Value>, count: &Value, ordering: &Value) -> Outcome {
-    let sorted = vm.send(&SeqKind::Array.of(items), "sorted", std::slice::from_ref(ordering))?;
-    vm.send(&sorted, "take", std::slice::from_ref(count))
 }

@@ -283,6 +283,7 @@ impl Lambdas for LambdaArguments<'_> {
         self.bound.push(index);
         let mut scope = self.scope.clone();
         scope.variables.extend(names.iter().cloned().zip(parameters.iter().cloned()));
-        scope.resolve(body).map_err(|error| invalid!("{}", self.failure.insert(error)))
+        let body = scope.resolve(body).map_err(|error| invalid!("{}", self.failure.insert(error)))?;
+        Ok(Typed { expr: crate::short_circuit(body.expr).map_err(|error| invalid!("{error}"))?, ..body })
     }
 }

@@ -171,7 +171,10 @@ impl Compiler<'_> {
                 Some(other) if self.lineage(other).contains(&id) => {
                     return Err(Error::at(parent.at, format!("illegal cyclic inheritance involving {ty}")));
                 }
-                None if !EXTENSIBLE.contains(&&*ty.name) && !ty.extends("Throwable") => {
+                None if !EXTENSIBLE.contains(&&*ty.name)
+                    && !ty.extends("Throwable")
+                    && !self.host.is_extensible(&ty.name) =>
+                {
                     return Err(Error::unsupported(parent.at, &format!("extending {ty}")));
                 }
                 None if ty.is("Enumeration") => {

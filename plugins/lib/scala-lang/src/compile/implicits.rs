@@ -130,7 +130,7 @@ impl Compiler<'_> {
         let key = match (name, &applied.types[..]) {
             _ if !self.has_implicits => return Ok(()),
             ("sorted" | "min" | "max", []) | ("top" | "takeOrdered", [_]) => receiver.element(),
-            ("sortByKey", _) => receiver.element().argument(0),
+            ("sortByKey" | "repartitionAndSortWithinPartitions", _) => receiver.element().argument(0),
             ("sortBy" | "minBy" | "maxBy", [key, rest @ ..]) if !rest.iter().any(|ty| ty.is("Ordering")) => {
                 key.argument(1)
             }

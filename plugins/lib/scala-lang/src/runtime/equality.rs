@@ -4,7 +4,7 @@ use std::hash::{Hash, Hasher};
 use std::rc::Rc;
 
 use bigdecimal::{BigDecimal, ToPrimitive};
-use stepwell_java::hash;
+use stepwell_java::hash::{self, finalize, mix, scramble};
 
 use crate::library::numbers;
 use crate::syntax::ast::ClassKind;
@@ -127,22 +127,6 @@ fn decimal_hash(number: &BigDecimal) -> i32 {
 }
 
 const PRODUCT_SEED: i32 = 0xcafe_babe_u32 as i32;
-
-// MurmurHash3, in the steps in which Scala applies it.
-fn scramble(data: u32) -> u32 {
-    data.wrapping_mul(0xcc9e_2d51).rotate_left(15).wrapping_mul(0x1b87_3593)
-}
-
-fn mix(hash: u32, data: u32) -> u32 {
-    (hash ^ scramble(data)).rotate_left(13).wrapping_mul(5).wrapping_add(0xe654_6b64)
-}
-
-fn finalize(hash: u32, length: usize) -> i32 {
-    let hash = hash ^ length as u32;
-    let hash = (hash ^ (hash >> 16)).wrapping_mul(0x85eb_ca6b);
-    let hash = (hash ^ (hash >> 13)).wrapping_mul(0xc2b2_ae35);
-    (hash ^ (hash >> 16)) as i32
-}
 
 fn ordered_hash(seed: i32, values: &[Value]) -> i32 {
     finalize(values.iter().fold(seed as u32, |hash, value| mix(hash, value.hash_code() as u32)), values.len())
