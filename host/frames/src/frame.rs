@@ -2,12 +2,12 @@
 
 use std::fmt;
 use std::num::NonZeroUsize;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::scalar::ScalarValue;
 use parking_lot::Mutex;
-use stepwell_spark::{Grouping, JoinCondition, PivotValues, Relation, SetOperation};
+use stepwell_spark::{Aggregation, Grouping, JoinCondition, PivotValues, Relation, SetOperation};
 use stepwell_spark_core::types;
 
 use crate::cache::Cache;
@@ -56,6 +56,8 @@ pub struct Frame {
 /// A frame without its session, which is how the session can hold it as a view.
 pub(crate) struct Table {
     relation: Relation,
+    /// What made the frame, if it comes straight from `aggregate`.
+    aggregation: OnceLock<Aggregation>,
     /// The cache, and the same columns read from it.
     cached: Mutex<Option<(Arc<Cache>, Relation)>>,
 }
@@ -75,7 +77,10 @@ impl fmt::Debug for Frame {
 
 impl Frame {
     pub(crate) fn new(session: &Session, relation: Relation) -> Self {
-        Self { session: session.clone(), table: Arc::new(Table { relation, cached: Mutex::default() }) }
+        Self {
+            session: session.clone(),
+            table: Arc::new(Table { relation, aggregation: OnceLock::new(), cached: Mutex::default() }),
+        }
     }
 
     pub(crate) fn relation(&self) -> Relation {
@@ -132,7 +137,13 @@ impl Frame {
     }
 
     pub fn filter(&self, caller: &Caller, condition: &str) -> Result<Self> {
-        self.derive(Some(caller), |relation, scope| relation.filter(condition, scope))
+        self.derive(Some(caller), |relation, scope| {
+            relation.filter(condition, scope).or_else(|error| self.regrouped(Some(condition), &[], scope).ok_or(error))
+        })
+    }
+
+    fn regrouped(&self, having: Option<&str>, orders: &[String], scope: &Scope<'_>) -> Option<Relation> {
+        self.table.aggregation.get()?.finished(having, orders, scope).ok()
     }
 
     pub fn join(&self, caller: &Caller, other: &Self, kind: &str, condition: JoinCondition) -> Result<Self> {
@@ -153,9 +164,14 @@ impl Frame {
             Ok::<_, crate::Error>(stepwell_spark::Pivot { column, values })
         });
         let pivot = pivot.transpose()?;
-        self.derive(Some(caller), |relation, scope| {
+        let grouped = self.derive(Some(caller), |relation, scope| {
             relation.aggregate(keys, aggregates, grouping, pivot.as_ref(), scope)
-        })
+        })?;
+        if pivot.is_none() {
+            let (input, keys, aggregates) = (self.relation(), keys.to_vec(), aggregates.to_vec());
+            grouped.table.aggregation.get_or_init(|| Aggregation { input, keys, aggregates, grouping });
+        }
+        Ok(grouped)
     }
 
     fn pivot_values(&self, caller: &Caller, column: &str) -> Result<PivotValues> {
@@ -185,7 +201,9 @@ impl Frame {
         if within_partitions {
             return self.arrange(caller, None, &[], orders, None);
         }
-        self.derive(Some(caller), |relation, scope| relation.sort(orders, scope))
+        self.derive(Some(caller), |relation, scope| {
+            relation.sort(orders, scope).or_else(|error| self.regrouped(None, orders, scope).ok_or(error))
+        })
     }
 
     pub fn limit(&self, offset: u64, count: Option<u64>) -> Result<Self> {
@@ -228,7 +246,8 @@ impl Frame {
                 return Ok(relation.with_rearranged_plan(scan_of(Arc::new(arranged))?)?);
             };
             let (output, finish) = (map.output.clone(), Finish::Kernel(Arc::new(map)));
-            relation_of(Arc::new(Arranged { input, arrangement, finish, schema: unique_names(&output) }), &output)
+            let mapped = Arranged { input, arrangement, finish, schema: unique_names(&output) };
+            relation_of(Arc::new(mapped), &output).map(|relation| relation.with_nullability(&output))
         })
     }
 

@@ -80,7 +80,7 @@ fn map_rows(
 fn run(script: &str, values: Map) -> Result<Response> {
     api::begin_step();
     let mut engine = Engine::new()?;
-    engine.bind("pipelineContext", &api::Object::Context.into())?;
+    engine.bind("pipelineContext", &api::Object::Context(Default::default()).into())?;
     for (name, value) in values {
         engine.bind(&name, &api::Value::from_sdk(value)?)?;
     }

@@ -65,7 +65,8 @@ impl Loaded {
     /// Runs `work`, and turns whatever stops it into a failure that shows the script's line.
     pub fn run<T>(&mut self, work: impl FnOnce(&mut Vm) -> Outcome<T>) -> Result<T> {
         CURRENT.set(self.code.clone());
-        work(&mut self.vm).map_err(|signal| self.code.describe(&self.vm.explain(signal)).into())
+        let outcome = work(&mut self.vm);
+        self.vm.check_stack().and(outcome).map_err(|signal| self.code.describe(&self.vm.explain(signal)).into())
     }
 
     /// Compiles a kernel's code again, and gives the job that [`kernel_call`] sent along.

@@ -4,11 +4,11 @@ use stepwell_scala_lang::{Call, Host, Name, Outcome, Signal, Type, Value, Vm};
 use stepwell_sdk::context::{Level, log};
 use stepwell_spark_api::{self as api, Class};
 
-use crate::bridge::{Lift, all_to_api, from_api, from_cell, to_api};
-use crate::dataset::{self, Encoder};
+use crate::aggregator::{Aggregate, Folding};
+use crate::bridge::{Lift, all_to_api, from_api, from_cell, simple_name, to_api};
 use crate::rdd::partitioner;
 use crate::spark::{Broadcast, Spark};
-use crate::{accumulator, cdap, udf};
+use crate::{accumulator, cdap, coverage, dataset, encoders, udf};
 
 /// The classes that this crate adds to those of the Spark API, by path. CDAP has had two roots.
 const OWN_CLASSES: &[(&str, &str)] = &[
@@ -23,6 +23,12 @@ const OWN_CLASSES: &[(&str, &str)] = &[
     ("org.apache.spark.broadcast.Broadcast", "Broadcast"),
     ("org.apache.spark.sql.Encoder", "Encoder"),
     ("org.apache.spark.sql.Encoders", "Encoders"),
+    ("org.apache.spark.sql.catalyst.encoders.ExpressionEncoder", "ExpressionEncoder"),
+    ("org.apache.spark.sql.catalyst.encoders.RowEncoder", "RowEncoder"),
+    ("org.apache.spark.sql.expressions.Aggregator", "Aggregator"),
+    ("org.apache.spark.sql.KeyValueGroupedDataset", "KeyValueGroupedDataset"),
+    ("org.apache.spark.sql.TypedColumn", "TypedColumn"),
+    ("org.apache.spark.internal.Logging", "Logging"),
     ("org.apache.spark.sql.ColumnName", "Column"),
     ("org.apache.spark.sql.expressions.UserDefinedFunction", "UserDefinedFunction"),
     ("co.cask.cdap.api.data.format.StructuredRecord", "StructuredRecord"),
@@ -53,13 +59,15 @@ impl Host for SparkHost {
         match class {
             "DataFrame" => Some(Type::of("Dataset", [Type::named("Row")])),
             "StructType" => Some(Type::of(class, [Type::named("StructField")])),
+            "ExpressionEncoder" => Some(Type::named("Encoder")),
+            "TypedColumn" => Some(Type::named("Column")),
             "SQLContext" => Some(Type::named("SparkSession")),
             _ => None,
         }
     }
 
     fn is_extensible(&self, class: &str) -> bool {
-        matches!(class, "Partitioner" | "AccumulatorV2" | "Aggregator")
+        matches!(class, "Partitioner" | "AccumulatorV2" | "Aggregator" | "Logging")
     }
 
     fn is_package(&self, path: &str) -> bool {
@@ -73,6 +81,23 @@ impl Host for SparkHost {
 
     fn has_member(&self, member: &str) -> bool {
         api::is_member(member)
+    }
+
+    fn has_class(&self, name: &str) -> bool {
+        class_named(name).is_some() || OWN_CLASSES.iter().any(|(path, _)| simple_name(path) == name)
+    }
+
+    fn real_names(&self) -> (&'static str, &'static str) {
+        ("Spark", coverage::SPARK_NAMES)
+    }
+
+    fn is_global(&self, name: &str) -> bool {
+        coverage::members_of("functions").any(|function| function == name)
+    }
+
+    /// All loggers are one, so the class that names one need not be known.
+    fn ignores_arguments(&self, _: &str, member: &str) -> bool {
+        member == "getLogger"
     }
 
     fn signatures(&self) -> &'static str {
@@ -89,7 +114,11 @@ impl Host for SparkHost {
             ("functions", "udf", [function]) => return udf::create(vm, function, call),
             ("SQLContext" | "SparkSession", "new", [_]) => return Ok(from_api(api::Object::Session.into())),
             ("HashPartitioner", "new", [count]) => return partitioner::count_of(count).map(partitioner::by_hash),
-            ("Encoders", ..) => return Ok(Value::native(Encoder(call.site.result.argument(0)))),
+            ("functions", "udaf", [aggregator, ..]) => {
+                let declared = call.site.arguments.first().cloned().unwrap_or_default();
+                return Aggregate::new(vm, aggregator, &declared).map(Value::native);
+            }
+            ("Encoders" | "ExpressionEncoder" | "RowEncoder", ..) => return encoders::call_static(call),
             ("StructuredRecord" | "Schema" | "SchemaField" | "SchemaType" | "LogicalType", ..) => {
                 return cdap::call_static(vm, class, call);
             }
@@ -114,6 +143,16 @@ impl Host for SparkHost {
             }
             _ if let Some([count]) = receiver.parts("HashPartitioner") => partitioner::call(vm, count, call),
             _ if let (Some([index]), "index") = (receiver.parts("Partition"), call.name) => Ok(index.clone()),
+            _ if call.name == "toColumn" && receiver.is_instance("Aggregator") => {
+                Aggregate::new(vm, receiver, &call.site.receiver).map(Aggregate::of_elements)
+            }
+            _ if receiver.is_instance("Logging") => {
+                let logger = from_api(api::Object::Logger.into());
+                match call.name.strip_prefix("log").ok_or(Signal::Absent)? {
+                    "" => Ok(logger),
+                    level => vm.send(&logger, level.to_lowercase().trim_end_matches("ing"), call.arguments),
+                }
+            }
             _ if receiver.parts("Symbol").is_some() => {
                 let column = from_api(to_api(vm, receiver)?);
                 vm.invoke(&column, call)
@@ -125,6 +164,7 @@ impl Host for SparkHost {
     fn restore(&self, vm: &mut Vm, class: &str, saved: &Value) -> Outcome {
         match class {
             "LongAccumulator" | "DoubleAccumulator" | "CollectionAccumulator" => accumulator::restore(class, saved),
+            "Folding" => Folding::restore(saved),
             "Broadcast" => Ok(Value::native(Broadcast(saved.clone()))),
             _ => match cdap::restore(class, saved) {
                 Err(Signal::Absent) => Spark::restore(vm, class, saved),

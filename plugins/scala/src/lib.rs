@@ -5,14 +5,17 @@
 //! configuration is the script's text and the pickled closures, so it can open on any machine.
 
 mod accumulator;
+mod aggregator;
 mod arguments;
 mod bridge;
 mod cdap;
 mod code;
 mod compute;
+mod coverage;
 mod dataset;
 mod dependencies;
 mod encoder;
+mod encoders;
 mod host;
 mod rdd;
 mod script;

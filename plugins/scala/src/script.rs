@@ -62,7 +62,8 @@ fn code(script: String, bindings: impl IntoIterator<Item = (String, String)>) ->
 
 fn run(script: String, values: Map, types: &Map<String>) -> Result<Response> {
     api::begin_step();
-    let mut bound = vec![from_api(api::Object::Context.into()), from_api(api::Object::Logger.into())];
+    let mut bound =
+        vec![from_api(api::Object::Context(Default::default()).into()), from_api(api::Object::Logger.into())];
     let mut bindings = Vec::new();
     for (name, value) in values {
         let value = from_api(api::Value::from_sdk(value)?);

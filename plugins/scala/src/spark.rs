@@ -3,12 +3,13 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use stepwell_scala_lang::{Call, Native, Outcome, Signal, Type, Value, Vm};
+use stepwell_scala_lang::{Call, Native, Outcome, SeqKind, Signal, Type, Value, Vm};
 use stepwell_spark_api::{self as api, DataType, Object, StructType};
 
 use crate::accumulator;
 use crate::bridge::{Lift, all_to_api, from_api, from_cell, simple_name, to_api};
-use crate::dataset::{self, Encoder, TypedColumn};
+use crate::dataset::{self, TypedColumn};
+use crate::encoders::Encoder;
 use crate::host::class_named;
 use crate::rdd::{Rdd, sources};
 use crate::udf::Registry;
@@ -151,6 +152,14 @@ impl Native for Spark {
 fn added(vm: &mut Vm, object: &Object, call: Call<'_>) -> Outcome {
     match (object, call.name, call.arguments) {
         (Object::Session, "udf", []) => Ok(Value::native(Registry)),
+        (Object::Session, "time", [body]) => Ok(body.clone()),
+        (Object::Logger, "trace" | "debug" | "info" | "warn" | "error" | "fatal", arguments) => {
+            let texts = arguments.iter().map(|argument| match argument {
+                Value::Seq(seq) if seq.kind == SeqKind::Array => to_api(vm, argument),
+                _ => vm.show(argument).map(api::Value::from),
+            });
+            object.call(call.name, &texts.collect::<Outcome<Vec<_>>>()?).lift().map(from_api)
+        }
         (Object::Session, "implicits", []) => Ok(Value::Unit),
         (Object::Session, "createDataFrame" | "createDataset", [data] | [data, _]) => {
             let element = call.site.arguments.first().map(|data| data.element()).unwrap_or_default();
@@ -159,7 +168,7 @@ fn added(vm: &mut Vm, object: &Object, call: Call<'_>) -> Outcome {
                 (None, _) if call.arguments.len() == 1 => {
                     dataset::create(vm, data, &element, call.name == "createDataset")
                 }
-                (None, _) if let Some(Encoder(element)) = call.arguments[1].downcast() => {
+                (None, _) if let Some(Encoder::Of(element)) = call.arguments[1].downcast() => {
                     dataset::create(vm, data, element, true)
                 }
                 _ => Err(Signal::Absent),

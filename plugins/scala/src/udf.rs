@@ -8,11 +8,14 @@ use stepwell_sdk::{Kernel, RecordBatch, Result, ScalarFunction, Setup, kernel, s
 use stepwell_spark_api::{self as api, Column, Object, StructType, arrow};
 
 use crate::accumulator;
+use crate::aggregator::Aggregate;
 use crate::bridge::{Lift, from_api, read_columns, to_api};
 use crate::code::{Loaded, kernel_call};
 use crate::encoder::{self, type_from_value, type_to_value};
 
+#[derive(Clone)]
 struct Udf {
+    is_deterministic: bool,
     function: ScalarFunction,
     arity: usize,
     /// What result columns are called after.
@@ -29,6 +32,14 @@ pub fn create(vm: &Vm, function: &Value, call: Call<'_>) -> Outcome {
 /// Gives the name by which an expression calls a closure of this type.
 pub fn define(vm: &Vm, function: &Value, ty: &Type) -> Outcome<String> {
     session::define_function(None, &Udf::of_type(vm, function, ty)?.function).lift()
+}
+
+pub fn columns(vm: &mut Vm, arguments: &[Value]) -> Outcome<Vec<Column>> {
+    let column = |argument: &Value| match to_api(vm, argument)? {
+        api::Value::Object(Object::Column(column)) => Ok(column),
+        _ => Err(Signal::mismatch("a Column", argument)),
+    };
+    arguments.iter().map(column).collect()
 }
 
 impl Udf {
@@ -50,11 +61,17 @@ impl Udf {
         let casts = parameters.iter().map(cast_to).collect();
         let job = Value::pair(function.clone(), type_to_value(ty));
         let function = ScalarFunction { kernel: kernel_call(vm, scala_udf::KERNEL, &job)?, parameters: casts, returns };
-        Ok(Self { function, arity: parameters.len(), label: "UDF".into(), name: OnceCell::new() })
+        Ok(Self {
+            is_deterministic: true,
+            function,
+            arity: parameters.len(),
+            label: "UDF".into(),
+            name: OnceCell::new(),
+        })
     }
 
     fn labelled(&self, label: &str) -> Self {
-        Self { function: self.function.clone(), arity: self.arity, label: label.into(), name: self.name.clone() }
+        Self { label: label.into(), ..self.clone() }
     }
 
     fn apply(&self, vm: &mut Vm, arguments: &[Value]) -> Outcome {
@@ -64,15 +81,13 @@ impl Udf {
                 format!("the udf takes {} arguments but is given {}", self.arity, arguments.len()),
             ));
         }
-        let column = |argument: &Value| match to_api(vm, argument)? {
-            api::Value::Object(Object::Column(column)) => Ok(column),
-            _ => Err(Signal::mismatch("a Column", argument)),
-        };
-        let columns = arguments.iter().map(column).collect::<Outcome<Vec<_>>>()?;
-        let name =
-            self.name.get().cloned().map_or_else(|| session::define_function(None, &self.function).lift(), Ok)?;
+        let columns = columns(vm, arguments)?;
+        // Calls under different names never share a result.
+        let known = self.name.get().filter(|_| self.is_deterministic).cloned();
+        let name = known.map_or_else(|| session::define_function(None, &self.function).lift(), Ok)?;
+        self.name.get_or_init(|| name.clone());
         let shown: Vec<String> = columns.iter().map(|column| column.sql().replace('`', "")).collect();
-        let call = Column::call(self.name.get_or_init(|| name), &columns);
+        let call = Column::call(&name, &columns);
         Ok(from_api(call.aliased(&format!("{}({})", self.label, shown.join(", "))).into()))
     }
 }
@@ -86,7 +101,8 @@ impl Native for Udf {
         match (call.name, call.arguments) {
             ("apply", arguments) => self.apply(vm, arguments),
             ("withName", [name]) => Ok(Value::native(self.labelled(name.str()?))),
-            ("asNondeterministic" | "asNonNullable", []) => Ok(this.clone()),
+            ("asNondeterministic", []) => Ok(Value::native(Self { is_deterministic: false, ..self.clone() })),
+            ("asNonNullable", []) => Ok(this.clone()),
             _ => Err(Signal::Absent),
         }
     }
@@ -102,6 +118,9 @@ impl Native for Registry {
 
     fn call(&self, vm: &mut Vm, _: &Value, call: Call<'_>) -> Outcome {
         let ("register", [name, function]) = (call.name, call.arguments) else { return Err(Signal::Absent) };
+        if let Some(aggregate) = function.downcast::<Aggregate>() {
+            return aggregate.register(vm, name.str()?).map(|()| function.clone());
+        }
         let udf = match function.downcast::<Udf>() {
             Some(udf) => udf.labelled(name.str()?),
             None => Udf::new(vm, function, call)?.labelled(name.str()?),

@@ -37,6 +37,8 @@ recorded! {
     scala: "scala.jsonl",
     scala_more: "scala-more.jsonl",
     scala_rdd: "scala-rdd.jsonl",
+    scala_datasets: "scala-datasets.jsonl",
+    scripts_found: "scripts-found.jsonl",
     javascript: "js.jsonl",
     compute: "compute.jsonl",
     files_parquet: "files-parquet.jsonl",

@@ -1,6 +1,6 @@
 //! Findings about an application, with its JSON underlined.
 
-use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
 use serde_json::Map;
 use stepwell_flow::Diagnostic;
 
@@ -20,7 +20,11 @@ fn render(diagnostic: &Diagnostic) -> String {
     let level = if diagnostic.is_error() { Level::ERROR } else { Level::WARNING };
     // A secondary title keeps the line breaks of a message that marks a place in a query or a script.
     let mut group = Group::with_title(level.secondary_title(shown(&diagnostic.message)));
-    if let Some(location) = &diagnostic.location {
+    // A message of several lines quotes the script itself, which reads better than its JSON does.
+    if let Some(location) = diagnostic.location.as_ref().filter(|_| diagnostic.message.contains('\n')) {
+        let (line, column) = location.line_and_column();
+        group = group.element(Origin::path(shown(&location.source.name)).line(line).char_column(column));
+    } else if let Some(location) = &diagnostic.location {
         let text = mask(&location.source.text);
         // A whole step can take a page. Its first line is enough to find it.
         let start = text.floor_char_boundary(location.span.start);

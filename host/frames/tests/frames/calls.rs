@@ -45,7 +45,7 @@ fn a_function_sees_only_the_rows_that_reach_it() {
         "select id from t group by id having max(ok) and strict(id) > 7",
         "select filter(array(id, next), x -> x % 3 > 0 and strict(x) > 7) from t",
         "select id from t where ok and exists(array(id), x -> strict(x) > 7)",
-        "select id from t lateral view explode(if(ok, array(1), array())) where strict(id) > 7",
+        "select id from t lateral view explode(if(ok, array(1), array())) e as x where strict(id) > 7",
         "select a.id from t a join t b on a.id = b.k where strict(a.id) > 7",
         "select a.id from t a join t b on a.id = b.k and strict(a.id) > 7",
         "select a.id from (select * from t where strict(k) > 7) a join t b on a.k = b.id",
@@ -53,7 +53,7 @@ fn a_function_sees_only_the_rows_that_reach_it() {
         "select a.id from t a join t b on a.id < b.k and a.id + 1 = b.k and strict(a.id + b.k - a.id) > 7",
         "select a.id, b.id from t a left join t b on a.ok and a.id < b.id and strict(a.id) > 25",
         "select a.id from t a left join t b on a.id = b.k where b.k is null or strict(b.k) > 7",
-        "select id from t where id in (select k from t) and strict(id) > 7",
+        "select id from (select * from t where id in (select k from t)) where strict(id) > 7",
     ];
     let world = world();
     let sorted = |query: &str| {

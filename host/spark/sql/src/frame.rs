@@ -50,6 +50,27 @@ pub enum PivotValues {
     Found(Vec<ScalarValue>),
 }
 
+/// How a frame was grouped, so that a filter or a sort right after it can use aggregates that were not selected.
+#[derive(Clone, Debug)]
+pub struct Aggregation {
+    pub input: Relation,
+    pub keys: Vec<String>,
+    pub aggregates: Vec<String>,
+    pub grouping: Grouping,
+}
+
+impl Aggregation {
+    /// The groups with a `HAVING` and an `ORDER BY`.
+    pub fn finished(&self, having: Option<&str>, orders: &[String], catalog: &dyn Catalog) -> Result<Relation> {
+        let keys = items(&self.keys)?;
+        let (group_by, _) = self.input.group_by(&keys, self.grouping, catalog)?;
+        let having = having.map(syntax::expression).transpose()?;
+        let select = Select { items: [keys, items(&self.aggregates)?].concat(), group_by, having, ..Select::default() };
+        let orders: Vec<_> = orders.iter().map(|order| syntax::order(order)).try_collect()?;
+        Resolver::new(catalog).project(&self.input, &select, &orders, &[])
+    }
+}
+
 fn items(texts: &[String]) -> Result<Vec<Item>> {
     texts.iter().map(|text| syntax::item(text)).collect()
 }
@@ -203,16 +224,7 @@ impl Relation {
             };
             return Resolver::new(catalog).pivot(self, Some(&keys), &ast::Pivot { aggregates, key, values });
         }
-        // The keys are the first items, so the GROUP BY counts to them.
-        let width = self.project(Select { items: keys.clone(), ..Select::default() }, catalog)?.columns.len();
-        let positions: Vec<Vec<ast::Expr>> =
-            (1..=width).map(|position| syntax::expression(&position.to_string()).map(|key| vec![key])).try_collect()?;
-        let element = match grouping {
-            Grouping::Plain => GroupElement::Keys(positions.concat()),
-            Grouping::Rollup => GroupElement::Rollup(positions),
-            Grouping::Cube => GroupElement::Cube(positions),
-        };
-        let group_by = Some(GroupBy { elements: vec![element], declared: Vec::new() });
+        let (group_by, width) = self.group_by(&keys, grouping, catalog)?;
         let written = aggregates.iter().map(|item| item.expr.place.text().to_owned()).collect_vec();
         let mut grouped =
             self.project(Select { items: [keys, aggregates].concat(), group_by, ..Select::default() }, catalog)?;
@@ -223,6 +235,19 @@ impl Relation {
             grouped.dropped.push(results.map(|(column, name)| Column { name, ..column.clone() }).collect());
         }
         Ok(grouped)
+    }
+
+    /// For keys that are the first items of the select list. Also gives how many columns they make.
+    fn group_by(&self, keys: &[Item], grouping: Grouping, catalog: &dyn Catalog) -> Result<(Option<GroupBy>, usize)> {
+        let width = self.project(Select { items: keys.to_vec(), ..Select::default() }, catalog)?.columns.len();
+        let positions: Vec<Vec<ast::Expr>> =
+            (1..=width).map(|position| syntax::expression(&position.to_string()).map(|key| vec![key])).try_collect()?;
+        let element = match grouping {
+            Grouping::Plain => GroupElement::Keys(positions.concat()),
+            Grouping::Rollup => GroupElement::Rollup(positions),
+            Grouping::Cube => GroupElement::Cube(positions),
+        };
+        Ok((Some(GroupBy { elements: vec![element], declared: Vec::new() }), width))
     }
 
     /// One column: the distinct values of `column`, in order. Collect it for [`PivotValues::Found`].

@@ -56,7 +56,7 @@ mod syntax;
 pub use catalog::{Catalog, ExtraFunction};
 pub use column::Column;
 pub use error::{Error, Result};
-pub use frame::{Grouping, JoinCondition, Pivot, PivotValues, SetOperation};
+pub use frame::{Aggregation, Grouping, JoinCondition, Pivot, PivotValues, SetOperation};
 pub use functions::{is_builtin, supported as supported_functions, unknown_functions, unsupported_functions};
 pub use guards::configure;
 pub use relation::Relation;

@@ -99,6 +99,12 @@ impl Relation {
         Self { plan: plan::extend(Arc::clone(&self.plan), exprs)?, ..self.clone() }.showing(renamed)
     }
 
+    /// Marks the columns that `schema`, by position, declares to have no nulls.
+    pub fn with_nullability(mut self, schema: &Schema) -> Self {
+        self.columns.iter_mut().zip(schema.fields()).for_each(|(column, field)| column.nullable = field.is_nullable());
+        self
+    }
+
     /// Qualifies the columns: `name.column`.
     pub fn alias(&self, name: &str) -> Result<Self> {
         Ok(self.clone().qualified(Some(name)))

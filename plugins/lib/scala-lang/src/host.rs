@@ -54,6 +54,26 @@ pub trait Host {
         false
     }
 
+    /// Whether the host has a class of this name, in any package.
+    fn has_class(&self, _name: &str) -> bool {
+        false
+    }
+
+    /// What the host stands in for, and the public names that it has, whether or not the host has them too.
+    fn real_names(&self) -> (&'static str, &'static str) {
+        ("", "")
+    }
+
+    /// Whether one of [`Host::real_names`] is a function that scripts import.
+    fn is_global(&self, _name: &str) -> bool {
+        false
+    }
+
+    /// Whether the arguments of an object's method change nothing, so that they need not be compiled.
+    fn ignores_arguments(&self, _class: &str, _member: &str) -> bool {
+        false
+    }
+
     /// Result types for inference, in the format of `library/signatures.txt`.
     fn signatures(&self) -> &'static str {
         ""

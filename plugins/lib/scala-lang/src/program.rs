@@ -19,6 +19,14 @@ pub struct Program {
 }
 
 impl Program {
+    /// The library's or the host's class of this name, as one of the script's classes extends it.
+    pub fn parent(&self, class: &Type, name: &str) -> Option<Type> {
+        let layout = self.classes.get(class.class()?)?;
+        let known = layout.type_parameters.iter().cloned().zip(class.arguments.iter().cloned()).collect();
+        let parent = layout.library_parents.iter().find(|parent| parent.is(name))?;
+        Some(crate::compile::substitute(parent, &known))
+    }
+
     /// The fields of a case class, with its type arguments filled in.
     pub fn case_fields(&self, class: &Type) -> Option<Vec<(Name, Type)>> {
         let layout = self.classes.get(class.class()?).filter(|layout| layout.is_case)?;
@@ -120,6 +128,10 @@ pub(crate) enum Node {
         parents: Vec<Node>,
     },
     New(Box<Node>, Vec<Node>, Position),
+    /// An instance of the class on which no constructor has run.
+    Blank(Box<Node>),
+    /// A branch of unknown type beside numeric ones, which have not been widened for it.
+    AtMost(Numeric, Box<Node>, Position),
     /// A field by its declaring class and its index there, whatever overrides it.
     Field {
         this: Box<Node>,
@@ -220,7 +232,9 @@ pub(crate) struct Layout {
     pub parameters: Vec<(Name, Type)>,
     /// The class, then its ancestors in linearization order, each with the offset of its fields.
     pub lineage: Vec<(usize, usize)>,
-    pub library_parents: Vec<Name>,
+    pub library_parents: Vec<Type>,
+    pub overrides_equals: bool,
+    pub overrides_hash_code: bool,
     /// What each field holds until it is initialized. An exception's message and cause come first.
     pub blank: Vec<Value>,
     /// Every definition of each name, the most derived first.

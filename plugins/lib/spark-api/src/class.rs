@@ -4,7 +4,7 @@ use std::fmt;
 
 use crate::arguments::{Members, with_arguments};
 use crate::types::{PLAIN_TYPES, members as types};
-use crate::{Error, Object, Result, Value, column, context, functions, io, row, session, window};
+use crate::{Error, Object, Result, Value, column, context, functions, io, logging, row, session, window};
 
 const FUNCTIONS: &str = "org.apache.spark.sql.functions";
 const NOTHING: Members<()> = Members { names: &[], dispatch: |(), _| Ok(None) };
@@ -26,7 +26,14 @@ const WITH_STATICS: &[(&str, Members<()>)] = &[
     ("org.apache.spark.sql.types.StructField", types::STRUCT_FIELD_CLASS),
     ("org.apache.spark.sql.types.StructType", types::STRUCT_TYPE_CLASS),
     ("org.apache.spark.storage.StorageLevel", io::STORAGE_LEVEL_CLASS),
-    ("org.apache.log4j.Logger", context::LOGGER_CLASS),
+    ("org.apache.spark.SparkConf", session::SPARK_CONF_CLASS),
+    ("org.apache.spark.SparkContext", session::SPARK_CONTEXT_CLASS),
+    ("org.apache.log4j.Level", logging::LEVEL_CLASS),
+    ("org.apache.log4j.Logger", logging::LOGGER_FACTORY),
+    ("org.apache.log4j.LogManager", logging::LOGGER_FACTORY),
+    ("org.apache.logging.log4j.Level", logging::LEVEL_CLASS),
+    ("org.apache.logging.log4j.LogManager", logging::LOGGER_FACTORY),
+    ("org.slf4j.LoggerFactory", logging::LOGGER_FACTORY),
     (context::RESPONSE_CLASS, context::RESPONSE),
     (context::DEFAULT_RESPONSE_CLASS, context::RESPONSE),
     (context::MESSAGE_CLASS, context::MESSAGE),
@@ -37,7 +44,8 @@ const WITH_STATICS: &[(&str, Members<()>)] = &[
 /// Classes that scripts name only as types.
 const WITHOUT_STATICS: &[&str] = &[
     "com.acxiom.pipeline.PipelineContext",
-    "org.apache.spark.SparkContext",
+    "org.apache.logging.log4j.Logger",
+    "org.slf4j.Logger",
     "org.apache.spark.sql.DataFrame",
     "org.apache.spark.sql.DataFrameReader",
     "org.apache.spark.sql.DataFrameWriter",
@@ -87,7 +95,7 @@ impl Class {
 
     /// Whether Java sees the member as a field, and not as a method.
     pub fn is_field(self, member: &str) -> bool {
-        matches!(self.simple_name(), "DataTypes" | "SaveMode")
+        matches!(self.simple_name(), "DataTypes" | "SaveMode" | "Level")
             && member.starts_with(char::is_uppercase)
             && self.has(member)
     }

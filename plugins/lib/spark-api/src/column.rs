@@ -49,8 +49,9 @@ impl Column {
     }
 
     /// Spark's `expr`.
-    pub(crate) fn from_sql(text: &str) -> Self {
-        Self::new(if text.contains("--") { format!("{text}\n") } else { text.into() }, Shape::Other)
+    pub fn from_sql(text: &str) -> Self {
+        let text = crate::macros::expand(text);
+        Self::new(if text.contains("--") { format!("{text}\n") } else { text }, Shape::Other)
     }
 
     /// Spark's `col`: dots separate a qualifier or a struct's fields, except between backticks.
@@ -73,7 +74,7 @@ impl Column {
     }
 
     /// As an item of a `SELECT` list.
-    pub(crate) fn select_item(&self) -> Result<String> {
+    pub fn select_item(&self) -> Result<String> {
         if let Some(order) = self.order {
             return Err(Error::analysis(format!("{} {order} is a sort order, and has no value", self.text)));
         }

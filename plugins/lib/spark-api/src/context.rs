@@ -1,11 +1,12 @@
-//! What Metalus gives a script: `pipelineContext`, `logger`, `ReflectionUtils` and `PipelineStepResponse`.
+//! What Metalus gives a script: `pipelineContext`, `ReflectionUtils` and `PipelineStepResponse`.
 
 use std::cell::RefCell;
+use std::rc::Rc;
 
 use stepwell_sdk::context::{self, Level};
 
-use crate::arguments::{Arguments, members};
-use crate::{Error, Object, Result, Value};
+use crate::arguments::{Arguments, Entries, members};
+use crate::{Object, Result, Value};
 
 pub const RESPONSE_CLASS: &str = "com.acxiom.pipeline.PipelineStepResponse";
 pub const DEFAULT_RESPONSE_CLASS: &str = "com.acxiom.pipeline.DefaultPipelineStepResponse";
@@ -20,6 +21,7 @@ thread_local! {
 pub fn begin_step() {
     MESSAGES.take();
     crate::session::forget_settings();
+    crate::macros::forget_macros();
 }
 
 pub fn take_messages() -> Vec<Value> {
@@ -43,8 +45,36 @@ pub fn step_response(primary: Value, named: Value) -> Value {
     Value::record(RESPONSE_CLASS, [("primaryReturn", optional(primary)), ("namedReturns", optional(named))])
 }
 
-fn global(name: &str) -> Result<Value> {
-    Ok(optional(context::global(name)?.map(Value::from_sdk).transpose()?.unwrap_or_default()))
+/// How a `pipelineContext` differs from the step's own. As in Metalus, a change makes a copy and leaves the run alone.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Globals(Rc<[(String, Option<Value>)]>);
+
+impl Globals {
+    fn find(&self, name: &str) -> Result<Option<Value>> {
+        match self.0.iter().rfind(|(changed, _)| changed == name) {
+            Some((_, value)) => Ok(value.clone()),
+            None => context::global(name)?.map(Value::from_sdk).transpose(),
+        }
+    }
+
+    fn get(&self, name: &str) -> Result<Value> {
+        Ok(optional(self.find(name)?.unwrap_or_default()))
+    }
+
+    fn all(&self) -> Result<Value> {
+        let mut names = context::global_names();
+        for (name, value) in self.0.iter() {
+            names.retain(|other| other != name);
+            names.extend(value.as_ref().map(|_| name.clone()));
+        }
+        let entry = |name: String| Ok((name.as_str().into(), self.find(&name)?.unwrap_or_default()));
+        Ok(Value::Map(names.into_iter().map(entry).collect::<Result<_>>()?))
+    }
+
+    /// `None` removes a global.
+    fn with(&self, changes: impl IntoIterator<Item = (String, Option<Value>)>) -> Object {
+        Object::Context(Self(self.0.iter().cloned().chain(changes).collect()))
+    }
 }
 
 fn pipeline_parameters(pipeline: &str) -> Result<Option<Value>> {
@@ -85,22 +115,16 @@ fn extract_field(arguments: &mut Arguments) -> Result<Value> {
     })
 }
 
-members!(pub CONTEXT(_: &(), arguments) {
+members!(pub CONTEXT(this: &Globals, arguments) {
     "sparkSession" => Value::some(Object::Session),
     "sparkConf" => Value::some(Object::Conf),
-    "getGlobal" | "getGlobalAs" => global(&arguments.take::<String>()?)?,
+    "getGlobal" | "getGlobalAs" => this.get(&arguments.take::<String>()?)?,
     "getGlobalString" => {
-        let value = global(&arguments.take::<String>()?)?;
+        let value = this.get(&arguments.take::<String>()?)?;
         if matches!(value.unwrapped(), Value::Str(_)) { value } else { Value::Option(None) }
     },
-    "globals" => {
-        let entries = context::global_names().into_iter().map(|name| {
-            let value = context::global(&name)?.map(Value::from_sdk).transpose()?;
-            Ok((name.into(), value.unwrap_or_default()))
-        });
-        Value::some(Value::Map(entries.collect::<Result<_>>()?))
-    },
-    "isGlobalLink" => member(&global("GlobalLinks")?, &arguments.take::<String>()?)?.is_some(),
+    "globals" => Value::some(this.all()?),
+    "isGlobalLink" => member(&this.get("GlobalLinks")?, &arguments.take::<String>()?)?.is_some(),
     "getParameterByPipelineId" => {
         let parameters = pipeline_parameters(&arguments.take::<String>()?)?.unwrap_or_default();
         Value::option(member(&parameters, &arguments.take::<String>()?)?)
@@ -114,9 +138,9 @@ members!(pub CONTEXT(_: &(), arguments) {
     },
     "parameters" => Object::Parameters,
     "credentialProvider" => Value::some(Object::Credentials),
-    "setGlobal" | "setGlobals" | "removeGlobal" => Err::<(), _>(Error::refused(
-        "pipelineContext is read-only: to set a global, return a PipelineStepResponse that names `$globals.NAME`",
-    ))?,
+    "setGlobal" => this.with([(arguments.take()?, Some(arguments.take()?))]),
+    "setGlobals" => this.with(arguments.take::<Entries<String, Value>>()?.0.into_iter().map(|(name, it)| (name, Some(it)))),
+    "removeGlobal" => this.with([(arguments.take()?, None)]),
 });
 
 members!(pub PARAMETERS(_: &(), arguments) {
@@ -133,28 +157,6 @@ members!(pub PARAMETERS(_: &(), arguments) {
 members!(pub CREDENTIALS(_: &(), arguments) {
     "getNamedCredential" => {
         Value::option(context::credential(&arguments.take::<String>()?)?.map(Value::from_sdk).transpose()?)
-    },
-});
-
-members!(pub LOGGER(_: &(), arguments) {
-    "trace" | "debug" | "info" | "warn" | "error" | "fatal" => {
-        let level = match arguments.member {
-            "trace" => Level::Trace,
-            "debug" => Level::Debug,
-            "info" => Level::Info,
-            "warn" => Level::Warn,
-            _ => Level::Error,
-        };
-        context::log(level, &crate::value::text::joined(arguments.values(), ": "))
-    },
-    // The host filters by level.
-    "isTraceEnabled" | "isDebugEnabled" | "isInfoEnabled" => true,
-});
-
-members!(pub LOGGER_CLASS(_: &(), arguments) {
-    "getLogger" | "getRootLogger" => {
-        arguments.values();
-        Object::Logger
     },
 });
 

@@ -3,6 +3,7 @@
 mod actions;
 pub(crate) mod grouped;
 pub(crate) mod missing;
+pub(crate) mod ranges;
 pub(crate) mod sampling;
 pub(crate) mod statistics;
 mod transformations;
@@ -41,23 +42,23 @@ impl DataFrame {
             return Ok(Self(numbers.without(&["id"])?));
         }
         let batches = rows.chunks(BATCH_ROWS).map(|rows| arrow::write_rows(rows, schema));
-        Ok(Self(session::from_batches(&schema.ddl(), &batches.collect::<Result<Vec<_>>>()?)?))
+        Ok(Self(session::from_batches(&schema.strict_ddl(), &batches.collect::<Result<Vec<_>>>()?)?))
     }
 
     /// Scala's `items.toDF(names)`, with the types that the items have.
     pub(crate) fn from_items(items: &[Value], names: &[impl AsRef<str>]) -> Result<Self> {
-        Self::from_typed_items(items, &DataType::of_all(items.iter())?, names)
-    }
-
-    /// Scala's `items.toDF(names)`, where the items' type is known even if there are none.
-    pub fn from_typed_items(items: &[Value], data_type: &DataType, names: &[impl AsRef<str>]) -> Result<Self> {
-        let (schema, is_struct) = match data_type {
-            DataType::Struct(schema) => (schema.clone(), true),
+        let (schema, is_struct) = match DataType::of_all(items.iter())? {
+            DataType::Struct(schema) => (schema, true),
             DataType::Null => {
                 return Err(Error::refused("cannot tell the columns' types from no values: give a schema"));
             }
-            other => (StructType::new(vec![StructField::new("value", other.clone(), true)]), false),
+            other => (StructType::new(vec![StructField::new("value", other, true)]), false),
         };
+        Self::from_elements(items, &schema, is_struct)?.renamed(names)
+    }
+
+    /// With `is_struct` each item has a part for each column, and otherwise it is the only column's cell.
+    pub fn from_elements(items: &[Value], schema: &StructType, is_struct: bool) -> Result<Self> {
         let row = |item: &Value| match item.unwrapped() {
             Value::Row(row) if is_struct => row.clone(),
             Value::Tuple(values) if is_struct => Row::new(None, values.clone()),
@@ -66,7 +67,7 @@ impl DataFrame {
             }
             value => Row::new(None, [value.clone()]),
         };
-        Self::from_rows(&schema, &items.iter().map(row).collect::<Vec<_>>())?.renamed(names)
+        Self::from_rows(schema, &items.iter().map(row).collect::<Vec<_>>())
     }
 
     /// `toDF(names)`.

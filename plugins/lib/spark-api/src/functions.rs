@@ -148,7 +148,14 @@ members!(SPECIAL(_: &(), arguments) {
     "rtrim" => trim("TRAILING", arguments)?,
     "from_json" | "to_json" | "schema_of_json" | "from_csv" | "to_csv" | "schema_of_csv" => with_options(arguments)?,
     "callUDF" | "call_udf" | "call_function" => {
-        Column::call(&sql::identifier(&arguments.take::<String>()?), &arguments.rest()?)
+        let call = Column::call(&sql::identifier(&arguments.take::<String>()?), &arguments.rest()?);
+        Column::closed(crate::macros::expand(call.sql()))
+    },
+    "product" => {
+        let column = arguments.take::<Column>()?;
+        let all = format!("aggregate(collect_list(CAST({} AS DOUBLE)), 1D, (a, b) -> a * b)", column.sql());
+        let name = format!("product({})", column.sql().replace('`', ""));
+        Column::closed(format!("IF(count({}) > 0, {all}, NULL)", column.sql())).aliased(&name)
     },
     "transform" | "filter" | "exists" | "forall" | "aggregate" | "reduce" | "zip_with" | "array_sort"
     | "transform_keys" | "transform_values" | "map_filter" | "map_zip_with" => {

@@ -12,7 +12,7 @@ use crate::io::{READER, Reader, WRITER, Writer};
 use crate::types::members::{DATA_TYPE, STRUCT_FIELD, STRUCT_TYPE};
 use crate::value::text::joined;
 use crate::window::{WINDOW_SPEC, WindowSpec};
-use crate::{Class, Column, DataFrame, DataType, Result, StructField, Value, context, frame, session};
+use crate::{Class, Column, DataFrame, DataType, Result, StructField, Value, context, frame, logging, session};
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Object {
@@ -34,9 +34,10 @@ pub enum Object {
     SessionBuilder,
     SparkContext,
     Conf,
+    SparkConf,
     Catalog,
     /// `pipelineContext`.
-    Context,
+    Context(context::Globals),
     Parameters,
     Credentials,
     Logger,
@@ -69,18 +70,19 @@ macro_rules! find_in_tables {
             Object::SessionBuilder => visit!(session::SESSION_BUILDER, &()),
             Object::SparkContext => visit!(session::SPARK_CONTEXT, &()),
             Object::Conf => visit!(session::CONF, &()),
+            Object::SparkConf => visit!(session::SPARK_CONF, &()),
             Object::Catalog => visit!(session::CATALOG, &()),
-            Object::Context => visit!(context::CONTEXT, &()),
+            Object::Context(this) => visit!(context::CONTEXT, this),
             Object::Parameters => visit!(context::PARAMETERS, &()),
             Object::Credentials => visit!(context::CREDENTIALS, &()),
-            Object::Logger => visit!(context::LOGGER, &()),
+            Object::Logger => visit!(logging::LOGGER, &()),
             Object::Metadata | Object::SaveMode(_) | Object::StorageLevel(_) => None,
         }
     }};
 }
 
 /// The members of instances, by the simple name of their class.
-pub(crate) const INSTANCE_MEMBERS: [(&str, &[&str]); 22] = [
+pub(crate) const INSTANCE_MEMBERS: [(&str, &[&str]); 23] = [
     ("Dataset", frame::TABLES[0].names),
     ("Dataset", frame::TABLES[1].names),
     ("Column", COLUMN.names),
@@ -98,12 +100,19 @@ pub(crate) const INSTANCE_MEMBERS: [(&str, &[&str]); 22] = [
     ("Builder", session::SESSION_BUILDER.names),
     ("SparkContext", session::SPARK_CONTEXT.names),
     ("RuntimeConfig", session::CONF.names),
+    ("SparkConf", session::SPARK_CONF.names),
     ("Catalog", session::CATALOG.names),
     ("PipelineContext", context::CONTEXT.names),
     ("PipelineParameters", context::PARAMETERS.names),
     ("CredentialProvider", context::CREDENTIALS.names),
-    ("Logger", context::LOGGER.names),
+    ("Logger", logging::LOGGER.names),
 ];
+
+/// The members of the class of this simple name, and of its instances.
+pub fn members_of(class: &str) -> Vec<&'static str> {
+    let of_instances = INSTANCE_MEMBERS.iter().filter(|(name, _)| *name == class).flat_map(|(_, names)| names.to_vec());
+    of_instances.chain(Class::all().filter(|it| it.simple_name() == class).flat_map(Class::members)).collect()
+}
 
 /// Whether any class or instance has a member of this name.
 pub fn is_member(name: &str) -> bool {
@@ -147,8 +156,9 @@ impl Object {
             Self::SessionBuilder => "org.apache.spark.sql.SparkSession.Builder",
             Self::SparkContext => "org.apache.spark.SparkContext",
             Self::Conf => "org.apache.spark.sql.RuntimeConfig",
+            Self::SparkConf => "org.apache.spark.SparkConf",
             Self::Catalog => "org.apache.spark.sql.catalog.Catalog",
-            Self::Context => "com.acxiom.pipeline.PipelineContext",
+            Self::Context(_) => "com.acxiom.pipeline.PipelineContext",
             Self::Parameters => "com.acxiom.pipeline.PipelineParameters",
             Self::Credentials => "com.acxiom.pipeline.CredentialProvider",
             Self::Logger => "org.apache.log4j.Logger",

@@ -6,9 +6,10 @@ use std::collections::BTreeMap;
 use stepwell_sdk::{context, session};
 
 use crate::arguments::{Arguments, members};
+use crate::frame::ranges::{MOST_RANGES, concatenate};
 use crate::frame::same_name;
 use crate::io::Reader;
-use crate::{DataFrame, Error, Object, Result, Row, StructField, StructType, Value};
+use crate::{DataFrame, Error, Object, Result, Row, StructField, StructType, Value, macros};
 
 /// The release of Spark whose answers these are.
 const VERSION: &str = "3.5.10";
@@ -59,10 +60,23 @@ fn range(arguments: &mut Arguments) -> Result<Value> {
     let (start, end, step) = match arguments.rest::<i64>()?[..] {
         [end] => (0, end, 1),
         [start, end] => (start, end, 1),
+        [start, end, step, count @ 1..=MOST_RANGES] if step != 0 => return sliced_range(start, end, step, count),
         [start, end, step] | [start, end, step, _] => (start, end, step),
         _ => return Err(arguments.mismatch()),
     };
     Ok(session::sql(&format!("SELECT id FROM range({start}, {end}, {step})"), &[])?.into())
+}
+
+/// A partition for each of `count` runs of the numbers.
+fn sliced_range(start: i64, end: i64, step: i64, count: i64) -> Result<Value> {
+    let [start, end, step, count] = [start, end, step, count].map(i128::from);
+    let length = ((end - start + step - step.signum()) / step).max(0);
+    let bound = |slice: i128| if slice == count { end } else { start + slice * length / count * step };
+    let slices = (0..count).map(|slice| {
+        let query = format!("SELECT id FROM range({}, {}, {step})", bound(slice), bound(slice + 1));
+        Ok(session::sql(&query, &[])?.repartition(Some(1), &[])?)
+    });
+    Ok(concatenate(&slices.collect::<Result<Vec<_>>>()?)?.into())
 }
 
 fn create_frame(arguments: &mut Arguments) -> Result<DataFrame> {
@@ -73,7 +87,7 @@ fn create_frame(arguments: &mut Arguments) -> Result<DataFrame> {
 }
 
 members!(pub SESSION(_: &(), arguments) {
-    "sql" => session::sql(&arguments.only::<String>()?, &[])?,
+    "sql" => session::sql(&macros::expand(&arguments.only::<String>()?), &[])?,
     "table" => session::view(&arguments.take::<String>()?)?,
     "read" => Object::Reader(Reader::default()),
     "range" => range(arguments)?,
@@ -84,6 +98,8 @@ members!(pub SESSION(_: &(), arguments) {
     "sparkContext" => Object::SparkContext,
     "sqlContext" | "sparkSession" => Object::Session,
     "version" => VERSION,
+    // The session belongs to the application, whose later steps need it.
+    "stop" | "close" => (),
 });
 
 members!(pub SESSION_CLASS(_: &(), arguments) {
@@ -94,7 +110,12 @@ members!(pub SESSION_CLASS(_: &(), arguments) {
 
 members!(pub SESSION_BUILDER(_: &(), arguments) {
     "appName" | "master" => arguments.take::<String>().map(|_| Object::SessionBuilder)?,
-    "config" => set(arguments.take()?, arguments.only::<Value>()?.to_string()).map(|()| Object::SessionBuilder)?,
+    "enableHiveSupport" => Object::SessionBuilder,
+    "config" => match arguments.optional() {
+        Some(Object::SparkConf) => Object::SessionBuilder,
+        Some(_) => return Err(arguments.mismatch()),
+        None => set(arguments.take()?, arguments.only::<Value>()?.to_string()).map(|()| Object::SessionBuilder)?,
+    },
     "getOrCreate" => Object::Session,
 });
 
@@ -103,6 +124,27 @@ members!(pub SPARK_CONTEXT(_: &(), arguments) {
     "getConf" => Object::Conf,
     "version" => VERSION,
     "setLogLevel" | "setJobDescription" | "setCheckpointDir" => arguments.take::<String>().map(drop)?,
+    "setJobGroup" | "clearJobGroup" | "setLocalProperty" | "stop" => drop(arguments.values()),
+});
+
+members!(pub SPARK_CONTEXT_CLASS(_: &(), arguments) {
+    "apply" | "getOrCreate" => {
+        arguments.values();
+        Object::SparkContext
+    },
+});
+
+members!(pub SPARK_CONF(_: &(), arguments) {
+    "setAppName" | "setMaster" => arguments.take::<String>().map(|_| Object::SparkConf)?,
+    "set" => set(arguments.take()?, arguments.only()?).map(|()| Object::SparkConf)?,
+    "get" | "getOption" | "contains" => (CONF.dispatch)(&(), arguments)?.unwrap_or_default(),
+});
+
+members!(pub SPARK_CONF_CLASS(_: &(), arguments) {
+    "apply" => {
+        arguments.optional::<bool>();
+        Object::SparkConf
+    },
 });
 
 members!(pub CONF(_: &(), arguments) {
@@ -119,6 +161,12 @@ members!(pub CONF(_: &(), arguments) {
     },
 });
 
+const GLOBAL_DATABASE: &str = "global_temp.";
+
+pub fn global_view(name: &str) -> String {
+    format!("{GLOBAL_DATABASE}{name}")
+}
+
 pub fn has_view(name: &str) -> Result<bool> {
     Ok(session::view_names()?.iter().any(|view| same_name(view, name)))
 }
@@ -127,6 +175,7 @@ fn list_tables() -> Result<DataFrame> {
     let schema = "name string, catalog string, namespace array<string>, description string, tableType string, \
                   isTemporary boolean";
     let mut names = session::view_names()?;
+    names.retain(|name| !name.starts_with(GLOBAL_DATABASE));
     names.sort();
     let row = |name: String| {
         Row::new(None, [name.into(), Value::Null, Value::seq([""; 0]), Value::Null, "TEMPORARY".into(), true.into()])
@@ -148,6 +197,8 @@ fn list_columns(view: &str) -> Result<DataFrame> {
 members!(pub CATALOG(_: &(), arguments) {
     "tableExists" => has_view(&arguments.take::<String>()?)?,
     "dropTempView" => session::drop_view(&arguments.only::<String>()?)?,
+    "dropGlobalTempView" => session::drop_view(&global_view(&arguments.only::<String>()?))?,
+    "clearCache" => (),
     "listTables" => list_tables()?,
     "listColumns" => list_columns(&arguments.take::<String>()?)?,
     "cacheTable" | "uncacheTable" => {

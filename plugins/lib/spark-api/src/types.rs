@@ -240,6 +240,14 @@ impl StructType {
         })
     }
 
+    /// A DDL list that says which columns have no nulls.
+    pub fn strict_ddl(&self) -> String {
+        let column = |field: &StructField| {
+            format!("{} {}{}", field.identifier(), field.data_type.ddl(), if field.nullable { "" } else { " NOT NULL" })
+        };
+        joined(self.0.iter().map(column), ", ")
+    }
+
     /// A DDL list.
     pub fn ddl(&self) -> String {
         joined(self.0.iter().map(|field| format!("{} {}", field.identifier(), field.data_type.ddl())), ", ")

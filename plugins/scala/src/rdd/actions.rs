@@ -137,6 +137,7 @@ impl Rdd {
             }
             ("countApproxDistinct", [] | [_]) => self.distinct(vm, &[])?.count(vm)?.into(),
             ("getNumPartitions", []) => Value::count(self.partition_count(vm)?),
+            ("preferredLocations", [_]) => SeqKind::List.of(Vec::<Value>::new()),
             ("partitions", []) => {
                 let partition = |index| Value::term("Partition", [Value::count(index)]);
                 SeqKind::Array.of((0..self.partition_count(vm)?).map(partition).collect::<Vec<_>>())

@@ -138,7 +138,8 @@ impl Rdd {
     }
 
     fn write(&self, vm: &Vm, schema: &StructType, is_product: bool) -> Outcome<DataFrame> {
-        self.run(vm, "rows", &[from_api(schema.clone().into()), is_product.into()], &schema.ddl()).map(DataFrame::new)
+        self.run(vm, "rows", &[from_api(schema.clone().into()), is_product.into()], &schema.strict_ddl())
+            .map(DataFrame::new)
     }
 }
 

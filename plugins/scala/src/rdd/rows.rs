@@ -9,7 +9,7 @@ use stepwell_scala_lang::{Outcome, Signal};
 use stepwell_sdk::arrow_array::builder::{BinaryBuilder, Int64Builder};
 use stepwell_sdk::arrow_array::cast::AsArray;
 use stepwell_sdk::arrow_array::types::Int64Type;
-use stepwell_sdk::{ArrayRef, Frame, RecordBatch, SetOperation, session};
+use stepwell_sdk::{ArrayRef, Frame, RecordBatch, session};
 
 use crate::bridge::Lift;
 
@@ -75,16 +75,8 @@ pub fn marks(count: usize) -> Outcome<Frame> {
     session::from_batches(ROWS, &[writer.take_batch()?]).lift()
 }
 
-/// One frame after another, as a balanced tree so that many make no deep plan.
 pub fn concatenate(frames: &[Frame]) -> Outcome<Frame> {
-    match frames {
-        [] => marks(0),
-        [only] => Ok(only.clone()),
-        _ => {
-            let (first, second) = frames.split_at(frames.len() / 2);
-            concatenate(first)?.combine(&concatenate(second)?, SetOperation::UnionAll).lift()
-        }
-    }
+    if frames.is_empty() { marks(0) } else { stepwell_spark_api::concatenate(frames).lift() }
 }
 
 /// The rows in order, in one partition of the engine.

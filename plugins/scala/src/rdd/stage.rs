@@ -46,6 +46,7 @@ stages! {
     /// The value of a pair that has this key.
     Lookup,
     MapGroup,
+    MapCogroup,
     Foreach,
     /// This and those after it take a whole partition.
     MapPartitions,
@@ -177,6 +178,10 @@ fn push_pair(
             let (left, right) = value.as_pair()?;
             let (left, right) = (vm.items(left)?, vm.items(right)?);
             return match stage {
+                Stage::MapCogroup => {
+                    let [left, right] = [left, right].map(|side| Value::Iterator(Iter::over(side)));
+                    vm.call(operand, &[key.clone(), left, right]).and_then(|results| next(vm, results))
+                }
                 Stage::Intersect if !left.is_empty() && !right.is_empty() => next(vm, key.clone()),
                 Stage::Subtract if right.is_empty() => left.iter().try_for_each(|value| next(vm, keyed(value.clone()))),
                 Stage::Join => {

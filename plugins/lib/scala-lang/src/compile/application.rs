@@ -8,7 +8,7 @@ use super::signature::{Bindings, Signature, substitute};
 use super::{Compiler, Typed};
 use crate::error::Checked;
 use crate::program::{Invoke, Node, Test};
-use crate::syntax::ast::{Expr, ExprKind, Parameter};
+use crate::syntax::ast::{CONSTRUCT, Expr, ExprKind, Parameter};
 use crate::syntax::is_assignment_operator;
 use crate::{Error, Name, Position, SeqKind, Site, Type, Value};
 
@@ -91,6 +91,11 @@ impl Compiler<'_> {
                 let Node::Invoke(invoke) = call.node else { return Err(Error::unsupported(at, "this use of super")) };
                 Ok(Typed::new(Node::Super(class, invoke), call.ty))
             }
+            (None, ExprKind::Select(_, name)) if &**name == CONSTRUCT => {
+                let class = self.enclosing_class(at)?;
+                let this = self.instance(class, at)?.node;
+                self.call_constructor(class, Some(this), application)
+            }
             (None, ExprKind::Select(target, name)) if is_assignment_operator(name) && !application.lists.is_empty() => {
                 self.compound_assignment(target, name, application.lists.pop_front().unwrap_or_default(), at)
             }
@@ -108,7 +113,7 @@ impl Compiler<'_> {
                         Node::Is(Box::new(object.loosened().node), Test::of(&ty)),
                         Type::named("Boolean"),
                     )),
-                    _ => self.method(object, name, application),
+                    _ => self.viewed_for(object, name, at).and_then(|object| self.method(object, name, application)),
                 }
             }
             _ => self.expression(head, &unknown),
@@ -141,6 +146,9 @@ impl Compiler<'_> {
             let what = if name == "new" { format!("new {class}") } else { format!("{class}.{name}") };
             return Err(Error::unsupported(application.at, &what));
         }
+        if self.host.ignores_arguments(class, name) && !application.lists.is_empty() {
+            application.lists[0] = &[];
+        }
         let object = Typed::new(Node::Const(Value::Static(class.clone())), Type::named(&format!("{class}.type")));
         let called = self.library_call(object, name, application)?;
         if matches!(class.trim_start_matches("mutable."), "TreeMap" | "TreeSet") {
@@ -149,13 +157,14 @@ impl Compiler<'_> {
         Ok(if is_exception { Typed::new(called.node, Type::named(class)) } else { called })
     }
 
-    fn symbol(
+    pub fn symbol(
         &mut self,
         symbols: &[SymbolId],
         via: Option<ClassId>,
         application: &mut Application<'_>,
     ) -> Checked<Typed> {
         let (at, first) = (application.at, symbols.first().copied().unwrap_or_default());
+        self.note_change_at(self.changed_by.get(&first).copied());
         match (self.symbols[first].kind.clone(), self.symbols[first].place) {
             (Kind::Class(class), _) => {
                 match self.eta_expansion(&self.classes[class].constructor.clone(), application, true)? {

@@ -10,8 +10,33 @@ use crate::syntax::ast::{Expr, ExprKind};
 use crate::{Error, Position, Type, Value};
 
 impl Compiler<'_> {
+    pub fn note_change_at(&mut self, depth: Option<usize>) {
+        self.changed_depth = self.changed_depth.into_iter().chain(depth).min();
+    }
+
+    fn note_change(&mut self, target: &Expr) {
+        match &target.kind {
+            ExprKind::Select(owner, _) | ExprKind::Apply(owner, _) => self.note_change(owner),
+            ExprKind::Ident(name) if let Some(Target::Symbols(symbols, _)) = self.term(name) => {
+                let depth = |place| if let Place::Local { depth, .. } = place { depth } else { 0 };
+                self.note_change_at(symbols.first().map(|symbol| depth(self.symbols[*symbol].place)));
+            }
+            _ => {}
+        }
+    }
+
+    /// Also gives the depth of the outermost variable that the functions in `work` change, if it is not their own.
+    pub fn watching_changes<T>(&mut self, work: impl FnOnce(&mut Self) -> Checked<T>) -> Checked<(T, Option<usize>)> {
+        let before = self.changed_depth.take();
+        let done = work(self)?;
+        let changed = self.changed_depth.filter(|depth| *depth < self.functions.len());
+        self.note_change_at(before);
+        Ok((done, changed))
+    }
+
     pub fn assignment(&mut self, target: &Expr, value: &Expr) -> Checked<Typed> {
         let (at, unknown) = (target.at, Type::unknown());
+        self.note_change(target);
         if let Some(Target::Symbols(symbols, via)) = self.path(target)?
             && let Some(&symbol) = symbols.first()
         {
@@ -57,6 +82,7 @@ impl Compiler<'_> {
         arguments: &[Expr],
         at: Position,
     ) -> Checked<Typed> {
+        self.note_change(target);
         self.scoped(|compiler| {
             let (mut statements, unknown) = (Vec::new(), Type::unknown());
             let mut once = |compiler: &mut Self, expr: &Expr| {

@@ -144,11 +144,18 @@ impl Compiler<'_> {
                 .flatten()
                 .map(|f| (f.name.clone(), f.ty.clone()))
                 .collect(),
-            library_parents: parents.iter().map(|parent| parent.name.clone()).collect(),
+            library_parents: parents.into_iter().cloned().collect(),
+            overrides_equals: self.members(id, "equals").iter().any(|member| self.takes_anything(*member)),
+            overrides_hash_code: members.contains_key("hashCode"),
             lineage,
             blank,
             members,
         })
+    }
+
+    fn takes_anything(&self, method: SymbolId) -> bool {
+        let Kind::Def(signature) = &self.symbols[method].kind else { return false };
+        matches!(&signature.lists.concat()[..], [only] if only.ty.is("Any") || only.ty.is("AnyRef"))
     }
 
     /// The expression that makes the class, and the number of its ancestors.
@@ -258,10 +265,9 @@ impl Compiler<'_> {
         if let Some(superclass) =
             ancestors.iter().copied().find(|ancestor| self.classes[*ancestor].kind != ClassKind::Trait)
         {
-            let (signature, unknown) = (self.classes[superclass].constructor.clone(), Type::unknown());
+            let unknown = Type::unknown();
             let mut application = Application::of_constructor(lists, &unknown, class.at);
-            let applied = self.user_arguments(&signature, Bindings::default(), &mut application)?;
-            nodes.push(Node::Construct(superclass, [this()].into_iter().chain(applied.nodes).collect()));
+            nodes.push(self.call_constructor(superclass, Some(this()), &mut application)?.node);
             let constructed = self.lineage(superclass);
             ancestors.retain(|ancestor| !constructed.contains(ancestor));
         } else if self.classes[id].parents.first().is_some_and(|parent| parent.extends("Throwable")) {
@@ -306,7 +312,9 @@ impl Compiler<'_> {
         let mut application = Application::of_constructor(&parent.lists, expected, parent.at);
         application.type_arguments = if parent.class.arguments.is_empty() { Vec::new() } else { ty.arguments.to_vec() };
         let created = match ty.class() {
-            Some(class) if self.classes[class].kind == ClassKind::Class => self.construct(class, &mut application)?,
+            Some(class) if self.classes[class].kind == ClassKind::Class => {
+                self.call_constructor(class, None, &mut application)?
+            }
             Some(_) => return Err(Error::at(parent.at, format!("{ty} is abstract and cannot be instantiated"))),
             None => self.static_call(&ty.name, "new", &mut application)?,
         };

@@ -111,7 +111,16 @@ impl Compiler<'_> {
     }
 
     /// The branches of a conditional, with numbers widened to one type unless the context expects another.
-    pub fn merge(&self, branches: Vec<Typed>, expected: &Type) -> (Vec<Node>, Type) {
+    pub fn merge(&self, mut branches: Vec<Typed>, expected: &Type, at: Position) -> (Vec<Node>, Type) {
+        let (open, known): (Vec<_>, Vec<_>) = branches.iter().map(|branch| &branch.ty).partition(|ty| ty.is_unknown());
+        let bound =
+            widest(known).and_then(|widest| widest.numeric()).filter(|_| expected.is_unknown() && !open.is_empty());
+        for branch in branches.iter_mut().filter(|branch| branch.ty.is_unknown()) {
+            if let Some(bound) = bound {
+                let value = std::mem::replace(&mut branch.node, Node::Const(Value::Unit));
+                branch.node = Node::AtMost(bound, Box::new(value), at);
+            }
+        }
         match widest(branches.iter().map(|branch| &branch.ty)).filter(|_| expected.is_unknown()) {
             Some(widest) => (branches.into_iter().map(|branch| branch.converted(&widest).node).collect(), widest),
             None => {

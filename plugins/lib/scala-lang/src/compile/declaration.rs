@@ -118,7 +118,9 @@ impl Compiler<'_> {
                 }
                 Statement::Def(def) => {
                     let kind = Kind::Def(Rc::new(self.signature(def)?));
-                    *symbol = Some(self.declare_one(&def.name, kind, Type::unknown(), def.at)?);
+                    let id = self.declare_one(&def.name, kind, Type::unknown(), def.at)?;
+                    self.set_implicit(id, def.implicit);
+                    *symbol = Some(id);
                 }
                 Statement::Class(class) => {
                     if let Some(id) = symbol.and_then(|symbol| self.class_of(symbol)) {
@@ -143,9 +145,6 @@ impl Compiler<'_> {
     }
 
     fn signature(&mut self, def: &Def) -> Checked<Signature> {
-        if self.scope().class.is_some() && matches!(&*def.name, "equals" | "hashCode") {
-            return Err(Error::unsupported(def.at, "overriding equals or hashCode"));
-        }
         self.scoped(|compiler| {
             let type_parameters = compiler.define_type_parameters(&def.type_parameters);
             let result = compiler.stated_or_inferred(def.result.as_ref(), &def.name, def.at)?;

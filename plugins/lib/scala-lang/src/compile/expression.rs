@@ -61,7 +61,7 @@ impl Compiler<'_> {
             ExprKind::Return(value) => self.return_from(value, at)?,
             ExprKind::New(parent) => self.creation(parent, expected)?,
         };
-        Ok(value.converted(expected))
+        Ok(self.viewed_as(value, expected, at)?.converted(expected))
     }
 
     pub fn condition(&mut self, condition: &Expr) -> Checked<Node> {
@@ -78,7 +78,7 @@ impl Compiler<'_> {
         let (at, test, then) = (condition.at, self.condition(condition)?, self.expression(then, expected)?);
         let otherwise =
             otherwise.map_or(Ok(Typed::constant(Value::Unit)), |branch| self.expression(branch, expected))?;
-        let (mut branches, ty) = self.merge(vec![then, otherwise], expected);
+        let (mut branches, ty) = self.merge(vec![then, otherwise], expected, at);
         let mut last = || branches.pop().unwrap_or(Node::Const(Value::Unit));
         let (otherwise, then) = (last(), last());
         Ok(Typed::new(Node::If(Box::new([test, then, otherwise]), at), ty))

@@ -175,7 +175,7 @@ impl Compiler<'_> {
     /// Compiles a `def` with all its parameter lists as one, and records its result type if it declares none.
     pub fn def(&mut self, class: Option<ClassId>, def: &Def, body: &Expr, symbol: SymbolId) -> Checked<Lambda> {
         self.symbols[symbol].is_ready = def.result.is_some();
-        let (lambda, ty) = self.scoped(|compiler| {
+        let compile = |compiler: &mut Self| {
             compiler.define_type_parameters(&def.type_parameters);
             let result = compiler.resolve_optional(def.result.as_ref(), def.at)?;
             compiler.function(class, &def.lists.concat(), &[], def.at, |compiler| {
@@ -184,7 +184,9 @@ impl Compiler<'_> {
                 mark_tail_calls(&mut body.node, &def.name);
                 Ok((Body::Node(body.node), body.ty))
             })
-        })?;
+        };
+        let ((lambda, ty), changed) = self.watching_changes(|compiler| compiler.scoped(compile))?;
+        self.changed_by.extend(changed.map(|depth| (symbol, depth)));
         self.symbols[symbol].is_ready = true;
         if let (Kind::Def(signature), None) = (&mut self.symbols[symbol].kind, &def.result) {
             Rc::make_mut(signature).result = ty.arguments.last().cloned().unwrap_or_default();

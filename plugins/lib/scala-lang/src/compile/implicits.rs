@@ -4,6 +4,7 @@ use super::Compiler;
 use super::application::Application;
 use super::arguments::Applied;
 use super::names::{ClassId, Kind, SymbolId};
+use super::signature::{Bindings, substitute};
 use crate::error::Checked;
 use crate::library::ordering;
 use crate::program::Node;
@@ -23,7 +24,7 @@ impl Compiler<'_> {
     }
 
     /// The implicit definitions in scope, innermost first, each with the class through which it is reached.
-    fn implicits(&self) -> Vec<(SymbolId, Option<ClassId>)> {
+    pub fn implicits(&self) -> Vec<(SymbolId, Option<ClassId>)> {
         let mut found = Vec::new();
         for open in self.open.iter().rev().filter(|_| self.has_implicits) {
             let imported = self.scopes[*open].imports.iter().filter_map(|(from, _)| self.scope_of(from));
@@ -64,7 +65,12 @@ impl Compiler<'_> {
 
     /// The types that an implicit definition can serve as.
     fn offered(&self, symbol: SymbolId) -> Vec<Type> {
-        let ty = &self.symbols[symbol].ty;
+        let ty = &match &self.symbols[symbol].kind {
+            Kind::Def(signature) if signature.explicit_lists().is_empty() => {
+                substitute(&signature.result, &Bindings::default())
+            }
+            _ => self.symbols[symbol].ty.clone(),
+        };
         let ancestors = ty.class().map(|class| self.lineage(class)).unwrap_or_default();
         let parents = ancestors.into_iter().flat_map(|class| self.classes[class].parents.iter().cloned());
         let is_value = !matches!(self.symbols[symbol].kind, Kind::Class(_)) && !ty.is_unknown();
@@ -72,7 +78,7 @@ impl Compiler<'_> {
     }
 
     /// Implicits in the companion of a class that the wanted type mentions.
-    fn companion_implicits(&self, wanted: &Type) -> Vec<(SymbolId, Option<ClassId>)> {
+    pub fn companion_implicits(&self, wanted: &Type) -> Vec<(SymbolId, Option<ClassId>)> {
         let is_companion = |object: ClassId| {
             wanted.mentions(&|ty| ty.class().is_some_and(|c| self.classes[c].name == self.classes[object].name))
         };
@@ -95,17 +101,47 @@ impl Compiler<'_> {
                         format!("cannot tell whether the implicit {name} applies here; pass the ordering"),
                     ));
                 }
-                return Ok(Some(self.read(symbol, via, at)?.node));
+                return self.implicit_value(symbol, via, wanted, at).map(Some);
             }
         }
         Ok(None)
+    }
+
+    fn implicit_value(&mut self, symbol: SymbolId, via: Option<ClassId>, wanted: &Type, at: Position) -> Checked<Node> {
+        const MOST_NESTED: usize = 8;
+        if !matches!(self.symbols[symbol].kind, Kind::Def(_)) {
+            return Ok(self.read(symbol, via, at)?.node);
+        }
+        if self.implicit_depth == MOST_NESTED {
+            return Err(Error::at(at, format!("the search for an implicit {wanted} does not end")));
+        }
+        let mut application = Application::of_constructor(&[], wanted, at);
+        application.lists.clear();
+        self.implicit_depth += 1;
+        let called = self.symbol(&[symbol], via, &mut application);
+        self.implicit_depth -= 1;
+        Ok(called?.node)
+    }
+
+    /// Passes the script's own implicit `Encoder[Row]` to a method whose function makes the rows of a Dataset.
+    pub fn add_implicit_encoder(&mut self, applied: &mut Applied, at: Position) -> Checked<()> {
+        let row = applied.result.argument(0);
+        let made = applied.types.last().and_then(Type::as_function).map(|(_, made)| made);
+        if applied.result.is("Dataset")
+            && row.is("Row")
+            && made.is_some_and(|it| it.is("Row") || it.element().is("Row"))
+        {
+            let found = self.find_implicit(&Type::of("Encoder", [row]), at)?;
+            applied.nodes.extend(found);
+        }
+        Ok(())
     }
 
     pub fn implicit_argument(&mut self, wanted: &Type, at: Position) -> Checked<Node> {
         match (self.find_implicit(wanted, at)?, &*wanted.name) {
             (Some(found), _) => Ok(found),
             (None, "Ordering") => Ok(Node::Const(ordering::by_nature())),
-            (None, "Encoder" | "ClassTag" | "Numeric") => Ok(Node::Const(Value::term(&wanted.name, []))),
+            (None, "Encoder" | "ClassTag" | "TypeTag" | "Numeric") => Ok(Node::Const(Value::term(&wanted.name, []))),
             _ => Err(Error::at(at, format!("could not find an implicit value of type {wanted}"))),
         }
     }

@@ -68,7 +68,7 @@ impl Compiler<'_> {
                 Some(members) if receiver.ty.is_unknown() => return self.member_call(receiver, &members, application),
                 // An object from outside the script may have any field.
                 None if receiver.ty.is_unknown() && application.lists.is_empty() && self.has_foreign_values => {}
-                _ => _ = self.unplaced.entry(name.into()).or_insert(application.at),
+                _ => _ = self.unplaced.entry(name.into()).or_insert((application.at, receiver.ty.clone())),
             }
         }
         match (application.lists.front().copied(), receiver.ty.as_function()) {
@@ -139,9 +139,33 @@ impl Compiler<'_> {
             // The values choose among these overloads.
             let agrees = fitting.iter().all(|other| other.result == signature.result);
             let result = if agrees { substitute(&signature.result, &known) } else { Type::unknown() };
-            Applied { result, ..self.library_arguments(None, known, application)? }
+            let applied = self.library_arguments(None, known, application)?;
+            if !self.values_choose_alike(&fitting.iter().map(|it| types(it)).collect::<Vec<_>>(), &applied.types) {
+                let what = format!("choosing among these overloads of {name} by the arguments' declared types");
+                return Err(Error::unsupported(application.at, &what));
+            }
+            Applied { result, ..applied }
         };
         Ok(invoke(receiver, &name, applied, application))
+    }
+
+    /// Whether the first overload that the values fit is the one that Scala chooses by their declared types.
+    fn values_choose_alike(&self, overloads: &[Vec<Type>], arguments: &[Type]) -> bool {
+        let is_safe = |narrow: &Type, wide: &Type, given: &Type, narrow_is_first: bool| {
+            if narrow.name == wide.name || !self.is_subtype(narrow, wide) {
+                true
+            } else if self.is_subtype(given, narrow) {
+                narrow_is_first || wide.is("Any")
+            } else {
+                !self.is_subtype(narrow, given)
+            }
+        };
+        overloads.iter().enumerate().all(|(first, narrow)| {
+            overloads.iter().enumerate().all(|(second, wide)| {
+                let mut places = narrow.iter().zip(wide).zip(arguments);
+                places.all(|((narrow, wide), given)| is_safe(narrow, wide, given, first < second))
+            })
+        })
     }
 
     /// The type arguments of the class that declares a member, as seen from a receiver.
@@ -221,7 +245,7 @@ impl Compiler<'_> {
         // Without the receiver's type, the name still tells the shape of the call.
         let is_guess = candidates.is_empty();
         if is_guess && is_fully_listed(&receiver.ty) {
-            return Err(Error::at(at, format!("{name} is not a supported member of {}", receiver.ty)));
+            return Err(self.no_such_member(&receiver.ty, name, at));
         }
         if is_guess {
             candidates = self.signatures.named(name);
@@ -234,7 +258,12 @@ impl Compiler<'_> {
         let is_checked = !application.type_arguments.is_empty();
         let shape =
             signature.as_deref().map(|signature| if is_guess { shape_of(signature) } else { signature.clone() });
-        let mut applied = self.library_arguments(shape.as_ref(), known, application)?;
+        let (mut applied, changed) =
+            self.watching_changes(|it| it.library_arguments(shape.as_ref(), known, application))?;
+        // Scala calls the function at each later look at the map, and we call it once.
+        if changed.is_some() && matches!(name, "mapValues" | "filterKeys") && receiver.ty.extends("collection.Map") {
+            return Err(Error::unsupported(at, &format!("{name} with a function that changes a variable")));
+        }
         if let Some(signature) = signature.as_ref().filter(|_| is_guess) {
             let is_simple = signature.result.is_primitive() || signature.result.is("String");
             let is_own = (0..self.classes.len()).any(|class| !self.members(class, name).is_empty());
@@ -242,6 +271,7 @@ impl Compiler<'_> {
             applied.result = if agrees { signature.result.clone() } else { Type::unknown() };
         }
         self.add_implicit_ordering(&receiver.ty, name, &mut applied, at)?;
+        self.add_implicit_encoder(&mut applied, at)?;
         let call = invoke(receiver, name, applied, application);
         Ok(if signature.is_some_and(|signature| signature.result.is_variable()) {
             call.erased(is_checked, at)

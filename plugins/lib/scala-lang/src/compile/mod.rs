@@ -8,15 +8,18 @@ mod arguments;
 mod assignment;
 mod block;
 mod class;
+mod constructor;
 mod conversion;
 mod declaration;
 mod expression;
 mod function;
 mod implicits;
 mod method;
+mod missing;
 mod names;
 mod pattern;
 mod signature;
+mod views;
 
 use std::rc::Rc;
 
@@ -142,7 +145,13 @@ struct Compiler<'a> {
     /// The names in package clauses, all of which stand for the top-level scope.
     packages: Vec<Name>,
     /// The first use of each member name that no known type accounts for.
-    unplaced: HashMap<Name, Position>,
+    unplaced: HashMap<Name, (Position, Type)>,
+    /// The depth of the outermost function whose variable the code being watched changes.
+    changed_depth: Option<usize>,
+    /// The same for each method.
+    changed_by: HashMap<names::SymbolId, usize>,
+    /// How many implicit methods are waiting for an implicit argument.
+    implicit_depth: usize,
     inferred: Inferred,
     has_implicits: bool,
     /// Whether a binding may hold objects whose classes the compiler does not know.
@@ -162,6 +171,9 @@ impl<'a> Compiler<'a> {
             classes: Vec::new(),
             packages: Vec::new(),
             unplaced: HashMap::default(),
+            changed_depth: None,
+            changed_by: HashMap::default(),
+            implicit_depth: 0,
             inferred,
             has_implicits: false,
             has_foreign_values: false,
@@ -173,10 +185,8 @@ impl<'a> Compiler<'a> {
         let is_defined =
             |name: &str| self.classes.iter().any(|class| self.scopes[class.scope].terms.contains_key(name));
         let unknown = self.unplaced.iter().filter(|(name, _)| !is_defined(name));
-        match unknown.min_by_key(|(_, at)| (at.source, at.line, at.column)) {
-            Some((name, at)) => {
-                Err(Error::at(*at, format!("{name} is not a member of any class that Stepwell supports")))
-            }
+        match unknown.min_by_key(|(_, (at, _))| (at.source, at.line, at.column)) {
+            Some((name, (at, receiver))) => Err(self.no_such_member(receiver, name, *at)),
             None => Ok(()),
         }
     }

@@ -15,7 +15,8 @@ pub(super) type SymbolId = usize;
 pub(super) type ClassId = usize;
 
 /// Imports under these roots may name classes that Stepwell lacks. Only using one is refused.
-const PLATFORM_ROOTS: [&str; 7] = ["java", "javax", "scala", "org.apache", "com.acxiom", "co.cask", "io.cdap"];
+const PLATFORM_ROOTS: [&str; 8] =
+    ["java", "javax", "scala", "org.apache", "org.slf4j", "com.acxiom", "co.cask", "io.cdap"];
 
 #[derive(Clone)]
 pub(super) enum Kind {
@@ -230,7 +231,7 @@ impl Compiler<'_> {
             (None, Target::Static(class))
                 if !self.signatures.has_static(&class, "apply") && !self.is_singleton(&class) =>
             {
-                Err(Error::at(expr.at, format!("{name} is not a supported member of {class}")))
+                Err(self.no_such_member(&Type::named(&format!("{class}.type")), name, expr.at))
             }
             (found, _) => Ok(found),
         }
@@ -238,18 +239,6 @@ impl Compiler<'_> {
 
     fn is_singleton(&self, class: &str) -> bool {
         matches!(class, "Nil" | "None") || self.host.singleton(class).is_some()
-    }
-
-    pub fn not_found(&self, name: &str, at: Position) -> Error {
-        let visible = self.open.iter().flat_map(|scope| self.scopes[*scope].terms.keys());
-        let near = visible.filter(|other| name.len() > 2 && strsim::damerau_levenshtein(name, other) == 1).min();
-        Error::at(
-            at,
-            format!(
-                "not found: value {name}{}",
-                near.map(|near| format!("; did you mean {near}?")).unwrap_or_default()
-            ),
-        )
     }
 
     /// With `strict` off, an import from a value that is not yet defined is passed over.
@@ -330,7 +319,7 @@ impl Compiler<'_> {
             Some(TypeName::Alias(parameters, target)) => {
                 Ok(substitute(&target, &parameters.into_iter().zip(arguments).collect()))
             }
-            None => Err(Error::at(at, format!("not found: type {}", written.name))),
+            None => Err(self.type_not_found(&written.name, at)),
         }
     }
 

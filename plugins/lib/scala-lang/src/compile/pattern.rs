@@ -29,7 +29,8 @@ impl Compiler<'_> {
             })?;
         }
         branches.extend(body.as_deref_mut().map(|body| std::mem::replace(body, Typed::constant(Value::Unit))));
-        let (mut nodes, ty) = self.merge(branches, expected);
+        let (mut nodes, ty) =
+            self.merge(branches, expected, cases.first().map(|case| case.body.at).unwrap_or_default());
         if let Some(body) = body
             && let Some(node) = nodes.pop()
         {
@@ -111,7 +112,8 @@ impl Compiler<'_> {
             "NonFatal" => {
                 arity(1)?;
                 let (inner, ty) = self.pattern(&parts[0], &Type::named("Throwable"))?;
-                return Ok((Pattern::Except(Test::Library("InterruptedException".into()), Box::new(inner)), ty));
+                let except = |inner, fatal: &str| Pattern::Except(Test::Library(fatal.into()), Box::new(inner));
+                return Ok((["InterruptedException", "ControlThrowable"].into_iter().fold(inner, except), ty));
             }
             "::" | "+:" | ":+" => {
                 arity(2)?;

@@ -37,6 +37,10 @@ pub(crate) fn at_path(path: &str) -> Option<&'static str> {
     CLASSES.by_path.get(path).copied()
 }
 
+pub(crate) fn is_class(simple_name: &str) -> bool {
+    CLASSES.by_path.keys().any(|path| path.rsplit('.').next() == Some(simple_name))
+}
+
 pub(crate) fn is_package(path: &str) -> bool {
     CLASSES.packages.contains(path)
 }

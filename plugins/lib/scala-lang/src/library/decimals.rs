@@ -162,6 +162,12 @@ pub(super) fn operate(operator: Operator, a: &Value, b: &Value) -> Outcome {
     Ok(Value::from(match operator {
         Operator::Add => add(&a, &b),
         Operator::Subtract => add(&a, &-b),
+        // Scala would keep as many digits as the left one was written with, which is not known here.
+        Operator::Multiply | Operator::Divide if a.digits() > PRECISION && a.normalized().digits() > PRECISION => {
+            return Err(Signal::refuse(format!(
+                "use java.math.BigDecimal to multiply or divide over {PRECISION} digits"
+            )));
+        }
         Operator::Multiply => to_precision(multiply(&a, &b))?,
         Operator::Divide => divide(&a, &b, PRECISION)?.0,
         Operator::Remainder => remainder(&a, &b)?,

@@ -1,6 +1,7 @@
 //! Exceptions: the library's are the term `[message, cause]`, and the script's own keep those in their first fields.
 
 use super::classes;
+use crate::syntax::ast::ClassKind;
 use crate::{Call, Outcome, Signal, Value, Vm};
 
 fn message_and_cause(vm: &mut Vm, arguments: &[Value]) -> Outcome<[Value; 2]> {
@@ -42,14 +43,28 @@ pub(crate) fn call(vm: &mut Vm, this: &Value, call: Call<'_>) -> Outcome {
     }
 }
 
-/// What `getClass` gives. Only classes whose JVM name is certain tell it.
-pub(super) fn call_class(class: &str, call: Call<'_>) -> Outcome {
+/// What `getClass` gives: the class, and the name it has on the JVM if it is one of the script's.
+pub(super) fn class_of(value: &Value) -> Value {
+    let declared = match value {
+        Value::Object(object) if object.class.layout.kind == ClassKind::Object => {
+            format!("{}$", value.class_name()).into()
+        }
+        Value::Object(_) => value.class_name().into(),
+        _ => Value::Unit,
+    };
+    Value::term("Class", [value.class_name().into(), declared])
+}
+
+/// Only classes whose JVM name is certain tell it.
+pub(super) fn call_class(parts: &[Value], call: Call<'_>) -> Outcome {
+    let class = parts[0].str()?;
     let full = classes::jvm_name(class);
     let is_certain = classes::extends(class, "Throwable")
         || ["java.lang.", "java.time.", "java.sql.", "scala.math."].iter().any(|root| full.starts_with(root));
     match call.name {
         "getName" | "getCanonicalName" if is_certain => Ok(full.into()),
         "getSimpleName" if is_certain => Ok(full.rsplit('.').next().unwrap_or_default().into()),
+        "getName" | "getCanonicalName" | "getSimpleName" if matches!(parts[1], Value::Str(_)) => Ok(parts[1].clone()),
         "getName" | "getCanonicalName" | "getSimpleName" => {
             Err(Signal::refuse(format!("the JVM's name for the class of a {class} is not known")))
         }

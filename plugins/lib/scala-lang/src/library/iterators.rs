@@ -95,6 +95,18 @@ pub(super) fn call(vm: &mut Vm, this: &Value, source: &Rc<Iter>, call: Call<'_>)
         ("isEmpty", []) => Ok(source.peek(vm)?.is_none().into()),
         ("next", []) => source.next(vm)?.map_or_else(exhausted, Ok),
         ("head", []) => source.peek(vm)?.map_or_else(exhausted, Ok),
+        ("matchData", []) if let Some(last) = source.last_match.clone() => {
+            Ok(Value::Iterator(filter_map(source.clone(), move |_, _| Ok(Some(last.borrow().clone())))))
+        }
+        ("group" | "start" | "end" | "groupCount" | "subgroups" | "matched" | "before" | "after" | "source", _)
+            if let Some(last) = &source.last_match =>
+        {
+            if last.borrow().is_null() && source.peek(vm)?.is_none() {
+                return throw("IllegalStateException", "No match found");
+            }
+            let found = last.borrow().clone();
+            vm.invoke(&found, call)
+        }
         ("iterator" | "toIterator" | "buffered" | "asScala" | "asJava", []) => Ok(this.clone()),
         ("size" | "length", []) => {
             let mut count = 0;

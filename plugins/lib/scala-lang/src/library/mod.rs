@@ -1,6 +1,8 @@
 //! The standard library. Each module answers the methods of one kind of value, and `Signal::Absent` for any other.
 //! `signatures.txt` lists the same methods with their types.
 
+#[cfg(test)]
+mod agreement;
 mod buffers;
 mod characters;
 pub(crate) mod classes;
@@ -95,7 +97,7 @@ impl Vm {
     #[inline(never)]
     fn universal(&mut self, this: &Value, call: Call<'_>) -> Outcome {
         Ok(match (call.name, call.arguments) {
-            ("==" | "!=", [other]) => (streams::equals(self, this, other)? == (call.name == "==")).into(),
+            ("==" | "!=", [other]) => ((this == other) == (call.name == "==")).into(),
             ("eq", [other]) => this.is_same(other).into(),
             ("ne", [other]) => (!this.is_same(other)).into(),
             ("->", [other]) => Value::pair(this.clone(), other.clone()),
@@ -117,12 +119,12 @@ impl Vm {
             ("equals", [other]) if numbers::kind(this).is_some() => {
                 (this.class_name() == other.class_name() && this == other).into()
             }
-            ("equals", [other]) => streams::equals(self, this, other)?.into(),
+            ("equals", [other]) => (this == other).into(),
             ("hashCode", []) => this.java_hash_code().into(),
             ("toString", []) => self.show(this)?.into(),
             ("formatted", [template]) => strings::format(self, template.str()?, std::slice::from_ref(this))?,
             ("synchronized", [body]) => self.force(body)?,
-            ("getClass", []) => Value::term("Class", [this.class_name().into()]),
+            ("getClass", []) => exceptions::class_of(this),
             _ => return ordering::compare_methods(self, this, call).or_try(|| self.host().extend(self, this, call)),
         })
     }
@@ -156,7 +158,7 @@ fn call_term(vm: &mut Vm, this: &Value, term: &Term, call: Call<'_>) -> Outcome 
         "Random" => random::call(vm, &term.parts, call),
         "Enumeration.Value" if call.name == "id" => Ok(term.parts[0].clone()),
         "Symbol" if call.name == "name" => Ok(term.parts[0].clone()),
-        "Class" => exceptions::call_class(term.parts[0].str()?, call),
+        "Class" => exceptions::call_class(&term.parts, call),
         "Base64" => encodings::base64(vm, &term.parts, call),
         "PrintStream" => predef::call(vm, "Console", call),
         class if classes::extends(class, "Throwable") => exceptions::call(vm, this, call),

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use bigdecimal::BigDecimal;
 use stepwell_java::number::{parse_double, parse_float};
 
-use super::{decimals, math, streams};
+use super::{decimals, math};
 use crate::runtime::throw;
 use crate::types::Numeric;
 use crate::{Call, Outcome, Range, Signal, Type, Value};
@@ -194,7 +194,6 @@ pub(crate) fn operate(operator: Operator, a: &Value, b: &Value) -> Outcome {
 
 fn operate_mixed(operator: Operator, a: &Value, b: &Value) -> Outcome {
     let (left, right) = match (operator, kind(a), kind(b)) {
-        (_, None, None) if streams::is_stream(a) || streams::is_stream(b) => return Err(Signal::Absent),
         (Operator::Equal | Operator::NotEqual, ..) => return Ok(((a == b) == (operator == Operator::Equal)).into()),
         (_, Some(left), Some(right)) => (left, right),
         (_, Some(Numeric::BigDecimal), _) if matches!(b, Value::JavaDecimal(_)) => {

@@ -112,7 +112,7 @@ pub(super) fn call(vm: &mut Vm, this: &Value, term: &Term, call: Call<'_>) -> Ou
         ("findFirstMatchIn", []) => first()?.as_ref().map(as_match).into(),
         ("findPrefixOf", []) => first()?.as_ref().filter(|found| found.start() == 0).map(matched).into(),
         ("findAllIn", []) => {
-            Value::Iterator(Iter::over(checked(regex.captures_all(text))?.iter().map(matched).collect()))
+            Value::Iterator(Iter::of_matches(checked(regex.captures_all(text))?.iter().map(as_match).collect()))
         }
         ("findAllMatchIn", []) => {
             Value::Iterator(Iter::over(checked(regex.captures_all(text))?.iter().map(as_match).collect()))

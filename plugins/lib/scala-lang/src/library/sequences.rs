@@ -137,6 +137,9 @@ pub(super) fn zipped(vm: &mut Vm, parts: &[Value], call: Call<'_>) -> Outcome {
 }
 
 pub(super) fn call(vm: &mut Vm, this: &Value, call: Call<'_>) -> Outcome {
+    if let ("view", [], false) = (call.name, call.arguments, matches!(this, Value::Iterator(_))) {
+        return Ok(super::streams::view(this, "iterator", &[]));
+    }
     if let ("view" | "toStream", []) = (call.name, call.arguments) {
         return vm.iterate(this).map(super::streams::of);
     }

@@ -1,6 +1,7 @@
-//! `Stream`, and views, which differ from it only in not remembering their elements.
+//! `Stream`, and views, which differ from it in not remembering their elements.
 //!
-//! A stream is the term `[buffer, iterator]`: the elements so far, and where the rest come from.
+//! A stream is the term `[buffer, iterator]`: the elements so far, and where the rest come from. A view is
+//! `[collection, method, arguments..]`: what to call on the collection's iterator each time that it is read.
 
 use std::rc::Rc;
 
@@ -11,8 +12,30 @@ pub(super) fn of(source: Rc<Iter>) -> Value {
     Value::term("Stream", [SeqKind::ArrayBuffer.of(Vec::new()), Value::Iterator(source)])
 }
 
+pub(super) fn view(of: &Value, method: &str, arguments: &[Value]) -> Value {
+    Value::term("Stream", [&[of.clone(), method.into()], arguments].concat())
+}
+
+fn is_view(value: &Value) -> bool {
+    matches!(value.parts("Stream"), Some([_, Value::Str(_), ..]))
+}
+
+fn iterate_view(parts: Vec<Value>) -> Rc<Iter> {
+    let mut source = None::<Rc<Iter>>;
+    Iter::new(move |vm| {
+        if let (None, [collection, method, arguments @ ..]) = (&source, &parts[..]) {
+            let elements = Value::Iterator(vm.iterate(collection)?);
+            source = Some(vm.send(&elements, method.str()?, arguments).and_then(|made| vm.iterate(&made))?);
+        }
+        source.as_ref().map_or(Ok(None), |source| source.next(vm))
+    })
+}
+
 /// An iterator from the first element, if the value is a stream.
 pub(crate) fn iterate(value: &Value) -> Option<Rc<Iter>> {
+    if is_view(value) {
+        return Some(iterate_view(value.parts("Stream")?.to_vec()));
+    }
     let [Value::Seq(known), Value::Iterator(source)] = value.parts("Stream")? else { return None };
     let (known, source, mut index) = (known.clone(), source.clone(), 0);
     Some(Iter::new(move |vm| {
@@ -25,15 +48,14 @@ pub(crate) fn iterate(value: &Value) -> Option<Rc<Iter>> {
     }))
 }
 
-pub(super) fn is_stream(value: &Value) -> bool {
+pub(crate) fn is_stream(value: &Value) -> bool {
     value.parts("Stream").is_some()
 }
 
 /// `==`, which reads a stream as far as it agrees with the other sequence.
-pub(super) fn equals(vm: &mut Vm, a: &Value, b: &Value) -> Outcome<bool> {
-    let is_equal = a == b;
-    if is_equal || !(is_stream(a) || is_stream(b)) || !a.is_instance("Seq") || !b.is_instance("Seq") {
-        return Ok(is_equal);
+pub(crate) fn equals(vm: &mut Vm, a: &Value, b: &Value) -> Outcome<bool> {
+    if !a.is_instance("Seq") || !b.is_instance("Seq") {
+        return Ok(false);
     }
     let (a, b) = (vm.iterate(a)?, vm.iterate(b)?);
     loop {
@@ -48,6 +70,16 @@ pub(super) fn call(vm: &mut Vm, this: &Value, call: Call<'_>) -> Outcome {
     let source = iterate(this).ok_or(Signal::Absent)?;
     let iterator = Value::Iterator(source.clone());
     let result = match (call.name, call.arguments) {
+        (
+            "map" | "flatMap" | "filter" | "filterNot" | "collect" | "zip" | "zipWithIndex" | "++" | "flatten",
+            arguments,
+        )
+        | ("take" | "drop" | "slice" | "takeWhile" | "dropWhile", arguments)
+            if is_view(this) =>
+        {
+            return Ok(view(this, call.name, arguments));
+        }
+        ("toStream", []) if is_view(this) => return Ok(of(source)),
         ("toSeq" | "toStream" | "view", []) => return Ok(this.clone()),
         ("tail", []) => vm.send(&iterator, "drop", &[1.into()])?,
         ("headOption", []) => return Ok(source.next(vm)?.into()),

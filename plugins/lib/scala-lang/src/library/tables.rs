@@ -1,11 +1,13 @@
 //! The methods that maps and sets have beyond those of any collection.
 
+use std::rc::Rc;
+
 use super::functions::derived;
 use super::sequences::rebuild;
 use crate::runtime::{OrElse, throw};
 use crate::{Call, Iter, Outcome, SeqKind, Signal, Table, TableKind, Value, Vm};
 
-pub(super) fn call(vm: &mut Vm, this: &Value, table: &Table, call: Call<'_>) -> Outcome {
+pub(super) fn call(vm: &mut Vm, this: &Value, table: &Rc<Table>, call: Call<'_>) -> Outcome {
     Ok(match (call.name, call.arguments) {
         ("contains" | "containsKey" | "isDefinedAt", [key]) => table.contains(key).into(),
         ("size", []) => Value::count(table.len()),
@@ -14,7 +16,14 @@ pub(super) fn call(vm: &mut Vm, this: &Value, table: &Table, call: Call<'_>) -> 
         ("toSet" | "toMap", []) if !table.kind.is_mutable() && table.is_set == (call.name == "toSet") => this.clone(),
         ("asJava" | "asScala", []) => {
             let kind = if call.name == "asJava" { TableKind::JavaLinked } else { TableKind::MutableLinked };
-            Table { is_set: table.is_set, ..Table::map(kind, table.entries()) }.into()
+            let wrapper = Table::wrapping(kind, table);
+            if table.kind.is_mutable() { wrapper } else { wrapper.unwrapped().unwrap_or(wrapper) }.into()
+        }
+        ("withDefault" | "withDefaultValue", [given]) if !table.is_set => {
+            let default =
+                if call.name == "withDefault" { given.clone() } else { derived("Function", "const", call.arguments) };
+            let same = if table.kind.is_mutable() { Table::wrapping(table.kind, table) } else { Table::clone(table) };
+            Table { default: Some(default), ..same }.into()
         }
         _ => {
             return if table.is_set { set(vm, table, call) } else { map(vm, table, call) }
@@ -79,6 +88,11 @@ fn set(vm: &mut Vm, table: &Table, call: Call<'_>) -> Outcome {
     })
 }
 
+/// Scala calls the function of `mapValues` or `filterKeys` only when the map is read, so no `catch` may see it fail now.
+fn too_early(vm: &mut Vm, signal: Signal) -> Signal {
+    if matches!(signal, Signal::Thrown(_)) { Signal::Refused(Box::new(vm.explain(signal))) } else { signal }
+}
+
 fn map(vm: &mut Vm, table: &Table, call: Call<'_>) -> Outcome {
     let view_kind = if table.kind.is_sorted() { TableKind::Sorted } else { TableKind::View };
     let keys = || table.entries().into_iter().map(|(key, _)| key);
@@ -115,14 +129,19 @@ fn map(vm: &mut Vm, table: &Table, call: Call<'_>) -> Outcome {
         ("firstKey" | "lastKey", []) => if call.name == "firstKey" { keys().next() } else { keys().next_back() }
             .ok_or_else(|| Signal::throw("NoSuchElementException", "empty tree"))?,
         ("mapValues", [function]) => {
-            let entries = table.entries().into_iter().map(|(key, value)| Ok((key, vm.call1(function, &value)?)));
+            let entries = table
+                .entries()
+                .into_iter()
+                .map(|(key, value)| Ok((key, vm.call1(function, &value).map_err(|it| too_early(vm, it))?)));
             Table::map(view_kind, entries.collect::<Outcome<Vec<_>>>()?).into()
         }
         ("filterKeys", [predicate]) => {
-            let kept = table
-                .entries()
-                .into_iter()
-                .filter_map(|entry| vm.test(predicate, &entry.0).map(|keep| keep.then_some(entry)).transpose());
+            let kept = table.entries().into_iter().filter_map(|entry| {
+                vm.test(predicate, &entry.0)
+                    .map_err(|it| too_early(vm, it))
+                    .map(|keep| keep.then_some(entry))
+                    .transpose()
+            });
             Table::map(view_kind, kept.collect::<Outcome<Vec<_>>>()?).into()
         }
         ("transform", [function]) if !table.kind.is_mutable() => {
@@ -131,10 +150,6 @@ fn map(vm: &mut Vm, table: &Table, call: Call<'_>) -> Outcome {
                 .into_iter()
                 .map(|(key, value)| Ok(Value::pair(key.clone(), vm.call2(function, key, value)?)));
             rebuild(&Table::new(table.kind, false).into(), pairs.collect::<Outcome<Vec<_>>>()?)?
-        }
-        ("withDefault", [function]) => Table { default: Some(function.clone()), ..table.clone() }.into(),
-        ("withDefaultValue", [_]) => {
-            Table { default: Some(derived("Function", "const", call.arguments)), ..table.clone() }.into()
         }
         _ => return Err(Signal::Absent),
     })

@@ -231,5 +231,9 @@ fn convert(this: &Value, items: &Items, call: Call<'_>) -> Outcome {
         }
         _ => return Err(Signal::Absent),
     };
-    Ok(kind.of(items.clone()))
+    let wraps = matches!(call.name, "toSeq" | "toIterable" | "toTraversable" | "asScala" | "asJava");
+    Ok(match this {
+        Value::Seq(seq) if wraps && (seq.kind.is_array() || seq.kind.is_growable()) => kind.wrapping(seq),
+        _ => kind.of(items.clone()),
+    })
 }

@@ -57,6 +57,7 @@ impl Vm {
                 match outcome {
                     Ok(value) => return Ok(value),
                     Err(Signal::Return(leave)) if leave.0 == function.id => return Ok(leave.1),
+                    Err(Signal::Return(leave)) => return Err(Signal::Return(Box::new((leave.0, leave.1, true)))),
                     Err(Signal::TailCall) => {
                         vm.stack.truncate(base);
                         vm.stack.append(&mut vm.tail_arguments);

@@ -6,9 +6,9 @@ use std::rc::Rc;
 use bigdecimal::{BigDecimal, ToPrimitive};
 use stepwell_java::hash::{self, finalize, mix, scramble};
 
-use crate::library::numbers;
+use crate::library::{classes, numbers, streams};
 use crate::syntax::ast::ClassKind;
-use crate::{Items, SeqKind, Value};
+use crate::{Items, SeqKind, Value, Vm};
 
 impl Value {
     /// The elements of a value that equals any other sequence of the same elements.
@@ -72,6 +72,10 @@ impl Value {
             Self::Table(table) => {
                 unordered_hash(hash::of_string(if table.is_set { "Set" } else { "Map" }), &table.items())
             }
+            Self::Object(object) if object.class.layout.overrides_hash_code => {
+                Vm::for_comparison(|vm| vm.send(self, "hashCode", &[])?.int())
+            }
+            _ if streams::is_stream(self) => Vm::for_comparison(|vm| Ok(SeqKind::List.of(vm.items(self)?).hash_code())),
             Self::Object(object) if object.class.layout.is_case => match &object.case_values()[..] {
                 [] => hash::of_string(object.class_name()),
                 values => ordered_hash(PRODUCT_SEED, values),
@@ -94,7 +98,14 @@ impl PartialEq for Value {
             (Self::JavaDecimal(a), Self::JavaDecimal(b)) => a.as_bigint_and_scale() == b.as_bigint_and_scale(),
             (Self::Wrapped(kind, a), Self::Wrapped(other_kind, b)) => kind == other_kind && a == b,
             (Self::Tuple(a), Self::Tuple(b)) => a == b,
-            (Self::Term(a), Self::Term(b)) => a.class == b.class && a.parts == b.parts,
+            (Self::Object(a), _) if a.class.layout.overrides_equals => {
+                Vm::for_comparison(|vm| vm.send(self, "equals", std::slice::from_ref(other))?.bool())
+            }
+            (Self::Term(a), Self::Term(b)) if Rc::ptr_eq(a, b) => true,
+            _ if streams::is_stream(self) || streams::is_stream(other) => {
+                Vm::for_comparison(|vm| streams::equals(vm, self, other))
+            }
+            (Self::Term(a), Self::Term(b)) => a.class == b.class && a.parts == b.parts && !has_identity(&a.class),
             (Self::Table(a), Self::Table(b)) => a.equals(b),
             _ if self.address().is_some() && self.address() == other.address() => true,
             (Self::Object(a), Self::Object(b)) => {
@@ -107,6 +118,11 @@ impl PartialEq for Value {
             _ => numbers::compare(self, other).is_some_and(|order| order.is_eq()),
         }
     }
+}
+
+/// Whether two objects of a library class differ even when their contents are the same.
+fn has_identity(class: &str) -> bool {
+    matches!(class, "Regex" | "Pattern" | "Match") || classes::extends(class, "Throwable")
 }
 
 impl Eq for Value {}

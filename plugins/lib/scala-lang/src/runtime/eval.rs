@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use crate::library::numbers::{self, Operator};
 use crate::program::{Block, Case, Invoke, Lambda, Node, Slot, Test};
+use crate::types::Numeric;
 use crate::{Call, Closure, Outcome, SeqKind, Signal, Site, Type, Value, Vm};
 
 pub(super) struct Frame<'a> {
@@ -118,9 +119,17 @@ impl Vm {
                 return Err(if thrown { Signal::raise(value) } else { Signal::mismatch("a Throwable", &value) }.at(*at));
             }
             Node::Return(function, value) => {
-                return Err(Signal::Return(Box::new((*function, self.eval(value, frame)?))));
+                return Err(Signal::Return(Box::new((*function, self.eval(value, frame)?, false))));
             }
             Node::Widen(numeric, value) => numbers::widen(self.operand(value, frame)?, *numeric)?,
+            Node::AtMost(bound, value, at) => match self.operand(value, frame)? {
+                wider if numbers::kind(&wider).is_some_and(|kind| kind > *bound && kind <= Numeric::Double) => {
+                    let (found, others) = (wider.class_name(), bound.to_type());
+                    let message = format!("this gives a {found} or a {others}; declare which type it has");
+                    return Err(Signal::refuse(message).at(*at));
+                }
+                value => value,
+            },
             Node::Cast { value, to, from_unknown, at } => {
                 cast(self.operand(value, frame)?, to, *from_unknown).map_err(|signal| signal.at(*at))?
             }
@@ -296,6 +305,13 @@ impl Vm {
                 Some(handler) => self.eval(handler, frame),
                 None => Err(Signal::Thrown(thrown)),
             },
+            // On the JVM these are exceptions too.
+            Err(jump) if matches!(&jump, Signal::Break) || matches!(&jump, Signal::Return(leave) if leave.2) => {
+                match self.select_case(&Value::term("ControlThrowable", [Value::Null, Value::Null]), cases, frame)? {
+                    Some(_) => Err(Signal::refuse("this catch would stop a break or a return; catch NonFatal instead")),
+                    None => Err(jump),
+                }
+            }
             outcome => outcome,
         }
     }

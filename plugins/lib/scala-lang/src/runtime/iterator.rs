@@ -14,11 +14,25 @@ type Source = dyn FnMut(&mut Vm) -> Outcome<Option<Value>>;
 pub struct Iter {
     peeked: RefCell<Option<Value>>,
     source: RefCell<Box<Source>>,
+    /// For `findAllIn`: the match behind the latest element.
+    pub(crate) last_match: Option<Rc<RefCell<Value>>>,
 }
 
 impl Iter {
     pub fn new(source: impl FnMut(&mut Vm) -> Outcome<Option<Value>> + 'static) -> Rc<Self> {
-        Rc::new(Self { peeked: RefCell::new(None), source: RefCell::new(Box::new(source)) })
+        Rc::new(Self { peeked: RefCell::new(None), source: RefCell::new(Box::new(source)), last_match: None })
+    }
+
+    /// The texts of the matches.
+    pub(crate) fn of_matches(matches: Vec<Value>) -> Rc<Self> {
+        let (mut matches, last) = (matches.into_iter(), Rc::new(RefCell::new(Value::Null)));
+        let last_match = Some(last.clone());
+        let source = move |vm: &mut Vm| {
+            let Some(found) = matches.next() else { return Ok(None) };
+            last.replace(found.clone());
+            vm.send(&found, "matched", &[]).map(Some)
+        };
+        Rc::new(Self { peeked: RefCell::new(None), source: RefCell::new(Box::new(source)), last_match })
     }
 
     pub fn over(items: Items) -> Rc<Self> {

@@ -230,6 +230,7 @@ impl Vm {
                 let (class, arguments) = (self.operand(class, frame)?, self.arguments(arguments, frame)?);
                 as_class(&class).and_then(|class| self.instantiate(class, &arguments)).map_err(|signal| signal.at(*at))
             }
+            Node::Blank(class) => Ok(Value::Object(as_class(&self.operand(class, frame)?)?.allocate())),
             Node::Field { this, class, index, value } => {
                 let this = self.operand(this, frame)?;
                 let object = as_object(&this)?;

@@ -243,7 +243,7 @@ impl<'a> Writer<'a> {
                 self.tagged(tag::RANGE, range.inclusive.into());
                 self.values(&[range.start.clone(), range.end.into(), range.step.into()])?;
             }
-            Value::Table(table) => self.table(table)?,
+            Value::Table(table) => self.table(table.unwrapped().as_ref().unwrap_or(table))?,
             Value::Closure(closure) => self.closure(tag::CLOSURE, closure)?,
             Value::Thunk(closure) => self.closure(tag::THUNK, closure)?,
             Value::Term(term) => {
@@ -264,6 +264,12 @@ impl<'a> Writer<'a> {
                     self.class(&object.class)?;
                 }
                 self.seen(Rc::as_ptr(object).cast(), value);
+            }
+            Value::Object(object) if is_key && object.class.layout.overrides_equals => {
+                let class = object.class_name();
+                return Err(Signal::refuse(format!(
+                    "a {class} cannot be a key of a shuffle, since it overrides equals"
+                )));
             }
             Value::Object(object) => {
                 self.tagged(tag::OBJECT, object.class.layout.id as i64);

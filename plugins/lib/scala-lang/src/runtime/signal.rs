@@ -11,8 +11,8 @@ pub enum Signal {
     Thrown(Box<(Value, Option<Position>)>),
     /// Something that would not compile or is not covered. No script can catch it and go on to another answer.
     Refused(Box<Error>),
-    /// `return`, with the index of the function to leave.
-    Return(Box<(usize, Value)>),
+    /// `return`, with the index of the function to leave, and whether it has left another on the way.
+    Return(Box<(usize, Value, bool)>),
     /// `Breaks.break`.
     Break,
     /// The function calls itself last, with the arguments that the machine now holds.

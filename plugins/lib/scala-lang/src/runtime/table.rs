@@ -1,6 +1,7 @@
 //! Maps and sets. All kinds keep their keys in insertion order, and work out their own order when iterated.
 
 use std::cell::{Cell, RefCell};
+use std::rc::Rc;
 
 use indexmap::IndexMap;
 
@@ -42,11 +43,36 @@ impl TableKind {
     }
 }
 
+type Map = IndexMap<Value, Value, foldhash::fast::FixedState>;
+
+pub(crate) enum Entries {
+    Own(RefCell<Map>),
+    /// Those of a mutable table, in its order.
+    Of(Rc<Table>),
+}
+
+impl std::ops::Deref for Entries {
+    type Target = RefCell<Map>;
+
+    fn deref(&self) -> &Self::Target {
+        match self {
+            Self::Own(entries) => entries,
+            Self::Of(owner) => &owner.entries,
+        }
+    }
+}
+
+impl Clone for Entries {
+    fn clone(&self) -> Self {
+        Self::Own(RefCell::clone(self))
+    }
+}
+
 #[derive(Clone)]
 pub struct Table {
     pub kind: TableKind,
     pub is_set: bool,
-    pub(crate) entries: RefCell<IndexMap<Value, Value, foldhash::fast::FixedState>>,
+    pub(crate) entries: Entries,
     /// The most keys it has held: hash tables do not shrink.
     pub(crate) peak: Cell<usize>,
     /// The function of `withDefault`.
@@ -55,7 +81,22 @@ pub struct Table {
 
 impl Table {
     pub fn new(kind: TableKind, is_set: bool) -> Self {
-        Self { kind, is_set, entries: RefCell::default(), peak: Cell::new(0), default: None }
+        Self { kind, is_set, entries: Entries::Own(RefCell::default()), peak: Cell::new(0), default: None }
+    }
+
+    /// Another face of a table: a change to either shows in both.
+    pub(crate) fn wrapping(kind: TableKind, owner: &Rc<Self>) -> Self {
+        Self { entries: Entries::Of(owner.clone()), ..Self::new(kind, owner.is_set) }
+    }
+
+    /// The same entries in the same order, as a table that owns them.
+    pub(crate) fn unwrapped(&self) -> Option<Self> {
+        let Entries::Of(owner) = &self.entries else { return None };
+        let table = match owner.unwrapped().unwrap_or_else(|| Self::clone(owner)) {
+            same if same.kind == self.kind => same,
+            other => Self { is_set: self.is_set, ..Self::map(self.kind, other.entries()) },
+        };
+        Some(Self { default: self.default.clone(), ..table })
     }
 
     pub fn map(kind: TableKind, entries: impl IntoIterator<Item = (Value, Value)>) -> Self {
@@ -93,6 +134,9 @@ impl Table {
     }
 
     pub(crate) fn insert(&self, key: Value, value: Value) -> Option<Value> {
+        if let Entries::Of(owner) = &self.entries {
+            return owner.insert(key, value);
+        }
         let old = self.entries.borrow_mut().insert(key, value);
         self.peak.set(self.peak.get().max(self.len()));
         old
@@ -126,6 +170,9 @@ impl Table {
 
     /// The entries in the order in which the JVM would iterate over them.
     pub fn entries(&self) -> Vec<(Value, Value)> {
+        if let Entries::Of(owner) = &self.entries {
+            return owner.entries();
+        }
         let mut entries: Vec<_> = self.entries.borrow().iter().map(|(k, v)| (k.clone(), v.clone())).collect();
         let hashes = |hash: fn(&Value) -> i32| entries.iter().map(|(key, _)| hash(key)).collect::<Vec<_>>();
         let order = match self.kind {

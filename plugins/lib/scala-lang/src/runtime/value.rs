@@ -106,13 +106,34 @@ impl SeqKind {
     }
 
     pub fn of(self, items: impl Into<Items>) -> Value {
-        Value::Seq(Rc::new(Seq { kind: self, items: RefCell::new(items.into()) }))
+        Value::Seq(Rc::new(Seq { kind: self, items: Storage::Own(RefCell::new(items.into())) }))
+    }
+
+    /// Another face of a mutable sequence: a change to either shows in both.
+    pub(crate) fn wrapping(self, seq: &Rc<Seq>) -> Value {
+        Value::Seq(Rc::new(Seq { kind: self, items: Storage::Of(seq.clone()) }))
     }
 }
 
 pub struct Seq {
     pub kind: SeqKind,
-    pub(crate) items: RefCell<Items>,
+    pub(crate) items: Storage,
+}
+
+pub(crate) enum Storage {
+    Own(RefCell<Items>),
+    Of(Rc<Seq>),
+}
+
+impl std::ops::Deref for Storage {
+    type Target = RefCell<Items>;
+
+    fn deref(&self) -> &Self::Target {
+        match self {
+            Self::Own(items) => items,
+            Self::Of(owner) => &owner.items,
+        }
+    }
 }
 
 impl Seq {
@@ -306,8 +327,7 @@ impl Value {
             _ if matches!(class, "Any" | "AnyRef") => true,
             Self::Object(object) => {
                 let layout = &object.class.layout;
-                layout.is_case && class == "Product"
-                    || layout.library_parents.iter().any(|p| classes::extends(p, class))
+                layout.is_case && class == "Product" || layout.library_parents.iter().any(|p| p.extends(class))
             }
             Self::Native(native) => native.is_instance(class),
             Self::Static(_) => false,

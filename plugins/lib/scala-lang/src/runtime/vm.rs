@@ -1,7 +1,7 @@
 //! The machine's state and its limits.
 
 use std::cell::{Cell, RefCell};
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
 
 use crate::library::regex::Regexes;
 use crate::{Class, Closure, Error, Host, Outcome, Program, Signal, Value};
@@ -20,6 +20,13 @@ pub(crate) struct Shared {
     pub regexes: Regexes,
     depth: Cell<usize>,
     stack_start: Cell<usize>,
+    /// What went wrong where no error could be returned.
+    failure: RefCell<Option<Error>>,
+}
+
+thread_local! {
+    /// The latest machine, for the script's own `equals` and `hashCode`, which a map calls with none at hand.
+    static RUNNING: RefCell<Weak<Shared>> = RefCell::default();
 }
 
 /// Runs one [`Program`]. Natively, deep recursion needs a thread with a 256 MiB stack.
@@ -39,8 +46,22 @@ impl Vm {
     pub fn new(program: Program, host: Rc<dyn Host>) -> Self {
         let classes = RefCell::new(vec![None; program.classes.len()]);
         let (depth, stack_start) = (Cell::new(0), Cell::new(stack_address()));
-        let shared = Shared { program, host, classes, regexes: Regexes::default(), depth, stack_start };
-        Self { shared: Rc::new(shared), stack: Vec::new(), tail_arguments: Vec::new() }
+        let (regexes, failure) = Default::default();
+        let shared = Rc::new(Shared { program, host, classes, regexes, depth, stack_start, failure });
+        RUNNING.set(Rc::downgrade(&shared));
+        Self { shared, stack: Vec::new(), tail_arguments: Vec::new() }
+    }
+
+    /// Runs `work` for a comparison or a hash, which cannot fail. If it does, so does the next [`Vm::check_stack`].
+    pub(crate) fn for_comparison<T: Default>(work: impl FnOnce(&mut Self) -> Outcome<T>) -> T {
+        let Some(shared) = RUNNING.with_borrow(Weak::upgrade) else { return T::default() };
+        let mut vm = Self { shared, stack: Vec::new(), tail_arguments: Vec::new() };
+        work(&mut vm).unwrap_or_else(|signal| {
+            let failure = vm.explain(signal);
+            vm.shared.failure.borrow_mut().get_or_insert(failure);
+            vm.shared.stack_start.set(usize::MAX);
+            T::default()
+        })
     }
 
     /// Another handle on the same program and limits, for a callback that cannot borrow this one.
@@ -59,7 +80,8 @@ impl Vm {
     /// Runs the script with a value for each of the bindings that it was compiled with.
     pub fn run(&mut self, bindings: &[Value]) -> Outcome {
         let main = Closure { function: self.program().main.clone(), captured: Box::default() };
-        self.call_closure(&main, None, bindings)
+        let outcome = self.call_closure(&main, None, bindings);
+        self.check_stack().and(outcome)
     }
 
     /// Says why the script stopped.
@@ -86,6 +108,9 @@ impl Vm {
 
     #[cold]
     fn overflow(&self) -> Signal {
+        if let Some(failure) = self.shared.failure.borrow().clone() {
+            return Signal::Refused(Box::new(failure));
+        }
         let depth = self.shared.depth.get().saturating_sub(1);
         Signal::refuse(format!("stack overflow: the recursion is {depth} calls deep"))
     }

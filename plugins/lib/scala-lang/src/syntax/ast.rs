@@ -2,6 +2,11 @@
 
 use crate::{Name, Position, Type};
 
+/// Starts the name of an auxiliary constructor's method.
+pub(crate) const AUXILIARY: &str = "`new";
+/// The member of `this` that `this(..)` calls in an auxiliary constructor.
+pub(crate) const CONSTRUCT: &str = "`construct";
+
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Literal {
     Unit,
@@ -228,6 +233,7 @@ pub(crate) struct Def {
     pub result: Option<Type>,
     /// Absent in an abstract member.
     pub body: Option<Expr>,
+    pub implicit: bool,
     pub private: bool,
     pub at: Position,
 }

@@ -1,6 +1,9 @@
 //! The grammar of statements: definitions and imports.
 
-use super::ast::{Case, Class, ClassKind, Def, Expr, ExprKind, Import, Literal, Parameter, Parent, Statement, Val};
+use super::ast::{
+    AUXILIARY, CONSTRUCT, Case, Class, ClassKind, Def, Expr, ExprKind, Import, Literal, Parameter, Parent, Statement,
+    Val,
+};
 use super::lexer::Kind;
 use super::parser::Parser;
 use crate::error::Checked;
@@ -57,8 +60,7 @@ impl Parser {
         self.nested(|parser| {
             let statement = match keyword {
                 "val" | "var" => return parser.vals(keyword == "var", modifiers, into),
-                "def" if modifiers.implicit => return Err(Error::unsupported(at, "an implicit def")),
-                "def" => parser.def(modifiers.private, at)?,
+                "def" => parser.def(modifiers, at)?,
                 "type" => {
                     let (name, (parameters, _)) = (parser.name()?, parser.type_parameters()?);
                     parser.expect("=")?;
@@ -166,20 +168,20 @@ impl Parser {
         }
     }
 
-    fn def(&mut self, private: bool, at: Position) -> Checked<Statement> {
-        if self.is("this") {
-            return Err(Error::unsupported(at, "an auxiliary constructor"));
-        }
-        let name = self.name()?;
+    fn def(&mut self, Modifiers { implicit, private, .. }: Modifiers, at: Position) -> Checked<Statement> {
+        let is_constructor = self.eat("this");
+        let name = if is_constructor { format!("{AUXILIARY}{}.{}", at.line, at.column).into() } else { self.name()? };
         let (type_parameters, evidence) = self.type_parameters()?;
         let lists = self.parameter_lists(evidence)?;
         let mut result = self.annotation()?;
         let is_procedure = result.is_none() && self.is("{");
-        let body = if is_procedure || self.eat("=") { Some(self.expression()?) } else { None };
-        if is_procedure {
+        let mut body = if is_procedure || self.eat("=") { Some(self.expression()?) } else { None };
+        if is_constructor {
+            (body, result) = (Some(constructor_body(body, at)?), Some(Type::named("Any")));
+        } else if is_procedure {
             result = Some(Type::named("Unit"));
         }
-        Ok(Statement::Def(Box::new(Def { name, type_parameters, lists, result, body, private, at })))
+        Ok(Statement::Def(Box::new(Def { name, type_parameters, lists, result, body, implicit, private, at })))
     }
 
     fn parameter_lists(&mut self, evidence: Vec<Parameter>) -> Checked<Vec<Vec<Parameter>>> {
@@ -259,6 +261,31 @@ impl Parser {
     }
 }
 
+/// Makes `{ this(..); .. }` the body of a method that initializes its instance and returns it.
+fn constructor_body(body: Option<Expr>, at: Position) -> Checked<Expr> {
+    fn redirect(call: &mut Expr) -> bool {
+        let ExprKind::Apply(callee, _) = &mut call.kind else { return false };
+        if matches!(callee.kind, ExprKind::This) {
+            **callee = callee.clone().select(CONSTRUCT, call.at);
+            return true;
+        }
+        redirect(callee)
+    }
+    let mut statements = match body {
+        Some(Expr { kind: ExprKind::Block(statements), .. }) => statements,
+        other => other.into_iter().map(Statement::Expr).collect(),
+    };
+    let calls_another = statements.first_mut().is_some_and(|first| match first {
+        Statement::Expr(call) => redirect(call),
+        _ => false,
+    });
+    if !calls_another {
+        return Err(Error::at(at, "an auxiliary constructor must start with this(..)"));
+    }
+    statements.push(Statement::Expr(Expr::new(ExprKind::This, at)));
+    Ok(Expr::new(ExprKind::Block(statements), at))
+}
+
 /// Gives each object that shares its name with a case class the `apply` that makes one.
 fn complete_companions(statements: &mut [Statement]) {
     let constructor = |statement: &Statement| match statement {
@@ -289,5 +316,14 @@ fn apply_of(class: &Class) -> Def {
     let arguments = class.lists.iter().map(|list| list.iter().map(argument).collect()).collect();
     let body = Some(Expr::new(ExprKind::New(Parent { class: result.clone(), lists: arguments, at }), at));
     let (type_parameters, lists) = (class.type_parameters.clone(), class.lists.clone());
-    Def { name: "apply".into(), type_parameters, lists, result: Some(result), body, private: false, at }
+    Def {
+        name: "apply".into(),
+        type_parameters,
+        lists,
+        result: Some(result),
+        body,
+        implicit: false,
+        private: false,
+        at,
+    }
 }

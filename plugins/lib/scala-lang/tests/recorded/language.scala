@@ -254,7 +254,6 @@ def minLength(n: Int) = new Rule { val name = s"min$n"; def test(s: String) = s.
 List(minLength(2), minLength(5)).flatMap(_("abc"))
 //> List(min5)
 
-// Refused.
 class Temp { private var c = 0.0; def celsius = c; def celsius_=(v: Double): Unit = c = v max -273 }
 class Conn(host: String, port: Int) { def this(host: String) = this(host, 80); override def toString = s"$host:$port" }
 val t = new Temp
@@ -262,7 +261,6 @@ t.celsius = -300
 (t.celsius, new Conn("h"))
 //> (-273.0,h:80)
 
-// Refused.
 class Key(val id: Int) { override def equals(o: Any) = o match { case k: Key => k.id == id; case _ => false }; override def hashCode = id }
 Set(new Key(1), new Key(1)).size
 //> 1
@@ -556,3 +554,99 @@ object E extends Enumeration(1) { val A, B = Value }; E.B.id
 //> 2
 Try(try throw new InterruptedException("x") catch { case scala.util.control.NonFatal(e) => "caught" }).toString
 //> throws InterruptedException
+
+class Words(val text: String) { def shout = text.toUpperCase + "!"; def *(other: Words) = text + other.text }
+implicit def toWords(text: String): Words = new Words(text)
+implicit def flagToInt(flag: Boolean): Int = if (flag) 1 else 0
+def twice(n: Int) = n * 2
+val held: Words = "b"
+("a".shout, held.shout, twice(3 > 2), "ab" * 2, List("x", "y").map(_.shout))
+//> (A!,B!,2,abab,List(X!, Y!))
+
+case class Metres(n: Double)
+object Metres { implicit def fromInt(n: Int): Metres = Metres(n) }
+def half(length: Metres) = length.n / 2
+half(5)
+//> 2.5
+
+trait Show[T] { def show(value: T): String }
+implicit def ints: Show[Int] = new Show[Int] { def show(n: Int) = "#" + n }
+implicit def lists[T](implicit each: Show[T]): Show[List[T]] = new Show[List[T]] { def show(all: List[T]) = all.map(each.show).mkString("+") }
+def show[T](value: T)(implicit how: Show[T]) = how.show(value)
+(show(1), show(List(List(1, 2), List(3))))
+//> (#1,#1+#2+#3)
+
+class Span(val from: Int, val to: Int) {
+  var note = "plain"
+  def this(length: Int) = this(0, length)
+  def this(text: String) { this(text.length); note = text }
+  def this() = this("none")
+}
+class Short extends Span("ab")
+class Fault(message: String, cause: Throwable) extends Exception(message, cause) { def this(message: String) = this(message, null) }
+(List(new Span(1, 2), new Span(3), new Span("four"), new Span, new Short).map(s => (s.from, s.to, s.note)), new Fault("x").getMessage)
+//> (List((1,2,plain), (0,3,plain), (0,4,four), (0,4,none), (0,2,ab)),x)
+
+class Name(val text: String) {
+  override def equals(other: Any) = other match { case that: Name => text.equalsIgnoreCase(that.text); case _ => false }
+  override def hashCode = text.toLowerCase.hashCode
+  override def toString = text
+}
+case class Row(id: Int, note: String) { override def equals(o: Any) = o.isInstanceOf[Row] && o.asInstanceOf[Row].id == id; override def hashCode() = id }
+val names = "a A b c d e B".split(" ").map(new Name(_)).toList
+(names(0) == names(1), names(0) != names(2), names.distinct, names.toSet, names.groupBy(identity).size, Some(names(0)) == Some(names(1)),
+  names.indexOf(new Name("E")), Set(Row(1, "x"), Row(1, "y")), names(0) eq names(1), names(0) == null)
+//> (true,true,List(a, b, c, d, e),Set(e, a, b, c, d),5,true,5,Set(Row(1,x)),false,false)
+
+val all = "(\\w)=(\\d)".r.findAllIn("a=1 b=2 c=3")
+all.next()
+(all.group(1), all.start, all.matchData.map(_.group(2)).toList, Tuple1(4), Tuple1("x")._1)
+//> (a,0,List(2, 3),(4),x)
+
+import scala.collection.JavaConverters._
+import scala.collection.mutable
+val (array, buffer, counts, list) = (Array(1, 2), mutable.Buffer(1), mutable.Map("a" -> 1), new java.util.ArrayList[Int])
+val (seq, asJava, defaulted, asScala, javaMap) = (array.toSeq, buffer.asJava, counts.withDefaultValue(0), list.asScala, counts.asJava)
+array(0) = 9; asJava.add(2); defaulted("b") += 5; list.add(7); counts("c") = 3
+(seq, buffer, counts, asScala.toList, javaMap.get("c"), defaulted)
+//> (WrappedArray(9, 2),ArrayBuffer(1, 2),Map(b -> 5, a -> 1, c -> 3),List(7),3,Map(b -> 5, a -> 1, c -> 3))
+
+var calls = 0
+val doubled = List(1, 2, 3).view.map { n => calls += 1; n * 2 }.filter(_ > 2)
+(doubled.sum, doubled.toList, calls, Some(Stream(1, 2)) == Some(List(1, 2)), Set(Stream(1), Stream(1)).size)
+//> (10,List(4, 6),6,true,1)
+
+val fault = new Exception("x")
+(fault == fault, fault == new Exception("x"), "a".r == "a".r, Failure(fault) == Failure(fault))
+//> (true,false,false,true)
+
+import scala.util.control.NonFatal
+def first(all: List[Int]): Int = try { all.foreach(n => if (n > 1) return n); 0 } catch { case NonFatal(_) => -1 }
+def direct(n: Int): Int = try { return n } catch { case _: Throwable => -1 }
+(first(List(1, 2)), direct(3))
+//> (2,3)
+
+// Refused.
+def first(all: List[Int]): Int = try { all.foreach(n => if (n > 1) return n); 0 } catch { case _: Throwable => -1 }
+first(List(1, 2))
+//> -1
+
+// Refused.
+var next = 0
+val numbered = Map("a" -> 1).mapValues { _ => next += 1; next }
+(numbered("a"), numbered("a"))
+//> (1,2)
+
+// Refused.
+Try(Map("a" -> "x").mapValues(_.toInt).size)
+//> Success(1)
+
+// Refused.
+object Kind { def of(value: Any) = "any"; def of(text: String) = "text" }
+val hidden: Any = "a"
+Kind.of(hidden)
+//> any
+
+// Refused.
+BigDecimal("1.2345678901234567890123456789012345678") * 3
+//> 3.7037036703703703670370370367037037034

@@ -57,7 +57,6 @@
 //> 12
 "(".r
 //> throws PatternSyntaxException
-// Refused.
 "\\d+".r.findAllIn("a1b22").matchData.map(_.start).toList
 //> List(1, 3)
 ("_([a-z])".r.replaceAllIn("a_b_c", _.group(1).toUpperCase), "a|b".split(java.util.regex.Pattern.quote("|")).toList, "camelCaseX".split("(?=[A-Z])").toList, "\\$\\{(\\w+)}".r.replaceAllIn("${a}", m => scala.util.matching.Regex.quoteReplacement("$" + m.group(1))))

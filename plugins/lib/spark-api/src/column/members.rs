@@ -2,7 +2,7 @@
 
 use stepwell_sdk::sql;
 
-use super::{Column, Shape};
+use super::{Column, Shape, name_parts};
 use crate::arguments::{Arguments, members};
 use crate::types::members::TypeOrDdl;
 use crate::value::text::joined;
@@ -19,6 +19,12 @@ impl Column {
         let start = self.text.strip_suffix(" END").filter(|_| self.shape == Shape::OpenCase && self.alias.is_none());
         let misplaced = || Error::illegal_argument(format!("{method}() must follow when(), and not otherwise()"));
         Ok(Self::new(format!("{} {branch} END", start.ok_or_else(misplaced)?), shape))
+    }
+
+    /// Calls `function` with the struct, the `values`, and the parts of a field's path.
+    fn with_path(&self, function: &str, values: &[Self], path: &str) -> Result<Self> {
+        let parts = name_parts(path)?.into_iter().map(|part| Self::closed(sql::string(&part)));
+        Ok(Self::call(function, &[self.clone()].into_iter().chain(values.to_vec()).chain(parts).collect::<Vec<_>>()))
     }
 
     fn with(&self, function: &str, arguments: &mut Arguments) -> Result<Self> {
@@ -69,6 +75,14 @@ members!(pub COLUMN(this: &Column, arguments) {
     "apply" | "getItem" => Column::closed(format!("{}[{}]", this.operand(), operand(arguments)?.sql())),
     // Unlike `a.b`, this is named after both its parts, as Spark names it.
     "getField" => Column::closed(format!("{}[{}]", this.operand(), sql::string(&arguments.take::<String>()?))),
+    "withField" => {
+        let path: String = arguments.take()?;
+        this.with_path("__with_field", &[arguments.take()?], &path)?
+    },
+    "dropFields" => {
+        let paths: Vec<String> = arguments.rest()?;
+        paths.iter().try_fold(this.clone(), |column, path| column.with_path("__drop_field", &[], path))?
+    },
     "cast" => {
         let TypeOrDdl(data_type) = arguments.take()?;
         let cast = Column::closed(format!("CAST({} AS {})", this.sql(), data_type?.ddl()));

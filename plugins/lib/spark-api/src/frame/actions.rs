@@ -5,7 +5,7 @@ use super::transformations::count;
 use crate::arguments::{Arguments, members};
 use crate::context::print;
 use crate::io::Writer;
-use crate::session::has_view;
+use crate::session::{global_view, has_view};
 use crate::value::text::joined;
 use crate::{Error, Object, Result, Row, Value};
 
@@ -99,8 +99,10 @@ members!(pub ACTIONS(this: &DataFrame, arguments) {
         this.set_cached(arguments.member != "unpersist")?
     },
     "createOrReplaceTempView" | "registerTempTable" => this.0.create_view(&arguments.only::<String>()?)?,
-    "createTempView" => {
+    "createOrReplaceGlobalTempView" => this.0.create_view(&global_view(&arguments.only::<String>()?))?,
+    "createTempView" | "createGlobalTempView" => {
         let name: String = arguments.only()?;
+        let name = if arguments.member == "createTempView" { name } else { global_view(&name) };
         if has_view(&name)? {
             return Err(Error::analysis(format!("cannot create the temporary view `{name}`: it already exists")));
         }

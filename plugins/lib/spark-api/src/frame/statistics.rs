@@ -85,5 +85,6 @@ members!(pub STATISTICS(this: &DataFrame, arguments) {
     "corr" => this.of_two_columns("corr", f64::NAN, arguments)?,
     "cov" => this.of_two_columns("covar_samp", 0.0, arguments)?,
     "approxQuantile" => this.quantiles(arguments)?,
+    "sampleBy" => this.sample_by(arguments)?,
     "crosstab" => this.crosstab(&arguments.take::<String>()?, &arguments.take::<String>()?)?,
 });

@@ -1,5 +1,6 @@
 //! The members of a DataFrame that give another.
 
+use stepwell_java::regex::Regex;
 use stepwell_sdk::{Grouping, JoinCondition, SetOperation, sql};
 
 use super::grouped::Grouped;
@@ -7,7 +8,7 @@ use super::{DataFrame, same_name};
 use crate::arguments::{Arguments, Entries, members};
 use crate::column::{columns, select_items};
 use crate::value::text::joined;
-use crate::{Column, Error, Function, Object, Result, Value};
+use crate::{Column, Error, Function, Object, Result, Value, macros};
 
 pub fn count(arguments: &mut Arguments) -> Result<u64> {
     let count: i64 = arguments.take()?;
@@ -54,16 +55,19 @@ impl DataFrame {
         Ok(Object::Grouped(Grouped::new(self.clone(), select_items(&columns(arguments)?)?, grouping).into()))
     }
 
-    fn sample(&self, arguments: &mut Arguments) -> Result<Value> {
-        let with_replacement = arguments.optional().unwrap_or(false);
-        let fraction: f64 = arguments.take()?;
-        if with_replacement || !arguments.is_empty() {
-            return Err(Error::refused("sample is not covered with a seed or with replacement: the rows would differ"));
+    /// `colRegex`, where a pattern goes between backticks.
+    fn columns_like(&self, name: &str) -> Result<Column> {
+        let Some(pattern) = name.strip_prefix('`').and_then(|rest| rest.strip_suffix('`')) else {
+            return self.column(name);
+        };
+        let invalid = |error: stepwell_java::Error| Error::illegal_argument(error.to_string());
+        let (pattern, mut found) = (Regex::new(&format!("(?i){pattern}")).map_err(invalid)?, Vec::new());
+        for name in self.names() {
+            if pattern.matches(&name).map_err(invalid)? {
+                found.push(self.0.column_reference(&sql::identifier(&name))?);
+            }
         }
-        if !(0.0..=1.0).contains(&fraction) {
-            return Err(Error::illegal_argument(format!("the fraction {fraction} is not between 0 and 1")));
-        }
-        Ok(self.0.filter(&format!("rand() < {fraction}D"))?.into())
+        Ok(Column::several(found))
     }
 
     fn unpivot(&self, arguments: &mut Arguments) -> Result<Value> {
@@ -88,8 +92,9 @@ impl DataFrame {
 
 members!(pub TRANSFORMATIONS(this: &DataFrame, arguments) {
     "col" | "apply" => this.column(&arguments.take::<String>()?)?,
+    "colRegex" => this.columns_like(&arguments.take::<String>()?)?,
     "select" => this.0.select(&select_items(&columns(arguments)?)?)?,
-    "selectExpr" => this.0.select(&arguments.rest::<String>()?)?,
+    "selectExpr" => this.0.select(&arguments.rest::<String>()?.iter().map(|it| macros::expand(it)).collect::<Vec<_>>())?,
     "filter" | "where" => match arguments.optional::<Column>() {
         Some(condition) => this.0.filter(condition.sql())?,
         None => this.0.filter(&arguments.take::<String>()?)?,
@@ -140,6 +145,11 @@ members!(pub TRANSFORMATIONS(this: &DataFrame, arguments) {
         let count = arguments.optional().map(partitions).transpose()?;
         this.0.repartition(count, &select_items(&arguments.rest()?)?)?
     },
+    "repartitionByRange" => {
+        let count = arguments.optional().map(partitions).transpose()?;
+        this.in_ranges(count.map(i64::from), &sort_items(arguments)?)?
+    },
+    "randomSplit" => Value::array(this.random_split(arguments)?),
     "hint" => {
         arguments.values();
         this.clone()

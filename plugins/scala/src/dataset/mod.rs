@@ -1,16 +1,22 @@
 //! DataFrames and typed Datasets. A typed one is a frame and the Scala type of its elements.
 
+mod groups;
+
 use stepwell_scala_lang::{Call, Iter, Native, Outcome, SeqKind, Signal, Type, Value, Vm};
-use stepwell_sdk::Frame;
+use stepwell_sdk::{Frame, JoinCondition, sql};
 use stepwell_spark_api::{self as api, DataFrame, DataType, Object};
 
 use crate::bridge::{Lift, all_to_api, from_api};
-use crate::rdd::{Rdd, Stage};
+use crate::encoders::Encoder;
+use crate::rdd::Rdd;
 use crate::spark::Spark;
 use crate::{accumulator, encoder, udf};
+use groups::Groups;
 
 /// The transformations after which the elements still have their type.
-const TYPE_KEEPING: [&str; 27] = [
+const TYPE_KEEPING: [&str; 29] = [
+    "repartitionByRange",
+    "randomSplit",
     "filter",
     "where",
     "distinct",
@@ -40,22 +46,10 @@ const TYPE_KEEPING: [&str; 27] = [
     "alias",
 ];
 
+#[derive(Clone)]
 pub struct Dataset {
     pub frame: DataFrame,
     element: Type,
-}
-
-/// `Encoders.STRING` and the like.
-pub struct Encoder(pub Type);
-
-impl Native for Encoder {
-    fn class(&self) -> &str {
-        "Encoder"
-    }
-
-    fn call(&self, vm: &mut Vm, _: &Value, call: Call<'_>) -> Outcome {
-        if call.name == "schema" { Ok(from_api(encoder::schema(vm, &self.0)?.0.into())) } else { Err(Signal::Absent) }
-    }
 }
 
 /// `column.as[T]`.
@@ -97,11 +91,20 @@ pub fn create(vm: &mut Vm, data: &Value, element: &Type, is_typed: bool) -> Outc
         None => {
             let items = vm.items(data)?;
             let element = encoder::refined(vm, element, &items)?;
-            let data_type = encoder::data_type(vm, &element)?;
-            (DataFrame::from_typed_items(&all_to_api(vm, &items)?, &data_type, &[""; 0]).lift()?, element)
+            let (schema, is_product) = encoder::schema(vm, &element)?;
+            (DataFrame::from_elements(&all_to_api(vm, &items)?, &schema, is_product).lift()?, element)
         }
     };
     Ok(if is_typed { Value::native(Dataset { frame, element }) } else { Dataset::of_rows(frame) })
+}
+
+/// The Dataset of what a call's function made, by the encoder that it was given or else by its static type.
+fn of_results(vm: &mut Vm, results: Rdd, call: Call<'_>) -> Outcome {
+    match call.arguments.last().and_then(Value::downcast) {
+        Some(Encoder::Rows(schema)) => results.to_frame(vm, schema).map(Dataset::of_rows),
+        Some(Encoder::Of(element)) => create(vm, &results.into_value(), element, true),
+        None => create(vm, &results.into_value(), &call.site.result.element(), true),
+    }
 }
 
 /// `toDF` or `toDS` on a collection or an RDD.
@@ -226,16 +229,79 @@ impl Dataset {
         }
     }
 
+    /// An element as one expression over [`Self::numbered`].
+    fn whole(&self, vm: &Vm) -> Outcome<String> {
+        Ok(match &self.cells(vm)?[..] {
+            [(cell, _)] if encoder::is_single(vm, &self.element) => cell.clone(),
+            cells => format!("struct({})", select_items(cells).join(", ")),
+        })
+    }
+
+    /// An expression over [`Self::numbered`] that calls the function with each element.
+    fn applied(&self, vm: &Vm, function: &Value, result: &Type) -> Outcome<String> {
+        let name = udf::define(vm, function, &Type::of("Function", [self.element.clone(), result.clone()]))?;
+        Ok(format!("{name}({})", self.whole(vm)?))
+    }
+
+    /// `select` of typed columns. One column of a case class or a tuple is spread over its fields.
+    fn select_typed(&self, vm: &mut Vm, columns: &[Value], element: Type) -> Outcome {
+        let items: Result<Vec<_>, _> = udf::columns(vm, columns)?.iter().map(api::Column::select_item).collect();
+        let mut frame = self.frame.frame().select(&items.lift()?).lift()?;
+        if columns.len() == 1 && encoder::fields(vm, &element).is_some() {
+            frame = frame.with_names(&["whole"]).and_then(|named| named.select(&["whole.*"])).lift()?;
+        }
+        Ok(Value::native(Self { frame: DataFrame::new(frame), element }))
+    }
+
+    fn join_with(&self, vm: &mut Vm, other: &Self, condition: &Value, kind: &str) -> Outcome {
+        if kind.to_lowercase().contains("semi") || kind.to_lowercase().contains("anti") {
+            return Err(analysis(format!("Invalid join type in joinWith: {kind}")));
+        }
+        // The sides keep their columns for the condition. The added ones are null where an outer join has no row.
+        let with_element = |side: &Self, name: &str| {
+            let columns = side.frame.schema().lift()?;
+            let whole = match columns.fields() {
+                [only] if encoder::is_single(vm, &side.element) => only.identifier(),
+                _ => "struct(*)".into(),
+            };
+            side.frame.frame().with_column(name, &whole).lift()
+        };
+        let (left, right) = (with_element(self, "left element")?, with_element(other, "right element")?);
+        let condition = udf::columns(vm, std::slice::from_ref(condition))?.iter().map(api::Column::sql).collect();
+        let joined = left.join(&right, kind, &JoinCondition::On(condition)).lift()?;
+        let frame = DataFrame::new(joined.select(&["`left element` AS _1", "`right element` AS _2"]).lift()?);
+        Ok(Value::native(Self { frame, element: Type::of("Tuple", [self.element.clone(), other.element.clone()]) }))
+    }
+
+    /// `explode(input, output)(function)` of one column's value, or `explode(columns..)(function)` of a row of them.
+    fn explode(&self, vm: &mut Vm, inputs: &[Value], function: &Value, ty: &Type) -> Outcome {
+        let made = Type::of("Seq", [ty.argument(1).element()]);
+        let define = |parameter| udf::define(vm, function, &Type::of("Function", [parameter, made.clone()]));
+        let generator = if let [Value::Str(input), Value::Str(output)] = inputs {
+            let (name, input) = (define(ty.argument(0))?, api::Column::named(input).lift()?);
+            format!("explode({name}({})) AS {}", input.sql(), sql::identifier(output))
+        } else {
+            let (name, columns) = (define(Type::named("Row"))?, udf::columns(vm, inputs)?);
+            format!("inline({name}({}))", api::Column::call("struct", &columns).sql())
+        };
+        Ok(Self::of_rows(DataFrame::new(self.frame.frame().select(&["*", &generator]).lift()?)))
+    }
+
+    /// A result of the API, with this Dataset's type for any frames in it.
+    fn same_type(&self, result: api::Value) -> Value {
+        match result {
+            api::Value::Object(Object::Frame(frame)) => Value::native(Self { frame, element: self.element.clone() }),
+            api::Value::Array(all) => {
+                SeqKind::Array.of(all.iter().map(|it| self.same_type(it.clone())).collect::<Vec<_>>())
+            }
+            other => from_api(other),
+        }
+    }
+
     /// The test is a udf of the element's columns, so that all the frame's columns stay as they are.
     fn filter(&self, vm: &mut Vm, predicate: &Value) -> Outcome {
-        let (schema, cells) = (self.frame.schema().lift()?, self.cells(vm)?);
-        let is_single = self.is_typed() && encoder::fields(vm, &self.element).is_none();
-        let argument = match &cells[..] {
-            [(cell, _)] if is_single => cell.clone(),
-            _ => format!("struct({})", select_items(&cells).join(", ")),
-        };
-        let test = udf::define(vm, predicate, &Type::of("Function", [self.element.clone(), Type::named("Boolean")]))?;
-        let kept = self.numbered()?.filter(&format!("{test}({argument})")).lift()?;
+        let (schema, test) = (self.frame.schema().lift()?, self.applied(vm, predicate, &Type::named("Boolean"))?);
+        let kept = self.numbered()?.filter(&test).lift()?;
         let frame = DataFrame::new(kept.with_names(&schema.names().collect::<Vec<_>>()).lift()?);
         Ok(Value::native(Self { frame, element: self.element.clone() }))
     }
@@ -244,28 +310,29 @@ impl Dataset {
     fn with_closure(&self, vm: &mut Vm, function: &Value, call: Call<'_>) -> Outcome {
         let rdd = self.rdd(vm)?.into_value();
         match call.name {
-            "groupByKey" => Ok(Value::native(Groups(vm.send(&rdd, "groupBy", std::slice::from_ref(function))?))),
+            "groupByKey" => Groups::of(vm, self, function, &call.site.result.argument(0)),
             "reduce" | "foreach" | "foreachPartition" => vm.invoke(&rdd, call),
             "filter" => self.filter(vm, function),
             _ => {
                 let mapped = vm.send(&rdd, call.name, std::slice::from_ref(function))?;
-                match call.arguments.get(1).and_then(Value::downcast) {
-                    Some(Encoder(element)) => create(vm, &mapped, element, true),
-                    None => create(vm, &mapped, &call.site.result.element(), true),
-                }
+                of_results(vm, Rdd::expected(&mapped)?, call)
             }
         }
     }
-}
 
-impl Dataset {
     fn member(&self, vm: &mut Vm, this: &Value, call: Call<'_>) -> Outcome {
         let object = Object::Frame(self.frame.clone());
         match (call.name, call.arguments) {
             ("as", []) => self.typed_as(vm, &call.site.type_arguments.first().cloned().unwrap_or_default()),
-            ("as", [encoder]) if let Some(Encoder(element)) = encoder.downcast() => self.typed_as(vm, element),
+            ("as", [encoder]) if let Some(Encoder::Of(element)) = encoder.downcast() => self.typed_as(vm, element),
+            ("joinWith", [other, condition, kind @ ..]) if let Some(other) = other.downcast() => {
+                self.join_with(vm, other, condition, kind.first().map_or(Ok("inner"), Value::str)?)
+            }
+            ("explode", [inputs @ .., function]) => {
+                self.explode(vm, inputs, function, &call.site.arguments.last().cloned().unwrap_or_default())
+            }
             ("select", columns) if let Some(element) = selected_type(columns) => {
-                typed_result(vm, &object, call, element)
+                self.select_typed(vm, columns, element)
             }
             ("rdd", []) => Ok(self.rdd(vm)?.into_value()),
             ("transform", [function]) => vm.call1(function, this),
@@ -284,12 +351,8 @@ impl Dataset {
                 self.fetch(vm, call)
             }
             (name, arguments) if object.has(name) => {
-                Ok(match object.call(name, &all_to_api(vm, arguments)?).lift()? {
-                    api::Value::Object(Object::Frame(frame)) if TYPE_KEEPING.contains(&name) => {
-                        Value::native(Self { frame, element: self.element.clone() })
-                    }
-                    other => from_api(other),
-                })
+                let result = object.call(name, &all_to_api(vm, arguments)?).lift()?;
+                Ok(if TYPE_KEEPING.contains(&name) { self.same_type(result) } else { from_api(result) })
             }
             _ => Err(Signal::Absent),
         }
@@ -307,24 +370,5 @@ impl Native for Dataset {
 
     fn show(&self, _: &mut Vm) -> Outcome<String> {
         Ok(Object::Frame(self.frame.clone()).to_string())
-    }
-}
-
-/// What `groupByKey` on a Dataset gives: an RDD of each key and its elements.
-struct Groups(Value);
-
-impl Native for Groups {
-    fn class(&self) -> &str {
-        "KeyValueGroupedDataset"
-    }
-
-    fn call(&self, vm: &mut Vm, _: &Value, call: Call<'_>) -> Outcome {
-        let groups = Rdd::expected(&self.0)?;
-        let mapped = match (call.name, call.arguments) {
-            ("mapGroups", [function]) => groups.then(Stage::MapGroup, function),
-            ("flatMapGroups", [function]) => groups.then(Stage::MapGroup, function).then(Stage::Flatten, &Value::Unit),
-            _ => return Err(Signal::Absent),
-        };
-        create(vm, &mapped.into_value(), &call.site.result.element(), true)
     }
 }
