@@ -100,11 +100,11 @@ struct Words(BTreeSet<String>);
 impl Words {
     fn of(session: &SqlSession) -> Self {
         let (engine, operator) = (&session.job.session, crate::job::operator());
-        let is_word = |name: &String| name.chars().all(is_word_character);
-        let mut words: BTreeSet<_> = session.names.iter().cloned().filter(is_word).collect();
+        let mut words: BTreeSet<_> = session.names.iter().cloned().collect();
         words.extend(engine.view_names(&operator));
-        words.extend(engine.function_names(&operator).into_iter().filter(is_word));
+        words.extend(engine.function_names(&operator));
         words.extend(KEYWORDS.split_whitespace().map(str::to_owned));
+        words.retain(|word| word.chars().all(is_word_character));
         Self(words)
     }
 }
