@@ -10,11 +10,12 @@ from guests import chain, kernel, rows, words
 from harness import Bench
 from memory import aggregates, operators
 from orders import mongo, parquet, small, spill
+from planning import planning
 from tpch import tpch
 
 BENCHMARKS = {
     function.__name__: function
-    for function in (parquet, small, spill, aggregates, operators, mongo, tpch, kernel, words, chain, rows)
+    for function in (parquet, small, spill, aggregates, operators, mongo, tpch, kernel, words, chain, planning, rows)
 }
 
 

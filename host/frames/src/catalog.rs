@@ -109,10 +109,7 @@ impl Catalog for Scope<'_> {
 
     fn source(&self, format: &str, schema: Option<&str>, options: &[(String, String)]) -> Result<Relation, String> {
         let caller = self.caller.ok_or_else(|| format!("{format} cannot be read here"))?;
-        let (paths, options): (Vec<_>, Vec<_>) =
-            options.iter().cloned().partition(|(name, _)| name.eq_ignore_ascii_case("path"));
-        let paths: Vec<String> = paths.into_iter().map(|(_, path)| path).collect();
-        Ok(self.session.read(caller, format, &paths, schema, &options)?.relation())
+        Ok(self.session.read(caller, format, &[], schema, options)?.relation())
     }
 
     fn computed_once(&self, plan: LogicalPlan) -> datafusion::common::Result<LogicalPlan> {

@@ -7,6 +7,7 @@
 mod aggregates;
 mod arguments;
 mod arrays;
+mod body;
 mod extract;
 mod formats;
 mod generators;
@@ -15,6 +16,7 @@ mod lambdas;
 mod lists;
 mod maps;
 mod ordering;
+mod program;
 mod seeded;
 mod structs;
 mod windows;
@@ -24,6 +26,7 @@ use stepwell_spark_core::Function;
 pub use aggregates::{decode_aggregate, encode_aggregate, has_growing_state, is_order_sensitive, spill_group};
 pub use extract::{extract_value, field_at};
 pub use lambdas::{decode_function, encode_function, lambda_body};
+pub use program::{Assignment, OUTPUTS_A_GROUP, decode_program, encode_program, program};
 
 /// Every function and routine of this crate, for a [`Library`](stepwell_spark_core::Library).
 pub fn tables() -> Vec<&'static [Function]> {

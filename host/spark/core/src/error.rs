@@ -13,7 +13,7 @@ pub enum Error {
     /// Spark would answer, and Stepwell refuses. Holds the name of the construct.
     #[error("{0} is not supported")]
     Unsupported(String),
-    #[error("{}", .0.strip_backtrace())]
+    #[error("{}", stepwell_error::Error::from(.0.as_ref()))]
     Engine(Box<DataFusionError>),
 }
 

@@ -27,6 +27,8 @@ pub(crate) static FUNCTIONS: &[Function] = &[
     Function::simple("uuid", &[], STRING, |args| args.each_row(|_| uuid::Uuid::new_v4().to_string())).random(),
     // Volatile, so that the optimiser leaves them to the rows that reach them.
     Function::simple("raise_error", &[Param::String], VOID, raise_error).volatile(),
+    // Gives its argument. Volatile, so that the optimiser never copies that into a filter.
+    Function::routine("fence", |args| args.array(0)).volatile(),
     Function::scalar("assert_true", 1..=2, assert_true),
     Function::routine("assert_true", check_all).volatile(),
 ];

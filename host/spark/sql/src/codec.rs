@@ -10,6 +10,9 @@ use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
 use datafusion_proto::logical_plan::LogicalExtensionCodec;
 
 pub fn encode_scalar(function: &ScalarUDF, codec: &dyn LogicalExtensionCodec) -> Result<Option<Vec<u8>>> {
+    if let Some(bytes) = stepwell_spark_composites::encode_program(function, codec)? {
+        return Ok(Some(bytes));
+    }
     match stepwell_spark_core::encode_routine(function) {
         Some(bytes) => Ok(Some(bytes)),
         None => Ok(stepwell_spark_composites::encode_function(function, codec)?),
@@ -17,6 +20,9 @@ pub fn encode_scalar(function: &ScalarUDF, codec: &dyn LogicalExtensionCodec) ->
 }
 
 pub fn decode_scalar(name: &str, bytes: &[u8], codec: &dyn LogicalExtensionCodec) -> Result<Option<Arc<ScalarUDF>>> {
+    if let Some(function) = stepwell_spark_composites::decode_program(name, bytes, codec)? {
+        return Ok(Some(function));
+    }
     match crate::functions::library().decode_routine(name, bytes)? {
         Some(function) => Ok(Some(function)),
         None => Ok(stepwell_spark_composites::decode_function(name, bytes, codec)?),

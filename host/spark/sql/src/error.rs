@@ -85,17 +85,12 @@ impl std::error::Error for Error {}
 
 impl From<DataFusionError> for Error {
     fn from(error: DataFusionError) -> Self {
-        match error.find_root() {
-            DataFusionError::Plan(message)
-            | DataFusionError::Execution(message)
-            | DataFusionError::NotImplemented(message) => {
-                Self::new(message.split(DataFusionError::BACK_TRACE_SEP).next().unwrap_or_default())
-            }
-            DataFusionError::External(cause) => {
-                cause.downcast_ref::<Self>().cloned().unwrap_or_else(|| Self::new(cause.to_string()))
-            }
-            other => Self::new(other.strip_backtrace()),
+        if let DataFusionError::External(cause) = error.find_root()
+            && let Some(own) = cause.downcast_ref::<Self>()
+        {
+            return own.clone();
         }
+        Self::new(stepwell_error::Error::from(error))
     }
 }
 

@@ -9,7 +9,7 @@ use crate::column::{Column, parse_reference, reference, same_name};
 use crate::error::{Error, Result};
 use crate::resolve::{Deferred, Matching, Names, Resolver, Scope};
 use crate::syntax::ast::{self, Criteria, ExprKind, GroupBy, GroupElement, Item, JoinKind, Select, SetOperator};
-use crate::{Catalog, Relation, plan, syntax};
+use crate::{Catalog, Relation, chain, plan, syntax};
 
 #[derive(Clone, Debug)]
 pub enum JoinCondition {
@@ -129,7 +129,11 @@ impl Relation {
     }
 
     pub fn select(&self, expressions: &[String], catalog: &dyn Catalog) -> Result<Self> {
-        self.project(Select { items: items(expressions)?, ..Select::default() }, catalog)
+        let items = items(expressions)?;
+        match Resolver::new(catalog).chained(self, &items)? {
+            Some((plan, columns)) => Self { plan, ..self.clone() }.showing(columns),
+            None => self.project(Select { items, ..Select::default() }, catalog),
+        }
     }
 
     fn project(&self, select: Select, catalog: &dyn Catalog) -> Result<Self> {
@@ -143,15 +147,25 @@ impl Relation {
         }
         let named =
             |(name, text): &(String, String)| Ok(Item { expr: syntax::expression(text)?, aliases: vec![name.clone()] });
-        let items = std::iter::once(syntax::item("*")).chain(columns.iter().map(named)).try_collect()?;
-        let all = self.project(Select { items, ..Select::default() }, catalog)?;
-        let (old, new) = all.columns.split_at(self.columns.len().min(all.columns.len()));
+        let (rows, new) = self.with_items(columns.iter().map(named).collect::<Result<_>>()?, catalog)?;
+        let (old, new) = (rows.columns.as_slice(), new.as_slice());
         let namesake = |column: &Column, among: &[Column]| {
             among.iter().find(|other| same_name(&other.name, &column.name)).cloned()
         };
         let kept = old.iter().map(|column| namesake(column, new).unwrap_or_else(|| column.clone()));
         let shown = kept.chain(new.iter().filter(|column| namesake(column, old).is_none()).cloned()).collect();
-        all.showing(shown)
+        rows.showing(shown)
+    }
+
+    /// This relation with a plan that also holds the columns of `items`, and those columns.
+    fn with_items(&self, mut items: Vec<Item>, catalog: &dyn Catalog) -> Result<(Self, Vec<Column>)> {
+        if let Some((plan, columns)) = Resolver::new(catalog).chained(self, &items)? {
+            return Ok((Self { plan, ..self.clone() }, columns));
+        }
+        items.insert(0, syntax::item("*")?);
+        let mut all = self.project(Select { items, ..Select::default() }, catalog)?;
+        let columns = all.columns.split_off(self.columns.len().min(all.columns.len()));
+        Ok((all, columns))
     }
 
     /// Leaves out the columns that the expressions name. One that names none is passed over.
@@ -167,7 +181,8 @@ impl Relation {
                 unwanted.extend(found.into_iter().take(count).map(|column| column.id.clone()));
             }
         }
-        self.clone().showing(self.columns.iter().filter(|column| !unwanted.contains(&column.id)).cloned().collect())
+        let kept = self.columns.iter().filter(|column| !unwanted.contains(&column.id)).cloned().collect();
+        Self { plan: chain::extend(&self.plan, Vec::new())?, ..self.clone() }.showing(kept)
     }
 
     pub fn filter(&self, condition: &str, catalog: &dyn Catalog) -> Result<Self> {

@@ -3,7 +3,7 @@
 use std::sync::{Arc, LazyLock};
 
 use itertools::Itertools;
-use stepwell_spark_core::Library;
+use stepwell_spark_core::{Context, Library};
 
 use crate::{Catalog, Error, Syntax, syntax};
 
@@ -30,6 +30,11 @@ pub(crate) fn library() -> Arc<Library> {
         Arc::new(Library::new([stepwell_spark_scalars::tables(), stepwell_spark_composites::tables()].concat()))
     });
     Arc::clone(&LIBRARY)
+}
+
+/// For routines that no setting affects.
+pub(crate) fn plain_context() -> Context {
+    Context::new(library(), Arc::default())
 }
 
 /// Whether `name`, in lower case, is a function that a query can call without a plugin.

@@ -12,12 +12,17 @@ use datafusion::optimizer::{ApplyOrder, Optimizer, OptimizerConfig, OptimizerRul
 use datafusion::scalar::ScalarValue;
 use itertools::Itertools;
 
+use crate::chain::UnlessFenced;
+
 /// Sets the options and the rules that the plans need. Call it last, after `with_config`.
 pub fn configure(mut builder: SessionStateBuilder) -> SessionStateBuilder {
     let options = builder.config().get_or_insert_default().options_mut();
     // The logical and the physical plan may disagree on whether a column can be null, which changes no value.
     options.execution.skip_physical_aggregate_schema_check = true;
     let mut rules = Optimizer::new().rules;
+    for rule in rules.iter_mut().filter(|rule| rule.name() == "eliminate_outer_join") {
+        *rule = Arc::new(UnlessFenced(Arc::clone(rule)));
+    }
     let before_keys_are_found = rules.iter().position(|rule| rule.name() == "extract_equijoin_predicate");
     rules.insert(before_keys_are_found.unwrap_or(0), Arc::new(NullSafeKeys));
     builder.with_optimizer_rules(rules)

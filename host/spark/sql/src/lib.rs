@@ -39,6 +39,7 @@
 //! ```
 
 mod catalog;
+mod chain;
 pub mod codec;
 mod column;
 mod error;

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use arrow::datatypes::{Field, Schema, SchemaRef};
 use datafusion::logical_expr::{Expr, LogicalPlan, SortExpr};
 
+use crate::chain::{self, Definition};
 use crate::column::{Column, ColumnId};
 use crate::error::{Error, Result};
 use crate::plan::{self, Plan};
@@ -78,7 +79,7 @@ impl Relation {
             false => column.moved().id.define(column.id.expr()),
         };
         let sorted = plan::sort(Arc::clone(&self.plan), &self.ordering);
-        Ok(Arc::unwrap_or_clone(plan::project(sorted, self.columns.iter().map(output).collect())?))
+        chain::finish(Arc::unwrap_or_clone(plan::project(sorted, self.columns.iter().map(output).collect())?))
     }
 
     /// The count of the last `repartition` or `REPARTITION`/`COALESCE` hint, while later work keeps it: files to write.
@@ -88,6 +89,11 @@ impl Relation {
 
     /// Gives every column a new name, in order.
     pub fn with_names(&self, names: &[String]) -> Result<Self> {
+        self.renamed(names, chain::extend)
+    }
+
+    /// `add` puts the new columns in the plan.
+    pub(crate) fn renamed(&self, names: &[String], add: fn(&Plan, Vec<Definition>) -> Result<Plan>) -> Result<Self> {
         check_width(self.columns.len(), names.len())?;
         let rename = |(column, name): (&Column, &String)| match column.name == *name {
             true => column.clone(),
@@ -95,8 +101,12 @@ impl Relation {
         };
         let renamed: Vec<Column> = self.columns.iter().zip(names).map(rename).collect();
         let changed = renamed.iter().zip(&self.columns).filter(|(new, old)| new.id != old.id);
-        let exprs = changed.map(|(new, old)| new.id.define(old.id.expr()));
-        Self { plan: plan::extend(Arc::clone(&self.plan), exprs)?, ..self.clone() }.showing(renamed)
+        let definition = |(new, old): (&Column, &Column)| Definition {
+            id: new.id.clone(),
+            value: old.id.expr(),
+            data_type: old.data_type.clone(),
+        };
+        Self { plan: add(&self.plan, changed.map(definition).collect())?, ..self.clone() }.showing(renamed)
     }
 
     /// Marks the columns that `schema`, by position, declares to have no nulls.
@@ -143,7 +153,9 @@ impl Relation {
             count += layer.len();
             count - layer.len() < MOST_DROPPED
         });
-        Self { columns, ..self }.trimmed()
+        let relation = Self { columns, ..self };
+        // A chain is only trimmed when it ends, since that takes a projection.
+        if chain::is_chain(&relation.plan) { Ok(relation) } else { relation.trimmed() }
     }
 
     /// Leaves in the plan only the columns that can still be used.

@@ -4,38 +4,24 @@
 //! keeps only numbered columns. So the optimiser sees every column that is used and never the lambda.
 
 use std::hash::{Hash, Hasher};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, LazyLock, OnceLock};
 
-use arrow::array::{ArrayRef, RecordBatch};
-use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
+use arrow::array::ArrayRef;
+use arrow::datatypes::{DataType, Field};
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
-use datafusion::common::{Column, DFSchema};
 use datafusion::error::{DataFusionError, Result as EngineResult};
-use datafusion::execution::{SessionState, SessionStateBuilder};
 use datafusion::logical_expr::expr::LambdaVariable;
-use datafusion::logical_expr::simplify::SimplifyContext;
 use datafusion::logical_expr::{
     ColumnarValue, Expr, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility,
 };
-use datafusion::optimizer::simplify_expressions::ExprSimplifier;
-use datafusion::physical_expr::PhysicalExpr;
 use datafusion_proto::logical_plan::LogicalExtensionCodec;
-use datafusion_proto::logical_plan::from_proto::parse_exprs;
-use datafusion_proto::logical_plan::to_proto::serialize_exprs;
 use datafusion_proto::protobuf::{ArrowType, LogicalExprNode};
 use prost::Message;
 use stepwell_spark_core::{Result, Typed, invalid, types};
 
 use super::operations::Operation;
-use super::pieces;
-
-/// Plans bodies, and knows DataFusion's own functions by name.
-static ENGINE: LazyLock<SessionState> = LazyLock::new(|| {
-    SessionStateBuilder::new()
-        .with_scalar_functions(datafusion::execution::SessionStateDefaults::default_scalar_functions())
-        .build()
-});
+use crate::body::{Body, input};
 
 /// A new parameter, distinct from those of any lambda around this one.
 pub fn variable(data_type: DataType) -> Typed {
@@ -62,14 +48,14 @@ pub fn close(
             inputs.push(node);
             inputs.len() - 1
         });
-        Ok(Transformed::new(Expr::Column(Column::new_unqualified(input_name(index))), true, TreeNodeRecursion::Jump))
+        Ok(Transformed::new(input(index), true, TreeNodeRecursion::Jump))
     })?;
     let captured = inputs.split_off(parameters.len());
     let uses_parameter = |outside: &Expr| outside.exists(|node| Ok(inputs.contains(node))).unwrap_or(true);
     if captured.iter().any(uses_parameter) {
         return Err(invalid!("a lambda's parameter cannot be used in an aggregate, a window function or a subquery"));
     }
-    let function = Closure::new(operation, parameters.len(), closed.data, returns.clone());
+    let function = Closure::new(operation, parameters.len(), Body::new(closed.data), returns.clone());
     let args = values.into_iter().map(|value| value.expr).chain(captured).collect();
     Ok(Typed::new(ScalarUDF::new_from_impl(function).call(args), returns, true))
 }
@@ -80,67 +66,35 @@ fn comes_from_outside(node: &Expr) -> bool {
         || matches!(node, Expr::ScalarSubquery(_) | Expr::Exists(_) | Expr::InSubquery(_))
 }
 
-fn input_name(index: usize) -> String {
-    format!("input{index}")
-}
-
 #[derive(Debug)]
 pub struct Closure {
     operation: Operation,
     /// The body's first columns are the parameters, and the rest are captured.
     pub parameters: usize,
-    body: Expr,
+    body: Body,
     returns: DataType,
     signature: Signature,
-    /// Made at the first batch, which brings the types of the captured values.
-    compiled: OnceLock<(SchemaRef, Arc<dyn PhysicalExpr>)>,
 }
 
 impl Closure {
-    fn new(operation: Operation, parameters: usize, body: Expr, returns: DataType) -> Self {
-        let volatility = if body.is_volatile() { Volatility::Volatile } else { Volatility::Immutable };
-        let signature = Signature::variadic_any(volatility);
-        Self { operation, parameters, body, returns, signature, compiled: OnceLock::new() }
-    }
-
-    fn compile(&self, inputs: &[ArrayRef]) -> Result<(SchemaRef, Arc<dyn PhysicalExpr>)> {
-        let fields = inputs
-            .iter()
-            .enumerate()
-            .map(|(index, input)| Field::new(input_name(index), input.data_type().clone(), true));
-        let schema = Arc::new(Schema::new(fields.collect::<Vec<_>>()));
-        let scope = Arc::new(DFSchema::try_from(schema.clone())?);
-        // Some of DataFusion's functions, such as `coalesce`, only run once they are simplified.
-        let simplifier = ExprSimplifier::new(SimplifyContext::builder().with_schema(scope.clone()).build());
-        let body = simplifier.simplify(simplifier.coerce(self.body.clone(), &scope)?)?;
-        Ok((schema, ENGINE.create_physical_expr(body, &scope)?))
+    fn new(operation: Operation, parameters: usize, body: Body, returns: DataType) -> Self {
+        let volatility = if body.expr.is_volatile() { Volatility::Volatile } else { Volatility::Immutable };
+        Self { operation, parameters, body, returns, signature: Signature::variadic_any(volatility) }
     }
 
     /// The body's value for each row of `inputs`: the parameters, then what is captured.
     pub fn evaluate(&self, inputs: &[ArrayRef], returns: &DataType) -> Result<ArrayRef> {
-        let inputs = inputs.iter().map(types::normalize).collect::<Result<Vec<_>>>()?;
-        let rows = inputs.first().map_or(0, |input| input.len());
-        if rows == 0 {
-            return Ok(arrow::array::new_empty_array(returns));
-        }
-        let (schema, body) = match self.compiled.get() {
-            Some(compiled) => compiled,
-            None => {
-                let compiled = self.compile(&inputs)?;
-                self.compiled.get_or_init(|| compiled)
-            }
-        };
-        types::conform(&body.evaluate(&RecordBatch::try_new(schema.clone(), inputs)?)?.into_array(rows)?, returns)
+        self.body.evaluate(inputs, inputs.first().map_or(0, |input| input.len()), returns)
     }
 
     fn identity(&self) -> (Operation, usize, &Expr, &DataType) {
-        (self.operation, self.parameters, &self.body, &self.returns)
+        (self.operation, self.parameters, &self.body.expr, &self.returns)
     }
 }
 
 /// The expression inside a function that applies a lambda.
 pub fn lambda_body(function: &ScalarUDF) -> Option<&Expr> {
-    function.inner().downcast_ref::<Closure>().map(|closure| &closure.body)
+    function.inner().downcast_ref::<Closure>().map(|closure| &closure.body.expr)
 }
 
 impl PartialEq for Closure {
@@ -164,7 +118,7 @@ impl ScalarUDFImpl for Closure {
 
     /// Includes the body, since two calls may differ in nothing else.
     fn schema_name(&self, args: &[Expr]) -> EngineResult<String> {
-        let args: Vec<String> = args.iter().chain([&self.body]).map(|arg| arg.schema_name().to_string()).collect();
+        let args: Vec<String> = args.iter().chain([&self.body.expr]).map(|arg| arg.schema_name().to_string()).collect();
         Ok(format!("{}({})", self.name(), args.join(",")))
     }
 
@@ -197,7 +151,7 @@ struct EncodedClosure {
 /// function. `codec` encodes the functions in the lambda's body.
 pub fn encode_function(function: &ScalarUDF, codec: &dyn LogicalExtensionCodec) -> Result<Option<Vec<u8>>> {
     let Some(closure) = function.inner().downcast_ref::<Closure>() else { return Ok(None) };
-    let body = serialize_exprs(&pieces::cut(closure.body.clone())?, codec).map_err(DataFusionError::from)?;
+    let body = closure.body.encode(codec)?;
     let returns = ArrowType::try_from(&closure.returns).map_err(DataFusionError::from)?;
     let encoded = EncodedClosure { parameters: closure.parameters as u32, body, returns: Some(returns) };
     Ok(Some(encoded.encode_to_vec()))
@@ -209,7 +163,7 @@ pub fn decode_function(name: &str, bytes: &[u8], codec: &dyn LogicalExtensionCod
     let Ok(EncodedClosure { parameters, body, returns: Some(returns) }) = EncodedClosure::decode(bytes) else {
         return Err(invalid!("the encoding of {name} is damaged"));
     };
-    let body = pieces::join(parse_exprs(&body, &ENGINE.task_ctx(), codec).map_err(DataFusionError::from)?)?;
+    let body = Body::decode(&body, codec)?;
     let returns = DataType::try_from(&returns).map_err(DataFusionError::from)?;
     Ok(Some(Arc::new(ScalarUDF::new_from_impl(Closure::new(operation, parameters as usize, body, returns)))))
 }

@@ -5,7 +5,7 @@
 
 mod closure;
 mod operations;
-mod pieces;
+pub(crate) mod pieces;
 
 use arrow::array::{ArrayRef, AsArray};
 use arrow::datatypes::DataType;

@@ -68,6 +68,7 @@ pub fn has_one_row_at_most(plan: &LogicalPlan) -> bool {
         }) => has_one_row_at_most(left),
         LogicalPlan::Join(Join { join_type: JoinType::Inner | JoinType::Left, .. })
         | LogicalPlan::Projection(_)
+        | LogicalPlan::Extension(_)
         | LogicalPlan::Filter(_)
         | LogicalPlan::Aggregate(_)
         | LogicalPlan::Window(_)

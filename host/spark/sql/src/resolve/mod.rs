@@ -34,7 +34,7 @@ use self::outer_aggregate::OuterAggregates;
 use crate::column::same_name;
 use crate::error::{At, Result};
 use crate::syntax::ast::{self, Body};
-use crate::{Catalog, Relation};
+use crate::{Catalog, Relation, plan};
 
 /// What the part of a query at hand can see.
 #[derive(Clone)]
@@ -172,5 +172,11 @@ impl<'a> Resolver<'a> {
 
 /// Applies an alias's list of column names, if it has one.
 pub fn named(relation: Relation, names: &[String]) -> Result<Relation> {
-    if names.is_empty() { Ok(relation) } else { relation.with_names(names) }
+    if names.is_empty() {
+        return Ok(relation);
+    }
+    // A projection, and not a chain, which could not be turned into a join if it is in a subquery.
+    relation.renamed(names, |input, renames| {
+        plan::extend(Arc::clone(input), renames.into_iter().map(|new| new.id.define(new.value)))
+    })
 }

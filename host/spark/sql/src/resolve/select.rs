@@ -5,13 +5,15 @@ use itertools::Itertools;
 use stepwell_spark_core::{Kind, Typed};
 
 use super::block::Block;
+use super::deferred::Definition;
 use super::grouping::Grouping;
 use super::scope::Expanded;
 use super::{Deferred, Names, Resolver, Scope};
 use crate::column::{Column, plain_name};
 use crate::error::{At, Result};
+use crate::plan::Plan;
 use crate::syntax::ast::{self, ExprKind, Item, Name, Order, Select, Window};
-use crate::{Relation, plan};
+use crate::{Relation, chain, plan};
 
 impl Resolver<'_> {
     pub(super) fn select(&self, select: &Select, order_by: &[Order], windows: &[(Name, Window)]) -> Result<Relation> {
@@ -85,6 +87,25 @@ impl Resolver<'_> {
             block.ordering = Some((ordering.ordering(order_by, &outputs)?, first.key.place.to(&last.key.place)));
         }
         block.build(self, &deferred, input)
+    }
+
+    /// The plan of `input` with the columns of `items` added to its [chain](crate::chain), and those columns.
+    /// `None` if an item is more than a plain function of the row, or is wrong: [`Resolver::project`] deals with that.
+    pub fn chained(&self, input: &Relation, items: &[Item]) -> Result<Option<(Plan, Vec<Column>)>> {
+        let deferred = Deferred::default();
+        let scope = Scope::new(self, &deferred, vec![Names::of(input)], "a select list");
+        let columns: Result<Vec<Column>> = items.iter().map(|item| scope.item(item)).flatten_ok().collect();
+        let Ok(columns) = columns else { return Ok(None) };
+        let mut definitions = Vec::new();
+        for (id, definition) in deferred.all(|_| true) {
+            match (definition, columns.iter().find(|column| column.id == id)) {
+                (Definition::Value(value), Some(column)) if !value.is_volatile() => {
+                    definitions.push(chain::Definition { id, value, data_type: column.data_type.clone() });
+                }
+                _ => return Ok(None),
+            }
+        }
+        Ok(Some((chain::extend(&input.plan, definitions)?, columns)))
     }
 
     /// Whether `expr` holds an aggregate that is not over a window.

@@ -2,6 +2,7 @@
 #![allow(clippy::unwrap_used, clippy::panic)]
 
 mod cases;
+mod chains;
 mod frames;
 mod harness;
 mod manual;
