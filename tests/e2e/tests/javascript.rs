@@ -160,5 +160,6 @@ fn map_rows_names_the_field_that_does_not_fit() {
             .fails(1, &[expected]);
     }
     map_rows("SELECT 1 AS id", "function other() {}", None).fails(1, &["function transform(row)"]);
-    map_rows("SELECT 1 AS id", "function transform() {}", Some("id number")).fails(2, &["expected a type"]);
+    map_rows("SELECT 1 AS id", "function transform() {}", Some("id number"))
+        .fails(2, &["there is no type named number"]);
 }

@@ -9,6 +9,7 @@ use stepwell_tests::{Finished, Scratch, binary, plugin, repository};
 
 fn pages() -> Vec<(PathBuf, String)> {
     let docs = fs::read_dir(repository().join("docs")).unwrap().map(|entry| entry.unwrap().path());
+    let docs = docs.filter(|path| path.extension().is_some_and(|extension| extension == "md"));
     let paths = docs.chain(["README.md", "mock_data/README.md"].map(|name| repository().join(name)));
     paths.map(|path| (path.clone(), fs::read_to_string(path).unwrap())).collect()
 }
@@ -38,7 +39,9 @@ fn every_command_runs() {
 fn every_link_leads_to_a_file() {
     for (path, page) in pages() {
         let targets = page.split("](").skip(1).map(|rest| rest.split([')', '#']).next().unwrap());
-        for target in targets.filter(|target| target.ends_with(".md") || target.starts_with("../")) {
+        for target in
+            targets.filter(|target| target.ends_with(".md") || target.ends_with(".png") || target.starts_with("../"))
+        {
             assert!(path.with_file_name(target).exists(), "{} links to {target}", path.display());
         }
     }
