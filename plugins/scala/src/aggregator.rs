@@ -8,7 +8,7 @@ use crate::dataset::TypedColumn;
 use crate::encoder::{self, type_from_value, type_to_value};
 use crate::encoders::Encoder;
 use crate::spark::Spark;
-use crate::udf;
+use crate::{buffered, udf};
 
 /// An aggregator as a function of a group's rows.
 pub struct Folding {
@@ -17,6 +17,12 @@ pub struct Folding {
 }
 
 impl Folding {
+    /// Gives the name by which an expression calls it.
+    fn define(vm: &Vm, aggregator: &Value, input: &Type, returns: api::DataType) -> Outcome<String> {
+        let folding = Value::native(Self { aggregator: aggregator.clone(), input: input.clone() });
+        udf::define(vm, &folding, &[Type::of("Seq", [Type::named("Row")])], returns)
+    }
+
     pub fn restore(saved: &Value) -> Outcome {
         let (aggregator, input) = saved.as_pair()?;
         Ok(Value::native(Self { aggregator: aggregator.clone(), input: type_from_value(input) }))
@@ -30,6 +36,9 @@ impl Native for Folding {
 
     fn call(&self, vm: &mut Vm, _: &Value, call: Call<'_>) -> Outcome {
         let ("apply", [rows]) = (call.name, call.arguments) else { return Err(Signal::Absent) };
+        if self.aggregator.is_instance(buffered::CLASS) {
+            return buffered::fold(vm, &self.aggregator, rows);
+        }
         let (is_single, mut buffer) = (encoder::is_single(vm, &self.input), vm.send(&self.aggregator, "zero", &[])?);
         for row in vm.items(rows)?.iter() {
             let Some(Spark(api::Value::Row(row))) = row.downcast() else { return Err(Signal::mismatch("a Row", row)) };
@@ -54,6 +63,8 @@ pub struct Aggregate {
     /// What result columns are called after.
     label: String,
     input: Type,
+    /// What the arguments are cast to, unless they are taken as they are.
+    fields: Option<api::DataType>,
     output: Type,
 }
 
@@ -76,10 +87,16 @@ impl Aggregate {
                 "cannot infer this Aggregator's input; declare it as Aggregator[In, Buffer, Out]",
             ));
         }
-        let folding = Value::native(Folding { aggregator: aggregator.clone(), input: input.clone() });
-        let rows = Type::of("Seq", [Type::named("Row")]);
-        let function = udf::define(vm, &folding, &Type::of("Function", [rows, output.clone()]))?;
-        Ok(Self { function, label: object.class_name().into(), input, output })
+        let function = Folding::define(vm, aggregator, &input, encoder::data_type(vm, &output)?)?;
+        let fields = if input.is("Row") { None } else { Some(api::DataType::Struct(encoder::schema(vm, &input)?.0)) };
+        Ok(Self { function, label: object.class_name().into(), input, fields, output })
+    }
+
+    pub fn buffered(vm: &mut Vm, aggregator: &Value) -> Outcome<Self> {
+        let (input, fields) = (Type::named("Row"), Some(buffered::declared(vm, aggregator, "inputSchema")?));
+        let returns = buffered::declared(vm, aggregator, "dataType")?;
+        let function = Folding::define(vm, aggregator, &input, returns)?;
+        Ok(Self { function, label: aggregator.class_name().into(), input, fields, output: Type::unknown() })
     }
 
     /// `toColumn`, which takes a Dataset's whole elements.
@@ -89,18 +106,17 @@ impl Aggregate {
     }
 
     /// What goes before and after the arguments of a call in SQL.
-    fn wrapping(&self, vm: &Vm) -> Outcome<(String, String)> {
-        if self.input.is("Row") {
-            return Ok((format!("{}(collect_list(struct(", self.function), ")))".into()));
+    fn wrapping(&self) -> (String, String) {
+        let function = &self.function;
+        match &self.fields {
+            None => (format!("{function}(collect_list(struct("), ")))".into()),
+            Some(fields) => (format!("{function}(collect_list(CAST(struct("), format!(") AS {})))", fields.ddl())),
         }
-        let fields = api::DataType::Struct(encoder::schema(vm, &self.input)?.0).ddl();
-        Ok((format!("{}(collect_list(CAST(struct(", self.function), format!(") AS {fields})))")))
     }
 
-    pub fn register(&self, vm: &Vm, name: &str) -> Outcome<()> {
-        let (before, after) = self.wrapping(vm)?;
+    pub fn register(&self, name: &str) {
+        let (before, after) = self.wrapping();
         api::define_macro(name, before, after);
-        Ok(())
     }
 }
 
@@ -112,7 +128,7 @@ impl Native for Aggregate {
     fn call(&self, vm: &mut Vm, this: &Value, call: Call<'_>) -> Outcome {
         match call.name {
             "apply" => {
-                let (columns, (before, after)) = (udf::columns(vm, call.arguments)?, self.wrapping(vm)?);
+                let (columns, (before, after)) = (udf::columns(vm, call.arguments)?, self.wrapping());
                 let arguments = columns.iter().map(Column::sql).collect::<Vec<_>>().join(", ");
                 let name = format!("{}({})", self.label.to_lowercase(), arguments.replace('`', ""));
                 Ok(from_api(Column::from_sql(&format!("{before}{arguments}{after}")).aliased(&name).into()))

@@ -8,7 +8,7 @@ use crate::aggregator::{Aggregate, Folding};
 use crate::bridge::{Lift, all_to_api, from_api, from_cell, simple_name, to_api};
 use crate::rdd::partitioner;
 use crate::spark::{Broadcast, Spark};
-use crate::{accumulator, cdap, coverage, dataset, encoders, udf};
+use crate::{accumulator, buffered, cdap, coverage, dataset, encoders, udf};
 
 /// The classes that this crate adds to those of the Spark API, by path. CDAP has had two roots.
 const OWN_CLASSES: &[(&str, &str)] = &[
@@ -26,6 +26,8 @@ const OWN_CLASSES: &[(&str, &str)] = &[
     ("org.apache.spark.sql.catalyst.encoders.ExpressionEncoder", "ExpressionEncoder"),
     ("org.apache.spark.sql.catalyst.encoders.RowEncoder", "RowEncoder"),
     ("org.apache.spark.sql.expressions.Aggregator", "Aggregator"),
+    ("org.apache.spark.sql.expressions.MutableAggregationBuffer", "MutableAggregationBuffer"),
+    ("org.apache.spark.sql.expressions.UserDefinedAggregateFunction", buffered::CLASS),
     ("org.apache.spark.sql.KeyValueGroupedDataset", "KeyValueGroupedDataset"),
     ("org.apache.spark.sql.TypedColumn", "TypedColumn"),
     ("org.apache.spark.internal.Logging", "Logging"),
@@ -67,7 +69,7 @@ impl Host for SparkHost {
     }
 
     fn is_extensible(&self, class: &str) -> bool {
-        matches!(class, "Partitioner" | "AccumulatorV2" | "Aggregator" | "Logging")
+        matches!(class, "Partitioner" | "AccumulatorV2" | "Aggregator" | buffered::CLASS | "Logging")
     }
 
     fn is_package(&self, path: &str) -> bool {
@@ -145,6 +147,10 @@ impl Host for SparkHost {
             _ if let (Some([index]), "index") = (receiver.parts("Partition"), call.name) => Ok(index.clone()),
             _ if call.name == "toColumn" && receiver.is_instance("Aggregator") => {
                 Aggregate::new(vm, receiver, &call.site.receiver).map(Aggregate::of_elements)
+            }
+            _ if call.name == "apply" && receiver.is_instance(buffered::CLASS) => {
+                let aggregate = Value::native(Aggregate::buffered(vm, receiver)?);
+                vm.invoke(&aggregate, call)
             }
             _ if receiver.is_instance("Logging") => {
                 let logger = from_api(api::Object::Logger.into());

@@ -8,6 +8,7 @@ mod accumulator;
 mod aggregator;
 mod arguments;
 mod bridge;
+mod buffered;
 mod cdap;
 mod code;
 mod compute;

@@ -5,13 +5,14 @@ use std::cell::OnceCell;
 use stepwell_scala_lang::{Call, Native, Outcome, Signal, Type, Value, Vm};
 use stepwell_sdk::kernel::IntoBatch;
 use stepwell_sdk::{Kernel, RecordBatch, Result, ScalarFunction, Setup, kernel, session};
-use stepwell_spark_api::{self as api, Column, Object, StructType, arrow};
+use stepwell_spark_api::{self as api, Column, DataType, Object, StructType, arrow};
 
-use crate::accumulator;
 use crate::aggregator::Aggregate;
 use crate::bridge::{Lift, from_api, read_columns, to_api};
 use crate::code::{Loaded, kernel_call};
 use crate::encoder::{self, type_from_value, type_to_value};
+use crate::spark::Spark;
+use crate::{accumulator, buffered};
 
 #[derive(Clone)]
 struct Udf {
@@ -29,9 +30,9 @@ pub fn create(vm: &Vm, function: &Value, call: Call<'_>) -> Outcome {
     Ok(Value::native(Udf::new(vm, function, call)?))
 }
 
-/// Gives the name by which an expression calls a closure of this type.
-pub fn define(vm: &Vm, function: &Value, ty: &Type) -> Outcome<String> {
-    session::define_function(None, &Udf::of_type(vm, function, ty)?.function).lift()
+/// Gives the name by which an expression calls a closure.
+pub fn define(vm: &Vm, function: &Value, parameters: &[Type], returns: DataType) -> Outcome<String> {
+    session::define_function(None, &Udf::of_types(vm, function, parameters, returns)?.function).lift()
 }
 
 pub fn columns(vm: &mut Vm, arguments: &[Value]) -> Outcome<Vec<Column>> {
@@ -48,18 +49,19 @@ impl Udf {
             Some((result, parameters)) => Type::of("Function", parameters.iter().chain([result]).cloned()),
             None => call.site.arguments.last().cloned().unwrap_or_default(),
         };
-        Self::of_type(vm, function, &ty)
-    }
-
-    fn of_type(vm: &Vm, function: &Value, ty: &Type) -> Outcome<Self> {
         let unclear = || Signal::refuse("cannot infer the type of this udf; write udf[Result, Argument](..)");
         let (parameters, result) = ty.as_function().filter(|(_, result)| result.is_known()).ok_or_else(unclear)?;
-        let returns = encoder::data_type(vm, result)?.ddl();
+        Self::of_types(vm, function, parameters, encoder::data_type(vm, result)?)
+    }
+
+    fn of_types(vm: &Vm, function: &Value, parameters: &[Type], result: DataType) -> Outcome<Self> {
+        let returns = result.ddl();
         // Structs are matched by their fields' names, which a cast would ignore.
         let cast_to =
             |ty: &Type| encoder::data_type(vm, ty).ok().map(|to| to.ddl()).filter(|ddl| !ddl.contains("struct<"));
         let casts = parameters.iter().map(cast_to).collect();
-        let job = Value::pair(function.clone(), type_to_value(ty));
+        let types = Value::pair(type_to_value(&Type::of("Tuple", parameters.iter().cloned())), from_api(result.into()));
+        let job = Value::pair(function.clone(), types);
         let function = ScalarFunction { kernel: kernel_call(vm, scala_udf::KERNEL, &job)?, parameters: casts, returns };
         Ok(Self {
             is_deterministic: true,
@@ -119,7 +121,12 @@ impl Native for Registry {
     fn call(&self, vm: &mut Vm, _: &Value, call: Call<'_>) -> Outcome {
         let ("register", [name, function]) = (call.name, call.arguments) else { return Err(Signal::Absent) };
         if let Some(aggregate) = function.downcast::<Aggregate>() {
-            return aggregate.register(vm, name.str()?).map(|()| function.clone());
+            aggregate.register(name.str()?);
+            return Ok(function.clone());
+        }
+        if function.is_instance(buffered::CLASS) {
+            Aggregate::buffered(vm, function)?.register(name.str()?);
+            return Ok(function.clone());
         }
         let udf = match function.downcast::<Udf>() {
             Some(udf) => udf.labelled(name.str()?),
@@ -133,16 +140,17 @@ impl Native for Registry {
 #[kernel(open)]
 pub fn scala_udf(setup: &Setup) -> Result<impl Kernel + use<>> {
     let (mut loaded, job) = Loaded::from_setup(setup)?;
-    let (function, ty, returns) = loaded.run(|vm| {
-        let (function, ty) = job.copy(vm)?.as_pair().map(|(function, ty)| (function.clone(), type_from_value(ty)))?;
-        let returns = encoder::data_type(vm, ty.arguments.last().unwrap_or(&ty))?;
-        Ok((function, ty, returns))
+    let (function, parameters, returns) = loaded.run(|vm| {
+        let job = job.copy(vm)?;
+        let (function, types) = job.as_pair()?;
+        let (parameters, result) = types.as_pair()?;
+        let returns = Spark::data_type(result).cloned().ok_or_else(|| Signal::mismatch("a DataType", result))?;
+        Ok((function.clone(), type_from_value(parameters).arguments, returns))
     })?;
     let input = StructType::of_columns(&setup.input)?;
     Ok(move |batch: RecordBatch| {
-        let parameters = ty.as_function().map_or(&[][..], |(parameters, _)| parameters);
         let results = loaded.run(|vm| {
-            let results = evaluate(vm, &function, parameters, &input, &batch)?;
+            let results = evaluate(vm, &function, &parameters, &input, &batch)?;
             accumulator::post_updates(vm).map(|()| results)
         })?;
         arrow::write_column(&results, &returns)?.into_batch()

@@ -15,13 +15,14 @@ use crate::{DataFrame, Error, Object, Result, Row, StructField, StructType, Valu
 const VERSION: &str = "3.5.10";
 
 /// Settings that change how fast Spark is, and never its answer.
-const TUNING: [&str; 7] = [
+const TUNING: [&str; 8] = [
     "spark.sql.adaptive.",
     "spark.sql.autoBroadcastJoinThreshold",
     "spark.sql.broadcastTimeout",
     "spark.sql.codegen.",
     "spark.sql.files.maxPartitionBytes",
     "spark.sql.inMemoryColumnarStorage.",
+    "spark.sql.join.preferSortMergeJoin",
     "spark.sql.shuffle.partitions",
 ];
 

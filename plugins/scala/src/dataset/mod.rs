@@ -239,7 +239,7 @@ impl Dataset {
 
     /// An expression over [`Self::numbered`] that calls the function with each element.
     fn applied(&self, vm: &Vm, function: &Value, result: &Type) -> Outcome<String> {
-        let name = udf::define(vm, function, &Type::of("Function", [self.element.clone(), result.clone()]))?;
+        let name = udf::define(vm, function, std::slice::from_ref(&self.element), encoder::data_type(vm, result)?)?;
         Ok(format!("{name}({})", self.whole(vm)?))
     }
 
@@ -276,7 +276,7 @@ impl Dataset {
     /// `explode(input, output)(function)` of one column's value, or `explode(columns..)(function)` of a row of them.
     fn explode(&self, vm: &mut Vm, inputs: &[Value], function: &Value, ty: &Type) -> Outcome {
         let made = Type::of("Seq", [ty.argument(1).element()]);
-        let define = |parameter| udf::define(vm, function, &Type::of("Function", [parameter, made.clone()]));
+        let define = |parameter| udf::define(vm, function, &[parameter], encoder::data_type(vm, &made)?);
         let generator = if let [Value::Str(input), Value::Str(output)] = inputs {
             let (name, input) = (define(ty.argument(0))?, api::Column::named(input).lift()?);
             format!("explode({name}({})) AS {}", input.sql(), sql::identifier(output))
