@@ -47,7 +47,8 @@ fn recorded_cases_are_right() {
 fn judge(case: &Value, script: &str) -> (&'static str, String) {
     let answer = harness::query(script).and_then(|relation| Ok((harness::rows(&relation)?, relation)));
     match (answer, case["expect"].get("frame")) {
-        (Err(_), None) => ("right", String::new()),
+        (Err(error), None) if case["says"].as_str().is_some_and(|part| error.contains(part)) => ("right", error),
+        (Err(error), None) => ("wrong", format!("expected {} in: {error}", case["says"])),
         (Err(error), Some(_)) => ("refused", error),
         (Ok((rows, _)), None) => ("wrong", format!("expected an error, got {}", json!(rows))),
         (Ok((rows, relation)), Some(frame)) => {
