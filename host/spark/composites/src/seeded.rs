@@ -3,9 +3,8 @@
 use std::sync::{Mutex, PoisonError};
 
 use arrow::array::ArrayRef;
+use stepwell_java::random::{Generator, XorShift};
 use stepwell_spark_core::{Args, Function, Result};
-
-use crate::hash::murmur3;
 
 /// Each takes the seed, and the row's position from 0.
 pub static FUNCTIONS: &[Function] = &[
@@ -31,11 +30,10 @@ fn draw(args: &Args, distribution: Distribution) -> Result<ArrayRef> {
     values
 }
 
-/// Spark's `XORShiftRandom`.
 struct Sequence {
     seed: i64,
     distribution: Distribution,
-    state: u64,
+    random: XorShift,
     /// How many values have been drawn.
     position: i64,
     /// Normal values come in pairs.
@@ -44,11 +42,7 @@ struct Sequence {
 
 impl Sequence {
     fn new(seed: i64, distribution: Distribution) -> Self {
-        /// Scala's `MurmurHash3.arraySeed`.
-        const ARRAY_SEED: u32 = 0x3c07_4a61;
-        let low = murmur3(&seed.to_be_bytes(), ARRAY_SEED);
-        let high = murmur3(&seed.to_be_bytes(), low);
-        Self { seed, distribution, state: u64::from(high) << 32 | u64::from(low), position: 0, spare: None }
+        Self { seed, distribution, random: XorShift::new(seed), position: 0, spare: None }
     }
 
     /// The paused sequence that is nearest before `position`, or else a new one.
@@ -78,7 +72,7 @@ impl Sequence {
         }
         loop {
             let value = match self.distribution {
-                Distribution::Uniform => self.uniform(),
+                Distribution::Uniform => self.random.fraction(),
                 Distribution::Normal => self.normal(),
             };
             self.position += 1;
@@ -88,25 +82,13 @@ impl Sequence {
         }
     }
 
-    fn bits(&mut self, count: u32) -> u64 {
-        self.state ^= self.state << 21;
-        self.state ^= self.state >> 35;
-        self.state ^= self.state << 4;
-        self.state & ((1 << count) - 1)
-    }
-
-    fn uniform(&mut self) -> f64 {
-        let mantissa = (self.bits(26) << 27) + self.bits(27);
-        mantissa as f64 / (1_u64 << 53) as f64
-    }
-
     /// The polar method, as in `java.util.Random`.
     fn normal(&mut self) -> f64 {
         if let Some(spare) = self.spare.take() {
             return spare;
         }
         loop {
-            let (x, y) = (2.0 * self.uniform() - 1.0, 2.0 * self.uniform() - 1.0);
+            let (x, y) = (2.0 * self.random.fraction() - 1.0, 2.0 * self.random.fraction() - 1.0);
             let square = x * x + y * y;
             if square < 1.0 && square != 0.0 {
                 let scale = (-2.0 * square.ln() / square).sqrt();

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, AsArray, Float64Array};
 use arrow::datatypes::{DataType, Float64Type};
 use serde::{Deserialize, Serialize};
+use stepwell_java::random::{Generator, Lcg};
 use stepwell_spark_core::{Result, types};
 
 use super::bytes;
@@ -30,26 +31,23 @@ struct Bin {
 
 /// Chooses among pairs of bins that are as near, with the JVM's generator and Spark's seed.
 #[derive(Clone, Debug)]
-struct TieBreaker(u64);
+struct TieBreaker {
+    state: i64,
+}
 
 impl TieBreaker {
-    const MULTIPLIER: u64 = 0x5_DEEC_E66D;
-
-    fn bits(&mut self, count: u32) -> u64 {
-        self.0 = self.0.wrapping_mul(Self::MULTIPLIER).wrapping_add(11) % (1 << 48);
-        self.0 >> (48 - count)
-    }
-
     /// Whether the latest of `ties` pairs takes the place of the one chosen before.
     fn prefers_latest(&mut self, ties: u32) -> bool {
-        let fraction = ((self.bits(26) << 27) + self.bits(27)) as f64 / (1_u64 << 53) as f64;
+        let mut random = Lcg { state: self.state };
+        let fraction = random.fraction();
+        self.state = random.state;
         fraction <= 1.0 / f64::from(ties)
     }
 }
 
 impl Default for TieBreaker {
     fn default() -> Self {
-        Self(31183 ^ Self::MULTIPLIER)
+        Self { state: Lcg::new(31183).state }
     }
 }
 
