@@ -1,6 +1,7 @@
 """Whether aggregates, windows, joins and generators keep to the memory limit.
 
-MEMORY_ROWS and MEMORY_LIMIT_MIB set the size, and MEMORY_ONLY picks the queries that hold a text.
+MEMORY_ROWS and MEMORY_LIMIT_MIB set the size, MEMORY_SECONDS the time that a query gets, and MEMORY_ONLY picks the
+queries that hold a text.
 """
 
 import os
@@ -12,7 +13,9 @@ from harness import HERE, Bench, attempt, execution, printing, step, verdict
 ROWS = int(os.environ.get("MEMORY_ROWS", "4000000"))
 LIMIT_MIB = int(os.environ.get("MEMORY_LIMIT_MIB", "256"))
 ONLY = os.environ.get("MEMORY_ONLY", "")
+SECONDS = os.environ.get("MEMORY_SECONDS", "120")
 CLEAR_MESSAGE = "raise --memory-limit"
+STOPPED_MESSAGE = "the run was cancelled"
 
 # The number of keys in each shape. The rows of a key lie far apart.
 SHAPES = {"many small groups": ROWS // 6, "one huge group": 1}
@@ -52,20 +55,27 @@ def table(keys: int) -> str:
 
 def sweep(bench: Bench, queries: Mapping[str, str]) -> None:
     """Prints each query's time and peak in each shape. Only a failure without a clear message is fatal."""
-    peaks, refusals = [], 0
+    peaks, refusals, too_slow = [], 0, 0
     for name, shape, query in in_each_shape(queries):
         steps = [step("RESULT", "QuerySteps.queryToDataFrame", query=query)]
         application = bench.application("memory", execution("MAIN", steps))
-        measure, error = attempt(bench.stepwell(application, "--memory-limit", f"{LIMIT_MIB}MiB", *printing("RESULT")))
+        command = bench.stepwell(application, "--memory-limit", f"{LIMIT_MIB}MiB", *printing("RESULT"))
+        measure, error = attempt(["timeout", SECONDS, *command])
         if error is None:
             peaks.append(measure.peak_mib)
+            outcome = ""
         elif CLEAR_MESSAGE in error:
             refusals += 1
+            outcome = ", refused"
+        elif STOPPED_MESSAGE in error:
+            too_slow += 1
+            outcome = ", out of time"
         else:
             sys.exit(f"{name} in {shape} failed:\n{error}")
-        print(f"  {measure}{'' if error is None else ', refused'}: {name}, in {shape}", flush=True)
+        print(f"  {measure}{outcome}: {name}, in {shape}", flush=True)
     verdict("the highest peak of those that finished, over the limit", max(peaks, default=0) / LIMIT_MIB, at_most=2)
     verdict("refused with a clear message", refusals)
+    verdict("out of time", too_slow, at_most=0)
 
 
 def in_each_shape(queries: Mapping[str, str]) -> Iterator[tuple[str, str, str]]:
