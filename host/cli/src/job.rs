@@ -3,10 +3,9 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use stepwell_connector::Access;
 use stepwell_files::Files;
 use stepwell_flow::{Application, Credentials, Diagnostic, Observer, Outcome, Settings};
-use stepwell_frames::{Allowed, Caller, Session, watchdog};
+use stepwell_frames::{Caller, Session, watchdog};
 use stepwell_sandbox::{FrameObserver, Host, Kernels, Providers};
 
 use crate::arguments::{self, Globals};
@@ -135,5 +134,5 @@ impl Drop for Job {
 
 /// For work that the command line itself asks of the engine, which needs no grant.
 pub fn operator() -> Caller {
-    Caller { package: "stepwell".into(), access: Access::everything(), views: Allowed::All }
+    Caller::unrestricted("stepwell")
 }

@@ -32,6 +32,11 @@ pub struct Caller {
 }
 
 impl Caller {
+    /// One who holds every grant.
+    pub fn unrestricted(package: &str) -> Self {
+        Self { package: package.into(), access: Access::everything(), views: Allowed::All }
+    }
+
     pub(crate) fn check_view(&self, name: &str) -> Result<()> {
         if self.views.contains(name) {
             return Ok(());

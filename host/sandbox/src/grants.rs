@@ -39,7 +39,7 @@ pub(crate) struct Grants {
 
 impl Grants {
     pub fn everything(package: &str) -> Self {
-        let caller = Caller { package: package.into(), access: Access::everything(), views: Allowed::All };
+        let caller = Caller::unrestricted(package);
         Self { caller, globals: Allowed::All, credentials: Allowed::All }
     }
 

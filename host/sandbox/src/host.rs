@@ -68,10 +68,6 @@ impl Host {
         Ok(Self { packages, providers: providers.into(), registering: Mutex::default() })
     }
 
-    pub fn packages(&self) -> &Packages {
-        &self.packages
-    }
-
     /// Only warnings, since a step may register a function before the query runs. One that an earlier script seems
     /// to register gets none.
     fn function_warnings(&self, unknown: Vec<(String, String)>, arguments: &Value) -> Vec<Problem> {

@@ -50,7 +50,7 @@ impl World {
         let kernels = Arc::new(Natives(seen.clone(), cancel.clone()));
         let settings = Settings { threads: Some(2), ..settings };
         let session = Session::new(settings, runtime.handle().clone(), cancel.clone(), kernels, connectors()).unwrap();
-        let caller = Caller { package: "own".into(), access: Access::everything(), views: Allowed::All };
+        let caller = Caller::unrestricted("own");
         Self { session, caller, seen, cancel, folder: TempDir::new().unwrap(), _runtime: runtime }
     }
 
