@@ -1,6 +1,6 @@
 // The parts of wit/plugin.wit that the SDK uses, as jco binds them. A failed call throws.
 
-declare module "stepwell:plugin/frames@1.0.0" {
+declare module "stepwell:plugin/frames@1.1.0" {
   export type Encoding = "arrow" | "json-rows";
   export type Options = [string, string][];
   export type JoinCondition = { tag: "always" } | { tag: "on"; val: string } | { tag: "using"; val: string[] };
@@ -56,12 +56,12 @@ declare module "stepwell:plugin/frames@1.0.0" {
   export function view(name: string): Frame;
 }
 
-declare module "stepwell:plugin/context@1.0.0" {
+declare module "stepwell:plugin/context@1.1.0" {
   export type Level = "trace" | "debug" | "info" | "warn" | "error";
 
   export interface Value {
     json: string;
-    frames: import("stepwell:plugin/frames@1.0.0").Frame[];
+    frames: import("stepwell:plugin/frames@1.1.0").Frame[];
   }
 
   export function log(level: Level, message: string): void;

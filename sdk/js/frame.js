@@ -1,6 +1,6 @@
 // Lazy plans in the host. Expressions are Spark SQL.
 
-import * as frames from "stepwell:plugin/frames@1.0.0";
+import * as frames from "stepwell:plugin/frames@1.1.0";
 
 import { decodeRows, encodeRows, stringify } from "./rows.js";
 

@@ -1,6 +1,6 @@
 // Rows as objects, and as the contract's JSON batches. No number loses digits on the way.
 
-/** @import { Column } from "stepwell:plugin/frames@1.0.0" */
+/** @import { Column } from "stepwell:plugin/frames@1.1.0" */
 /** @import { Row } from "./types.js" */
 
 /** Marks a string that stands for a BigInt. Data cannot be mistaken for it by accident. */

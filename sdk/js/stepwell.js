@@ -3,7 +3,7 @@
 // A step describes work on lazy frames, which the host runs. A kernel is the step's own code, through
 // which the host streams rows. The `stepwell:plugin/*` modules are the raw contract.
 
-import * as context from "stepwell:plugin/context@1.0.0";
+import * as context from "stepwell:plugin/context@1.1.0";
 
 import { Frame, host } from "./frame.js";
 import { decodeLists, decodeRows, encodeLists, encodeRows, parse } from "./rows.js";
@@ -12,8 +12,8 @@ import { decode, encode } from "./values.js";
 export { Frame, fromRows, identifier, read, sql, string, view } from "./frame.js";
 export { ClassObject, Schema } from "./values.js";
 
-/** @import { Column } from "stepwell:plugin/frames@1.0.0" */
-/** @import { Value } from "stepwell:plugin/context@1.0.0" */
+/** @import { Column } from "stepwell:plugin/frames@1.1.0" */
+/** @import { Value } from "stepwell:plugin/context@1.1.0" */
 /** @import { Kernel, Package, Parameter, Step } from "./types.js" */
 /** @typedef {import("./types.js").Row} Row */
 

@@ -3,7 +3,7 @@
 import { Frame } from "./frame.js";
 import { parse, stringify, timestamp } from "./rows.js";
 
-/** @import { Value } from "stepwell:plugin/context@1.0.0" */
+/** @import { Value } from "stepwell:plugin/context@1.1.0" */
 
 /** A `className` object or a case class. */
 export class ClassObject {

@@ -35,6 +35,8 @@ fn main() {
         tracing::debug!("internal error: {message}");
         FIRST_PANIC.get_or_init(|| message);
     }));
+    // Dependencies bring two providers of cryptography, and `rustls` will not choose between them.
+    let _ = rustls::crypto::ring::default_provider().install_default();
     // Guests run on the calling thread, and the main thread's stack is too small for them.
     let outcome = match std::thread::Builder::new().stack_size(stepwell_flow::STACK_BYTES).spawn(dispatch) {
         Ok(thread) => thread.join().unwrap_or_else(|_| {

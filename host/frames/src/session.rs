@@ -8,7 +8,7 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::{Schema, SchemaRef};
 use datafusion::catalog::TableProvider;
 use parking_lot::Mutex;
-use stepwell_connector::{Access, CallContext, Connector, LineSurvey, ReadRequest, Registry, Table};
+use stepwell_connector::{Access, CallContext, Command, Connector, LineSurvey, ReadRequest, Registry, Table};
 use stepwell_spark::{Catalog, Statement, Syntax};
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
@@ -141,6 +141,13 @@ impl Session {
             provider = SharedTable::wrap(provider, bytes.unwrap_or(0));
         }
         self.frame_of(provider.clone(), &provider.schema())
+    }
+
+    /// See [`Connector::command`].
+    pub fn command(&self, caller: &Caller, mut command: Command) -> Result<serde_json::Value> {
+        let (connector, format) = self.connectors().find(&command.format)?;
+        command.format = format.to_owned();
+        self.shared.engine.wait(connector.command(command, &self.call_context(caller.access.clone())))
     }
 
     pub(crate) fn survey_lines(

@@ -11,19 +11,9 @@ mod generated {
     });
 }
 
-#[allow(clippy::all, clippy::panic, clippy::unwrap_used, reason = "generated")]
-mod generated_for_partitions {
-    wasmtime::component::bindgen!({
-        path: "../../wit/partition",
-        world: "partition-imports",
-        imports: { default: trappable },
-    });
-}
-
 pub(crate) use generated::exports::stepwell::plugin::steps;
-pub(crate) use generated::stepwell::plugin::{batches, context, files, frames, values};
+pub(crate) use generated::stepwell::plugin::{batches, connectors, context, files, frames, partition, values};
 pub(crate) use generated::{Plugin, PluginPre};
-pub(crate) use generated_for_partitions::stepwell::partition::partition;
 
 macro_rules! same_variants {
     ($source:ty => $target:ty { $($variant:ident $(($field:ident))?),* }) => {
@@ -39,6 +29,7 @@ macro_rules! same_variants {
 }
 
 same_variants!(batches::Encoding => engine::Encoding { Arrow, JsonRows });
+same_variants!(connectors::Purpose => stepwell_connector::Purpose { Read, Write });
 same_variants!(frames::Syntax => engine::Syntax { Query, Expression });
 same_variants!(frames::Grouping => engine::Grouping { Plain, Rollup, Cube });
 same_variants!(frames::JoinCondition => engine::JoinCondition { Always, On(condition), Using(columns) });

@@ -3,7 +3,7 @@
 use wasmparser::{Encoding, Parser, Payload};
 
 /// The newest contract that this host serves. It also serves every older one of the same major.
-pub const CONTRACT_VERSION: &str = "1.0.0";
+pub const CONTRACT_VERSION: &str = "1.1.0";
 
 const STEPS_EXPORT: &str = "stepwell:plugin/steps@";
 

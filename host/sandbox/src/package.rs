@@ -63,6 +63,7 @@ impl Package {
     pub fn check(&self, step: &str, arguments: &Value, session: &Session) -> Result<Checked, String> {
         let (problems, sql) = self.with_instance(None, |instance| {
             let arguments = values::lower(instance.state(), arguments)?;
+            instance.state().connectors_in_check = Some(session.connectors().clone());
             let problems = instance.call(|exports, store| exports.call_check(store, step, &arguments))?;
             Ok((problems, std::mem::take(&mut instance.state().checked_sql)))
         })?;

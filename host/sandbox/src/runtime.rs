@@ -9,7 +9,7 @@ use std::time::Duration;
 use wasmtime::component::{Component, HasSelf, Linker};
 use wasmtime::{Config, Engine};
 
-use crate::bindings::{Plugin, PluginPre, partition};
+use crate::bindings::{Plugin, PluginPre};
 use crate::cache::Cache;
 use crate::imports::{self, State};
 
@@ -78,7 +78,6 @@ impl Runtime {
         let mut linker = Linker::new(&self.engine);
         imports::wasi::add_to_linker(&mut linker)?;
         Plugin::add_to_linker::<_, HasSelf<_>>(&mut linker, |state| state)?;
-        partition::add_to_linker::<_, HasSelf<_>>(&mut linker, |state| state)?;
         Ok(linker)
     }
 }

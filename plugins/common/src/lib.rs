@@ -4,6 +4,7 @@
 
 mod checks;
 mod columns;
+mod connectors;
 mod fields;
 mod options;
 mod scala;
@@ -11,12 +12,12 @@ mod schema;
 mod steps;
 mod transformations;
 
-use steps::{connectors, csv, data, file_manager, flow, frame, hdfs, json, mongo, older, s3, string, transformation};
+use steps::{csv, data, file_manager, flow, frame, hdfs, json, mongo, older, s3, string, transformation};
 
 stepwell_sdk::package! {
     namespace: "com.acxiom.pipeline.steps",
     steps: [
-        connectors::load_data_frame, connectors::write_data_frame,
+        steps::connectors::load_data_frame, steps::connectors::write_data_frame,
         csv::dataset_to_frame, csv::string_to_frame,
         data::add_static_column, data::add_unique_id, data::apply_filter, data::count, data::drop_duplicates,
         data::group_by, data::join, data::rename_column, data::union,

@@ -27,6 +27,7 @@
 //! # fn main() {}
 //! ```
 
+pub mod connectors;
 pub mod context;
 mod convert;
 mod error;

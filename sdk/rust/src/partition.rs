@@ -1,14 +1,8 @@
-//! For kernels that read ahead or report to their step. This part of the contract, `wit/partition`, is not frozen.
+//! For kernels that read ahead or report to their step.
 
+use crate::bindings::stepwell::plugin::partition;
+pub use crate::bindings::stepwell::plugin::partition::{mailbox, post, receive};
 use crate::{RecordBatch, Result, ipc};
-
-#[allow(clippy::all, clippy::panic, clippy::unwrap_used, reason = "generated")]
-mod bindings {
-    wit_bindgen::generate!({ path: "../../wit/partition", world: "partition-imports" });
-}
-
-use bindings::stepwell::partition::partition;
-pub use bindings::stepwell::partition::partition::{mailbox, post, receive};
 
 /// In [`crate::Kernel::process`], waits for more of the partition, which `process` then does not get.
 pub fn next_batches() -> Result<Option<Vec<RecordBatch>>> {

@@ -86,8 +86,8 @@ fn a_file_that_is_no_plugin_is_told_what_it_is() {
         (wasm[..wasm.len() / 2].to_vec(), ["truncated", "build it again"]),
         (Vec::new(), ["empty", "build it again"]),
         (b"<html>".to_vec(), ["not WebAssembly", "wasm32-wasip2"]),
-        (replaced(&wasm, "plugin/steps@1.0.0", "plugin/steps@2.0.0"), ["version 2.0.0", "serves 1.0.0"]),
-        (replaced(&wasm, "plugin/steps@1.0.0", "plugin/steps@1.7.0"), ["version 1.7.0", "upgrade Stepwell"]),
+        (replaced(&wasm, "plugin/steps@1.1.0", "plugin/steps@2.0.0"), ["version 2.0.0", "serves 1.1.0"]),
+        (replaced(&wasm, "plugin/steps@1.1.0", "plugin/steps@1.7.0"), ["version 1.7.0", "upgrade Stepwell"]),
     ] {
         let scratch = Scratch::new();
         scratch.write("plugins/odd.wasm", bytes);

@@ -12,7 +12,7 @@ use stepwell_error::{Error, Result, bail};
 use url::Url;
 
 use crate::nodes::{Plan, Transform};
-use crate::{CallContext, Destination, ReadRequest};
+use crate::{CallContext, Command, Destination, Purpose, ReadRequest, StreamSource};
 
 /// How steps ask for a format. All in lower case.
 #[derive(Debug, Clone, Copy)]
@@ -28,6 +28,12 @@ pub struct FormatNames {
 pub trait Connector: Send + Sync {
     fn formats(&self) -> Vec<FormatNames>;
 
+    /// What is certain to fail among the options, for `stepwell validate`. It connects nowhere, and takes an option
+    /// that is absent as one that is not known yet.
+    fn check(&self, _format: &str, _purpose: Purpose, _options: &[(String, String)]) -> Vec<String> {
+        Vec::new()
+    }
+
     /// Finds the schema, unless the request gives one. Rows are read when a plan runs.
     async fn read(&self, request: ReadRequest, context: &CallContext) -> Result<Table>;
 
@@ -38,6 +44,16 @@ pub trait Connector: Send + Sync {
         schema: SchemaRef,
         context: &CallContext,
     ) -> Result<Option<Box<dyn PendingWrite>>>;
+
+    /// Opens a source to which rows keep being added.
+    async fn stream(&self, request: ReadRequest, _context: &CallContext) -> Result<Box<dyn StreamSource>> {
+        bail!(Unsupported: "the format {} cannot be read as a stream", request.format)
+    }
+
+    /// Runs in the driver. One that changes something notes it in the [`journal`](crate::journal).
+    async fn command(&self, command: Command, _context: &CallContext) -> Result<serde_json::Value> {
+        bail!(Unsupported: "the format {} has no command `{}`", command.format, command.name)
+    }
 
     /// One of this connector's plan nodes as bytes, for a cluster's executors. `None` for any other node.
     fn encode(&self, node: &dyn ExecutionPlan) -> Result<Option<Vec<u8>>>;

@@ -26,6 +26,7 @@ mod options;
 mod registry;
 mod request;
 pub mod rows;
+mod stream;
 pub mod wire;
 
 pub use access::{Access, Right};
@@ -33,4 +34,5 @@ pub use address::{Address, is_missing, resolve_links};
 pub use connector::{Connector, FormatNames, LineSurvey, PendingWrite, Table};
 pub use options::{Options, Settings};
 pub use registry::Registry;
-pub use request::{CallContext, Destination, ReadRequest, SaveMode};
+pub use request::{CallContext, Command, Destination, Purpose, ReadRequest, SaveMode};
+pub use stream::{Batch, Offset, StreamSource};

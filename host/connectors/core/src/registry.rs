@@ -10,8 +10,8 @@ use object_store::ObjectStore;
 use stepwell_error::{Result, bail};
 use url::Url;
 
-use crate::Connector;
 use crate::nodes::Plan;
+use crate::{Connector, Purpose};
 
 /// Ends the name that tells whose an encoded plan node is.
 const END_OF_NAME: u8 = b'\n';
@@ -38,6 +38,14 @@ impl Registry {
             }
         }
         bail!(Unsupported: "the format '{format}' is not supported; the formats are {}", self.formats().join(", "))
+    }
+
+    /// See [`Connector::check`].
+    pub fn check(&self, format: &str, purpose: Purpose, options: &[(String, String)]) -> Vec<String> {
+        match self.find(format) {
+            Ok((connector, format)) => connector.check(format, purpose, options),
+            Err(unknown) => vec![unknown.to_string()],
+        }
     }
 
     pub fn formats(&self) -> Vec<&'static str> {

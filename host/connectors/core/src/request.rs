@@ -30,6 +30,21 @@ pub struct ReadRequest {
     pub options: Vec<(String, String)>,
 }
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    Read,
+    Write,
+}
+
+/// Something other than a read or a write of a frame, such as one SQL statement.
+pub struct Command {
+    pub format: String,
+    pub name: String,
+    pub arguments: serde_json::Value,
+    /// In `stepwell test` and `stepwell explain`, where nothing may be changed.
+    pub is_rehearsal: bool,
+}
+
 /// Where and how to write a frame.
 #[derive(Clone)]
 pub struct Destination {

@@ -3,6 +3,7 @@
 //! Each function returns `Result<Result<T, String>>`. The inner error goes to the guest, which may
 //! handle it. The outer one is a trap, for a guest that broke a limit or the contract.
 
+mod connectors;
 mod context;
 mod files;
 mod frames;
@@ -11,6 +12,7 @@ pub(crate) mod wasi;
 
 use std::sync::Arc;
 
+use stepwell_connector::Registry;
 use stepwell_flow::Context;
 use stepwell_frames::Syntax;
 use wasmtime::component::Resource;
@@ -38,6 +40,8 @@ pub(crate) struct State {
     pub call: Option<Call>,
     /// The SQL whose syntax a step's check has asked about.
     pub checked_sql: Vec<(String, Syntax)>,
+    /// The run's connectors, while a step's check is running.
+    pub connectors_in_check: Option<Registry>,
     pub kernel_input: Option<partition::KernelInput>,
     /// The running step's, once it has asked for one.
     mailbox: Option<u64>,
@@ -63,6 +67,7 @@ impl State {
             handles: Handles::new(limits.handles),
             call: None,
             checked_sql: Vec::new(),
+            connectors_in_check: None,
             kernel_input: None,
             mailbox: None,
             wasi,
@@ -72,6 +77,7 @@ impl State {
     pub fn end_call(&mut self) {
         self.call = None;
         self.checked_sql.clear();
+        self.connectors_in_check = None;
         if let Some(address) = self.mailbox.take() {
             self.code.mailboxes.close(address);
         }

@@ -1,0 +1,1 @@
+//! PostgreSQL, MySQL, MariaDB and SQLite, by their JDBC addresses.

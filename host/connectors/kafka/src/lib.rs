@@ -1,0 +1,1 @@
+//! Kafka topics, in batches and as streams.
