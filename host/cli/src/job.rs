@@ -83,7 +83,9 @@ impl Job {
             spark_conf,
         };
         let (runtime, cancel) = (engine.handle.clone(), engine.cancel.clone());
-        let session = Session::new(session_settings, runtime.clone(), cancel, kernels.clone(), connectors::registry());
+        let (mut registry, credentials) = (connectors::registry(), application.credentials(&settings));
+        packages.add_formats(&mut registry, &kernels, &credentials, is_rehearsal).map_err(Exit::invalid)?;
+        let session = Session::new(session_settings, runtime.clone(), cancel, kernels.clone(), registry);
         let session = session.map_err(Exit::invalid)?;
         let closing = session.clone();
         engine.cancel_on_signal(

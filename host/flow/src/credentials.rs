@@ -86,6 +86,19 @@ impl Credentials {
         Some(Value::object(class, [("name".into(), name.into())].into_iter().chain(fields.clone())))
     }
 
+    /// Those that `names` mean, or all, as a map that [`Self::from_value`] reads in another process.
+    pub fn to_value(&self, names: Option<&[String]>) -> Value {
+        let is_wanted = |stored: &str| names.is_none_or(|names| names.iter().any(|name| key(name) == stored));
+        let wanted = self.0.iter().filter(|(stored, _)| is_wanted(stored));
+        Value::map(wanted.map(|(stored, fields)| (stored.as_str(), Value::from(fields.clone()))))
+    }
+
+    pub fn from_value(value: &Value) -> Self {
+        let mut credentials = Self::default();
+        value.as_map().into_iter().flatten().for_each(|(name, credential)| credentials.insert(name, credential));
+        credentials
+    }
+
     /// Every text that must not show in a log or a report, longest first.
     pub fn secrets(&self) -> Vec<String> {
         let mut secrets = Vec::new();

@@ -102,7 +102,7 @@ impl Catalog for Scope<'_> {
     }
 
     fn file(&self, format: &str, path: &str) -> Result<Option<Relation>, String> {
-        let is_file_format = ["csv", "json", "parquet", "text"].contains(&format);
+        let is_file_format = self.session.connectors().find(format).is_ok();
         let Some(caller) = self.caller.filter(|_| is_file_format) else { return Ok(None) };
         Ok(Some(self.session.read(caller, format, &[path.to_owned()], None, &[])?.relation()))
     }

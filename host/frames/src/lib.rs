@@ -29,7 +29,7 @@ pub use caller::{Allowed, Caller};
 pub use engine::{Cluster, runtime_environment, watchdog};
 pub use error::{Error, Kind, Result};
 pub use frame::{Column, Frame, Pivot};
-pub use kernel::{Encoding, Kernel, KernelProvider, KernelRef, ScalarFunction, Upstream};
+pub use kernel::{Encoding, Kernel, KernelProvider, KernelRef, Role, ScalarFunction, Upstream, through_kernel};
 pub use session::{Session, check_syntax};
 pub use settings::Settings;
 pub use stepwell_spark::{Grouping, JoinCondition, SetOperation, Syntax};

@@ -116,8 +116,7 @@ impl Session {
         if name == "spark.sql.session.timeZone" {
             return Some(self.shared.spark.time_zone_name().to_owned());
         }
-        let is_public = name.starts_with("spark.sql.") || name.starts_with("spark.app.");
-        self.shared.settings.option(name).filter(|_| is_public).map(str::to_owned)
+        self.shared.settings.option(name).filter(|_| Settings::is_public(name)).map(str::to_owned)
     }
 
     /// Every write that was committed, in the order in which they ended.

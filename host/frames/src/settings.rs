@@ -35,6 +35,11 @@ const FIXED: &[(&str, &[&str])] = &[
 ];
 
 impl Settings {
+    /// Whether any package may read this option. Others may hold credentials.
+    pub fn is_public(name: &str) -> bool {
+        name.starts_with("spark.sql.") || name.starts_with("spark.app.")
+    }
+
     pub(crate) fn check(&self) -> Result<()> {
         for (name, value) in &self.spark_conf {
             let values = FIXED.iter().find(|(fixed, _)| fixed == name).map(|(_, values)| values);

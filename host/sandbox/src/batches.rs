@@ -30,6 +30,30 @@ pub(crate) fn decode(
     }
 }
 
+/// As [`decode`], but Arrow's columns must also have the names of `schema`: a reader that gives other columns than it
+/// was asked for may well give the same types.
+pub(crate) fn decode_named(
+    bytes: Vec<u8>,
+    encoding: Encoding,
+    schema: &SchemaRef,
+    zone: &Zone,
+    limits: &Limits,
+) -> Result<Vec<RecordBatch>, String> {
+    if encoding != Encoding::Arrow {
+        return decode(bytes, encoding, schema, zone, limits);
+    }
+    let check = |batch: &RecordBatch| {
+        let checked = convert::from_boundary(batch, schema)?;
+        match batch.schema_ref().fields().iter().zip(schema.fields()).find(|(a, b)| a.name() != b.name()) {
+            Some((found, wanted)) => {
+                Err(format!("the batch has column `{}` where its schema has `{}`", found.name(), wanted.name()))
+            }
+            None => Ok(checked),
+        }
+    };
+    ipc::decode(bytes, limits)?.iter().map(check).collect()
+}
+
 /// Reads a schema that a guest gave as DDL.
 pub(crate) fn parse_schema(ddl: &str, limits: &Limits) -> Result<SchemaRef, String> {
     let schema = convert::parse_schema(ddl)?;

@@ -6,14 +6,34 @@ use stepwell_frames as engine;
 mod generated {
     wasmtime::component::bindgen!({
         path: "../../wit",
-        world: "plugin",
+        inline: "
+            package stepwell:host;
+            world served {
+                include stepwell:plugin/plugin@1.1.0;
+                import stepwell:plugin/http-failures@1.1.0;
+            }",
+        world: "stepwell:host/served",
         imports: { default: trappable },
     });
 }
 
+/// The export that a package may leave out.
+#[allow(clippy::all, clippy::panic, clippy::unwrap_used, reason = "generated")]
+mod optional {
+    wasmtime::component::bindgen!({
+        path: "../../wit",
+        world: "formats-export",
+        with: { "stepwell:plugin/batches": super::generated::stepwell::plugin::batches },
+    });
+}
+
 pub(crate) use generated::exports::stepwell::plugin::steps;
-pub(crate) use generated::stepwell::plugin::{batches, connectors, context, files, frames, partition, values};
-pub(crate) use generated::{Plugin, PluginPre};
+pub(crate) use generated::stepwell::plugin::{
+    batches, connectors, context, files, frames, http_failures, partition, values,
+};
+pub(crate) use generated::{Served, ServedIndices};
+pub(crate) use optional::exports::stepwell::plugin::formats;
+pub(crate) use optional::{FormatsExport, FormatsExportIndices};
 
 macro_rules! same_variants {
     ($source:ty => $target:ty { $($variant:ident $(($field:ident))?),* }) => {
@@ -42,6 +62,10 @@ impl From<engine::Column> for batches::Column {
     fn from(column: engine::Column) -> Self {
         Self { name: column.name, data_type: column.data_type, nullable: column.nullable }
     }
+}
+
+pub(crate) fn columns(schema: &arrow::datatypes::Schema) -> Vec<batches::Column> {
+    engine::convert::columns(schema).into_iter().map(Into::into).collect()
 }
 
 impl TryFrom<frames::Destination> for stepwell_connector::Destination {

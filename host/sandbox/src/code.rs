@@ -3,9 +3,8 @@
 use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
 
-use crate::bindings::PluginPre;
-use crate::imports::State;
 use crate::imports::partition::Mailboxes;
+use crate::runtime::Linked;
 use crate::{Limits, Runtime};
 
 pub(crate) struct Code {
@@ -19,7 +18,7 @@ pub(crate) struct Code {
     wasm: Cow<'static, [u8]>,
     hash: OnceLock<blake3::Hash>,
     exported: OnceLock<Arc<[u8]>>,
-    linked: OnceLock<Result<PluginPre<State>, String>>,
+    linked: OnceLock<Result<Linked, String>>,
 }
 
 impl Code {
@@ -41,7 +40,7 @@ impl Code {
         self.hash.get_or_init(|| blake3::hash(&self.wasm))
     }
 
-    pub fn linked(&self) -> Result<&PluginPre<State>, String> {
+    pub fn linked(&self) -> Result<&Linked, String> {
         self.linked
             .get_or_init(|| self.runtime.link(&self.name, self.hash(), &self.wasm))
             .as_ref()

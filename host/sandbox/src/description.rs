@@ -6,10 +6,10 @@ use serde::{Deserialize, Serialize};
 use stepwell_flow::{ParameterInfo, StepInfo};
 use stepwell_frames::Encoding;
 
-use crate::bindings::steps;
+use crate::bindings::{formats, steps};
 
 /// Part of each cache entry's name. Raise it when the types below change.
-pub(crate) const FORMAT: u32 = 1;
+pub(crate) const FORMAT: u32 = 2;
 
 #[derive(Debug)]
 pub struct Description {
@@ -18,6 +18,7 @@ pub struct Description {
     pub version: String,
     pub steps: Vec<Arc<StepInfo>>,
     pub functions: Vec<FunctionInfo>,
+    pub formats: Vec<FormatInfo>,
     pub wants: Vec<String>,
 }
 
@@ -32,11 +33,21 @@ pub struct FunctionInfo {
     pub(crate) encoding: Encoding,
 }
 
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct FormatInfo {
+    pub name: String,
+    pub doc: String,
+    pub can_read: bool,
+    pub can_write: bool,
+    pub(crate) encoding: Encoding,
+}
+
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Stored {
     version: String,
     steps: Vec<StoredStep>,
     functions: Vec<FunctionInfo>,
+    formats: Vec<FormatInfo>,
     wants: Vec<String>,
 }
 
@@ -51,8 +62,15 @@ struct StoredStep {
     is_branch: bool,
 }
 
-impl From<steps::Description> for Stored {
-    fn from(description: steps::Description) -> Self {
+impl Stored {
+    pub fn new(description: steps::Description, formats: Vec<formats::Format>) -> Self {
+        let format = |formats::Format { name, doc, encoding, can_read, can_write }| FormatInfo {
+            name,
+            doc,
+            can_read,
+            can_write,
+            encoding: encoding.into(),
+        };
         let step = |steps::Step { name, namespace, doc, parameters, returns, is_branch }| {
             let parameters = parameters.into_iter().map(|p| (p.name, p.type_name, p.required, p.default_json, p.doc));
             StoredStep { name, namespace, doc, parameters: parameters.collect(), returns, is_branch }
@@ -70,12 +88,11 @@ impl From<steps::Description> for Stored {
             version: description.version,
             steps: description.steps.into_iter().map(step).collect(),
             functions: description.functions.into_iter().map(function).collect(),
+            formats: formats.into_iter().map(format).collect(),
             wants: description.wants,
         }
     }
-}
 
-impl Stored {
     pub fn into_description(self, package: &str) -> Description {
         let parameter = |(name, type_name, required, default_json, doc)| ParameterInfo {
             name,
@@ -94,6 +111,7 @@ impl Stored {
             version: self.version,
             steps,
             functions: self.functions,
+            formats: self.formats,
             wants: self.wants,
         }
     }

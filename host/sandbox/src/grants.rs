@@ -7,7 +7,8 @@ use std::path::Path;
 use stepwell_connector::Access;
 use stepwell_frames::{Allowed, Caller};
 
-const KINDS: &str = "read=PATH, write=PATH, host=HOST[:PORT], globals[=NAME], views[=NAME] or credentials[=NAME]";
+const KINDS: &str =
+    "read=PATH, write=PATH, host=HOST[:PORT], http=HOST[:PORT], globals[=NAME], views[=NAME] or credentials[=NAME]";
 
 /// The grants of every dropped-in package, by the name of its file without `.wasm`. A package's
 /// own idea of its name plays no part, so it cannot pose as another.
@@ -31,22 +32,21 @@ impl Policy {
 
 #[derive(Debug, Clone)]
 pub(crate) struct Grants {
-    /// Paths, hosts and views, which the providers check.
+    /// Paths, hosts, credentials and views, which the providers check.
     pub caller: Caller,
     globals: Allowed,
-    credentials: Allowed,
 }
 
 impl Grants {
     pub fn everything(package: &str) -> Self {
         let caller = Caller::unrestricted(package);
-        Self { caller, globals: Allowed::All, credentials: Allowed::All }
+        Self { caller, globals: Allowed::All }
     }
 
     fn nothing(package: &str) -> Self {
         let none = || Allowed::Only(Vec::new());
         let caller = Caller { package: package.into(), access: Access::nothing(package), views: none() };
-        Self { caller, globals: none(), credentials: none() }
+        Self { caller, globals: none() }
     }
 
     fn add(&mut self, grant: &str, base: &Path) -> Result<(), String> {
@@ -57,9 +57,10 @@ impl Grants {
             ("read", Some(path)) => access.allow_read(&anchored(path, base)).map_err(|error| error.to_string())?,
             ("write", Some(path)) => access.allow_write(&anchored(path, base)).map_err(|error| error.to_string())?,
             ("host", Some(host)) => access.allow_host(host),
+            ("http", Some(host)) => access.allow_http(http_host(host)?),
             ("views", name) => widen(&mut self.caller.views, name),
             ("globals", name) => widen(&mut self.globals, name),
-            ("credentials", name) => widen(&mut self.credentials, name),
+            ("credentials", name) => access.allow_credential(name.unwrap_or("*")),
             _ => return Err(format!("`{grant}` is not a grant; write {KINDS}")),
         }
         Ok(())
@@ -90,11 +91,6 @@ impl Grants {
         self.require(self.globals == Allowed::All, action, "globals")
     }
 
-    pub fn check_credential(&self, name: &str) -> Result<(), String> {
-        let allowed = allows(&self.credentials, name);
-        self.require(allowed, format_args!("read the credential `{name}`"), format_args!("credentials={name}"))
-    }
-
     fn require(&self, allowed: bool, action: impl Display, grant: impl Display) -> Result<(), String> {
         if allowed {
             return Ok(());
@@ -104,7 +100,7 @@ impl Grants {
     }
 }
 
-/// Unlike views, globals and credentials that differ in case are different things.
+/// Unlike views, globals that differ in case are different things.
 fn allows(allowed: &Allowed, name: &str) -> bool {
     match allowed {
         Allowed::All => true,
@@ -118,6 +114,16 @@ fn widen(allowed: &mut Allowed, name: Option<&str>) {
         (Allowed::Only(names), Some(name)) => names.push(name.into()),
         (Allowed::All, Some(_)) => {}
     }
+}
+
+/// A URL or a pattern would never match, and the refusal would then seem to ask for what was given.
+fn http_host(host: &str) -> Result<&str, String> {
+    if host != "*" && host.contains(['/', '*', '@', '?', ',']) {
+        return Err(
+            "an http grant names one host, as in http=api.example.com or http=localhost:8080, or is http=*".into()
+        );
+    }
+    Ok(host)
 }
 
 fn anchored(path: &str, base: &Path) -> String {

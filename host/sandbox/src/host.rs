@@ -10,6 +10,7 @@ use stepwell_flow::{Context, Place, Problem, Response, StepInfo, Steps, Stop, Va
 use stepwell_frames::{Frame, ScalarFunction, Session};
 
 use crate::package::{Checked, Package};
+use crate::permit::Permit;
 use crate::{Kernels, Packages};
 
 /// What running steps work on.
@@ -53,7 +54,8 @@ impl Host {
                     return Err(format!("both {other} and {origin} hold the SQL function {name}; remove one"));
                 }
                 let (kernel, config) = (function.kernel.clone(), function.config.clone());
-                let kernel = providers.kernels.reference(&plugin.code, kernel, config, function.encoding);
+                let permit = Permit::new(&plugin.grants.caller.access, providers.is_rehearsal);
+                let kernel = providers.kernels.reference(&plugin.code, kernel, config, function.encoding, &permit)?;
                 let scalar = ScalarFunction {
                     kernel,
                     parameters: function.parameters.clone(),

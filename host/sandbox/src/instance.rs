@@ -1,12 +1,12 @@
 //! One running copy of a component, and the one way to call into it.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 
-use wasmtime::{Store, Trap, UpdateDeadline, bail};
+use tokio_util::sync::CancellationToken;
+use wasmtime::{Store, Trap, UpdateDeadline, WasmBacktrace, bail};
 use wasmtime_wasi::I32Exit;
 
-use crate::bindings::{Plugin, steps};
+use crate::bindings::{FormatsExport, Served, formats, steps};
 use crate::code::Code;
 use crate::imports::State;
 use crate::limits::{exceeded, format_size};
@@ -19,26 +19,40 @@ const HOST_STACK_BYTES: usize = 8 << 20;
 
 pub(crate) struct Instance {
     store: Store<State>,
-    plugin: Plugin,
+    plugin: Served,
+    formats: Option<FormatsExport>,
     has_trapped: bool,
 }
 
 impl Instance {
     pub fn new(code: &Arc<Code>) -> Result<Self, String> {
+        Self::start(code, code.runtime.cancelled.child_token())
+    }
+
+    /// One that goes on when the run is cancelled, for work that must not stop half way.
+    pub fn to_finish(code: &Arc<Code>) -> Result<Self, String> {
+        Self::start(code, CancellationToken::new())
+    }
+
+    fn start(code: &Arc<Code>, cancelled: CancellationToken) -> Result<Self, String> {
         let linked = code.linked().map_err(|why| format!("package {} cannot be loaded: {why}", code.name))?;
-        let mut store = Store::new(&code.runtime.engine, State::new(code.clone()));
+        let mut store = Store::new(&code.runtime.engine, State::new(code.clone(), cancelled.clone()));
         store.limiter(|state| &mut state.meter);
         store.set_hostcall_fuel(code.limits.value_size);
         // Our own count gives the better message, so it must be reached first.
         store.set_max_component_handles(code.limits.handles.saturating_mul(4).saturating_add(1000));
-        store.epoch_deadline_callback(|store| {
-            if store.data().code.runtime.cancelled.load(Ordering::Relaxed) {
+        store.epoch_deadline_callback(move |store| {
+            if cancelled.is_cancelled() {
                 bail!("the run was cancelled");
             }
             store.data().meter.check_time().map(|()| UpdateDeadline::Continue(1))
         });
-        let plugin = enter(&mut store, |store| linked.instantiate(store))?;
-        Ok(Self { store, plugin, has_trapped: false })
+        let (plugin, formats) = enter(&mut store, |store| {
+            let instance = linked.instance.instantiate(&mut *store)?;
+            let formats = linked.formats.as_ref().map(|formats| formats.load(&mut *store, &instance)).transpose()?;
+            Ok((linked.steps.load(store, &instance)?, formats))
+        })?;
+        Ok(Self { store, plugin, formats, has_trapped: false })
     }
 
     /// Calls an export within the limits. After an error here the instance is of no further use.
@@ -48,6 +62,28 @@ impl Instance {
     ) -> Result<T, String> {
         let exports = self.plugin.stepwell_plugin_steps();
         enter(&mut self.store, |store| export(exports, store)).inspect_err(|_| self.has_trapped = true)
+    }
+
+    /// As [`Self::call`], for an export that may return a failure of its own.
+    pub fn try_call<T>(
+        &mut self,
+        export: impl FnOnce(&steps::Guest, &mut Store<State>) -> wasmtime::Result<Result<T, String>>,
+    ) -> Result<T, String> {
+        self.call(export)?.map_err(|failure| self.state().http.add_cause(failure))
+    }
+
+    /// As [`Self::try_call`], for the export `formats`.
+    pub fn call_format<T>(
+        &mut self,
+        export: impl FnOnce(&formats::Guest, &mut Store<State>) -> wasmtime::Result<Result<T, String>>,
+    ) -> Result<T, String> {
+        let exports = self.formats.as_ref().ok_or("the package has no formats")?.stepwell_plugin_formats();
+        let returned = enter(&mut self.store, |store| export(exports, store)).inspect_err(|_| self.has_trapped = true);
+        returned?.map_err(|failure| self.state().http.add_cause(failure))
+    }
+
+    pub fn has_formats(&self) -> bool {
+        self.formats.is_some()
     }
 
     pub fn state(&mut self) -> &mut State {
@@ -64,7 +100,7 @@ fn enter<T>(
     store: &mut Store<State>,
     call: impl FnOnce(&mut Store<State>) -> wasmtime::Result<T>,
 ) -> Result<T, String> {
-    store.data_mut().meter.begin_call();
+    store.data_mut().begin_call();
     store.set_epoch_deadline(1);
     // Kernels are called on the engine's threads, which may not block and whose stacks we do not choose.
     let stack = GUEST_STACK_BYTES + HOST_STACK_BYTES;
@@ -72,17 +108,22 @@ fn enter<T>(
     let state = store.data();
     match result {
         Ok(value) => {
-            state.output.flush_to_log(&state.code.name);
+            state.output.end_call();
             Ok(value)
         }
-        Err(trap) => Err(format!("package {} stopped: {}", state.code.name, explain(&trap, state))),
+        Err(trap) => {
+            Err(state.http.add_cause(format!("package {} stopped: {}", state.code.name, explain(&trap, state))))
+        }
     }
 }
 
 fn explain(trap: &wasmtime::Error, state: &State) -> String {
     let last_words = state.output.last_words();
     let cause = match (trap.downcast_ref::<Trap>(), trap.downcast_ref::<I32Exit>()) {
-        (Some(Trap::UnreachableCodeReached), _) => return last_words.unwrap_or_else(|| "it aborted".into()),
+        (Some(Trap::UnreachableCodeReached), _) => match last_words {
+            Some(words) if words.starts_with("panic: ") => return words + &rust_callers(trap),
+            words => return words.unwrap_or_else(|| "it aborted".into()),
+        },
         (Some(Trap::StackOverflow), _) => "stack overflow; it recursed too deeply".into(),
         (Some(Trap::MemoryOutOfBounds), _) => "it reached outside its memory, as a stack overflow does".into(),
         (Some(trap), _) => trap.to_string(),
@@ -90,6 +131,20 @@ fn explain(trap: &wasmtime::Error, state: &State) -> String {
         (None, None) => return explain_refusal(trap.root_cause().to_string(), state),
     };
     last_words.map_or_else(|| cause.clone(), |words| format!("{cause}: {words}"))
+}
+
+/// A line for each of the package's own functions that led to a panic. One built without their names gets none.
+fn rust_callers(trap: &wasmtime::Error) -> String {
+    const NOT_ITS_OWN: [&str; 5] = ["core::", "std::", "alloc::", "__rust", "stepwell_sdk::"];
+    let backtrace = trap.downcast_ref::<WasmBacktrace>().map(ToString::to_string).unwrap_or_default();
+    // Each frame is shown as `NUMBER: MODULE!FUNCTION`, and a function's name may end in a hash.
+    let functions = backtrace.lines().filter_map(|line| Some(line.split_once('!')?.1));
+    let functions = functions
+        .map(|name| name.rsplit_once("::h").filter(|(_, hash)| hash.len() == 16).map_or(name, |(name, _)| name));
+    let is_own = |name: &&str| {
+        name.contains("::") && !NOT_ITS_OWN.iter().any(|other| name.trim_start_matches('<').starts_with(other))
+    };
+    functions.filter(is_own).map(|name| format!("\n  in {name}")).collect()
 }
 
 /// Wasmtime has no public error type for its limit on transfers.

@@ -4,15 +4,18 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
-use arrow::datatypes::{Schema, SchemaRef};
+use arrow::datatypes::SchemaRef;
 use parking_lot::RwLock;
-use stepwell_frames::convert::{self, Zone};
-use stepwell_frames::{Encoding, Kernel, KernelProvider, KernelRef, Upstream};
+use stepwell_frames::convert::Zone;
+use stepwell_frames::{Encoding, Kernel, KernelProvider, KernelRef, Role, Upstream};
 use wasmtime::component::ResourceAny;
 
+use crate::bindings::columns;
 use crate::code::Code;
+use crate::formats::{Reader, Worker, Writer};
 use crate::imports::partition::KernelInput;
 use crate::instance::Instance;
+use crate::permit::Permit;
 use crate::{Runtime, batches};
 
 /// The components that plans may name, by id.
@@ -27,10 +30,17 @@ impl Kernels {
     }
 
     /// Makes one of `code`'s kernels something that a plan can hold.
-    pub(crate) fn reference(&self, code: &Arc<Code>, name: String, config: Vec<u8>, encoding: Encoding) -> KernelRef {
-        let component = code.id();
+    pub(crate) fn reference(
+        &self,
+        code: &Arc<Code>,
+        name: String,
+        config: Vec<u8>,
+        encoding: Encoding,
+        permit: &Permit,
+    ) -> Result<KernelRef, String> {
+        let (component, permit) = (code.id(), permit.to_json()?);
         self.components.write().entry(component.clone()).or_insert_with(|| code.clone());
-        KernelRef { component, package: code.name.clone(), name, config, encoding }
+        Ok(KernelRef { component, package: code.name.clone(), name, config, encoding, role: Role::Kernel, permit })
     }
 
     fn code(&self, component: &str) -> Result<Arc<Code>, String> {
@@ -46,13 +56,21 @@ impl KernelProvider for Kernels {
         output: SchemaRef,
         zone: &Zone,
     ) -> Result<Box<dyn Kernel>, String> {
-        let columns = |schema: &Schema| convert::columns(schema).into_iter().map(Into::into).collect::<Vec<_>>();
+        let (code, permit) = (self.code(&kernel.component)?, Permit::from_json(&kernel.permit)?);
+        let (encoding, zone) = (kernel.encoding, *zone);
+        let worker = |schema| Worker::new(code.clone(), permit.clone(), schema, encoding, zone);
+        match kernel.role {
+            Role::Reader => return Ok(Box::new(Reader::new(worker(output), &kernel.config)?)),
+            Role::Writer => return Ok(Box::new(Writer::new(worker(input), &kernel.config)?)),
+            Role::Kernel => {}
+        }
         let (given, returned) = (columns(&input), columns(&output));
-        let mut instance = Instance::new(&self.code(&kernel.component)?)?;
-        let resource = instance.call(|exports, store| {
+        let mut instance = Instance::new(&code)?;
+        instance.state().permit(permit);
+        let resource = instance.try_call(|exports, store| {
             exports.call_open_kernel(store, &kernel.name, &kernel.config, &given, &returned)
-        })??;
-        Ok(Box::new(GuestKernel { encoding: kernel.encoding, instance, resource, output, zone: *zone }))
+        })?;
+        Ok(Box::new(GuestKernel { encoding, instance, resource, output, zone }))
     }
 
     fn export(&self, component: &str) -> Result<Arc<[u8]>, String> {
@@ -90,14 +108,15 @@ impl Kernel for GuestKernel {
 
     fn process(&mut self, batch: RecordBatch) -> Result<Vec<RecordBatch>, String> {
         let (input, resource) = (batches::encode(&batch, self.encoding, &self.zone)?, self.resource);
-        let output = self.instance.call(|exports, store| exports.kernel().call_process(store, resource, &input))??;
+        let output = self.instance.try_call(|exports, store| exports.kernel().call_process(store, resource, &input))?;
         output.map_or(Ok(Vec::new()), |bytes| self.decode(bytes))
     }
 
     fn finish(&mut self) -> Result<Vec<RecordBatch>, String> {
         let resource = self.resource;
         // No batch tells the engine that the kernel is done, so a stream with none must not be passed on.
-        let Some(bytes) = self.instance.call(|exports, store| exports.kernel().call_finish(store, resource))?? else {
+        let Some(bytes) = self.instance.try_call(|exports, store| exports.kernel().call_finish(store, resource))?
+        else {
             return Ok(Vec::new());
         };
         let batches = self.decode(bytes)?;

@@ -1,9 +1,11 @@
 //! Loads step packages and serves them `wit/plugin.wit`, within limits and grants.
 //!
 //! ```text
-//! flow --Steps--> Host --> Packages --> Package --> Instance --imports--> frames, files, context
+//! flow --Steps--> Host --> Packages --> Package --> Instance --imports--> frames, files, context, http
 //!                                          |
 //! plans --KernelProvider--> Kernels ----> Code --> Runtime (Wasmtime, compile cache)
+//!                              ^
+//! frames --Connector--> formats, whose readers and writers are kernels to a plan
 //! ```
 //!
 //! Nothing that a guest hands over is trusted. Values enter through `values`, rows through
@@ -14,9 +16,11 @@ mod bindings;
 mod cache;
 mod code;
 mod description;
+mod formats;
 mod grants;
 mod handles;
 mod host;
+mod http;
 mod imports;
 mod inspect;
 mod instance;
@@ -27,10 +31,11 @@ mod meter;
 mod output;
 mod package;
 mod packages;
+mod permit;
 mod runtime;
 mod values;
 
-pub use description::{Description, FunctionInfo};
+pub use description::{Description, FormatInfo, FunctionInfo};
 pub use grants::Policy;
 pub use host::{FrameObserver, Host, Providers};
 pub use inspect::CONTRACT_VERSION;

@@ -21,6 +21,10 @@ pub struct Limits {
     pub value_depth: usize,
     /// Fields of such a schema, nested ones included.
     pub schema_fields: usize,
+    /// Time spent waiting for one HTTP request: its connection, its response and its whole body.
+    pub http_time: Duration,
+    /// Bytes in the body of one HTTP response.
+    pub http_body: usize,
 }
 
 impl Default for Limits {
@@ -33,12 +37,15 @@ impl Default for Limits {
             value_size: 256 << 20,
             value_depth: 100,
             schema_fields: 20_000,
+            http_time: Duration::from_secs(300),
+            http_body: 256 << 20,
         }
     }
 }
 
 impl Limits {
-    const NAMES: &str = "guest-memory, cpu-time, handles, log-output, value-size, value-depth and schema-fields";
+    const NAMES: &str =
+        "guest-memory, cpu-time, handles, log-output, value-size, value-depth, schema-fields, http-time and http-body";
 
     /// Sets one limit as the operator writes it: `guest-memory` to `2GiB`, `cpu-time` to `5m`.
     pub fn set(&mut self, name: &str, value: &str) -> Result<(), String> {
@@ -51,6 +58,8 @@ impl Limits {
             "value-size" => self.value_size = parse_size(value)?,
             "value-depth" => self.value_depth = count()?,
             "schema-fields" => self.schema_fields = count()?,
+            "http-time" => self.http_time = parse_duration(value)?,
+            "http-body" => self.http_body = parse_size(value)?,
             _ => return Err(format!("there is no limit `{name}`; the limits are {}", Self::NAMES)),
         }
         Ok(())

@@ -7,6 +7,7 @@ use parking_lot::Mutex;
 use stepwell_flow::{Context, Problem, Response, Stop, Value};
 use stepwell_frames::Session;
 
+use crate::bindings::steps;
 use crate::code::Code;
 use crate::description::{self, Description, Stored};
 use crate::grants::Grants;
@@ -18,7 +19,7 @@ pub(crate) struct Package {
     pub code: Arc<Code>,
     /// `None` for a bundled package.
     pub path: Option<PathBuf>,
-    grants: Arc<Grants>,
+    pub grants: Arc<Grants>,
     description: OnceLock<Result<Description, String>>,
     /// Making an instance costs more than a trivial step does, so they are used again.
     idle: Mutex<Vec<Instance>>,
@@ -49,9 +50,7 @@ impl Package {
             let entry = format!("{}.{}.json", self.code.hash(), description::FORMAT);
             let json = self.code.runtime.cache.get_or_make(&entry, || {
                 self.code.linked()?;
-                let described =
-                    self.with_instance(None, |instance| instance.call(|exports, store| exports.call_describe(store)))?;
-                serde_json::to_vec(&Stored::from(described)).map_err(|error| error.to_string())
+                serde_json::to_vec(&self.with_instance(None, ask_for_description)?).map_err(|error| error.to_string())
             })?;
             let stored: Stored = serde_json::from_slice(&json).map_err(|error| error.to_string())?;
             Ok(stored.into_description(&self.code.name))
@@ -86,6 +85,7 @@ impl Package {
             let arguments = values::lower(instance.state(), arguments)?;
             let response = match instance.call(|exports, store| exports.call_run(store, step, &arguments))? {
                 Ok(response) => response,
+                Err(steps::Stop::Error(why)) => return Ok(Err(Stop::Error(instance.state().http.add_cause(why)))),
                 Err(stop) => return Ok(Err(stop.into())),
             };
             let mut lift = |value| {
@@ -121,7 +121,9 @@ impl Package {
     ) -> Result<T, String> {
         let idle = self.idle.lock().pop();
         let mut instance = idle.map_or_else(|| Instance::new(&self.code), Ok)?;
-        instance.state().call = call;
+        if let Some(call) = call {
+            instance.state().begin_step(call);
+        }
         let result = work(&mut instance);
         instance.state().end_call();
         if result.is_ok() && instance.is_worth_keeping() {
@@ -129,4 +131,12 @@ impl Package {
         }
         result
     }
+}
+
+fn ask_for_description(instance: &mut Instance) -> Result<Stored, String> {
+    let steps = instance.call(|exports, store| exports.call_describe(store))?;
+    if !instance.has_formats() {
+        return Ok(Stored::new(steps, Vec::new()));
+    }
+    Ok(Stored::new(steps, instance.call_format(|exports, store| exports.call_describe(store).map(Ok))?))
 }

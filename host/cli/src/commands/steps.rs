@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 use stepwell_flow::{ParameterInfo, StepInfo};
-use stepwell_sandbox::{Description, FunctionInfo};
+use stepwell_sandbox::{Description, FormatInfo, FunctionInfo};
 
 use crate::console::printable;
 use crate::exit::Exit;
@@ -20,11 +20,13 @@ pub fn list(options: &arguments::Steps) -> Result<(), Exit> {
     steps.sort_by_key(|step| &step.name);
     let functions: Vec<_> =
         packages.iter().flat_map(|package| &package.functions).filter(|function| matches(&function.name)).collect();
+    let formats = packages.iter().flat_map(|package| package.formats.iter().map(move |format| (*package, format)));
+    let formats: String = formats.filter(|(_, format)| matches(&format.name)).map(format_lines).collect();
 
     if options.json {
         return print::text(&format!("{:#}", steps.iter().map(|step| template(step)).collect::<Value>()));
     }
-    if steps.is_empty() && functions.is_empty() {
+    if steps.is_empty() && functions.is_empty() && formats.is_empty() {
         return Err(Exit::invalid(format!("no step's name contains `{pattern}`; `stepwell steps` lists them all")));
     }
     let text = match (options.markdown, &options.pattern) {
@@ -32,7 +34,7 @@ pub fn list(options: &arguments::Steps) -> Result<(), Exit> {
         (false, Some(_)) => steps.iter().map(|step| in_full(step, &packages)).collect(),
         (false, None) => summary(&steps),
     };
-    print::text(&printable(&(text + &functions.into_iter().map(function_line).collect::<String>())))
+    print::text(&printable(&(text + &functions.into_iter().map(function_line).collect::<String>() + &formats)))
 }
 
 fn one_line(doc: &str) -> String {
@@ -51,6 +53,16 @@ fn summary(steps: &[&StepInfo]) -> String {
 fn function_line(function: &FunctionInfo) -> String {
     let parameters = function.parameters.as_ref().map_or("...".into(), |types| types.join(", "));
     format!("SQL function {}({parameters}) -> {}  {}\n", function.name, function.returns, one_line(&function.doc))
+}
+
+fn format_lines((package, format): (&Description, &FormatInfo)) -> String {
+    let uses = match (format.can_read, format.can_write) {
+        (true, true) => "reading and writing",
+        (true, false) => "reading",
+        (false, _) => "writing",
+    };
+    let wants = package.wants.iter().map(|grant| format!("  asks for --grant {}:{grant}\n", package.package));
+    format!("format {}, for {uses}  {}\n{}", format.name, one_line(&format.doc), wants.collect::<String>())
 }
 
 fn need(parameter: &ParameterInfo) -> String {

@@ -1,25 +1,29 @@
 //! What one caller may touch. Checks are made on resolved locations, and the work is then done on those.
 
+use std::fmt::Display;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
 use stepwell_error::{Result, bail};
 
 use crate::{Address, resolve_links};
 
-/// Everything, or the paths and hosts that were granted to one package.
-#[derive(Debug, Clone)]
-pub struct Access(Option<Arc<Grants>>);
+/// The grants of each package on whose behalf work is done, all of which must allow it. None means everything.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Access(Vec<Arc<Grants>>);
 
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 struct Grants {
     package: String,
     read: Vec<Scope>,
     write: Vec<Scope>,
     hosts: Vec<String>,
+    http_hosts: Vec<String>,
+    credentials: Vec<String>,
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 enum Scope {
     Anywhere,
     Under(Address),
@@ -52,49 +56,74 @@ impl Scope {
 
 impl Access {
     pub fn everything() -> Self {
-        Self(None)
+        Self(Vec::new())
     }
 
     pub fn nothing(package: &str) -> Self {
-        Self(Some(Arc::new(Grants { package: package.to_owned(), ..Grants::default() })))
+        Self(vec![Arc::new(Grants { package: package.to_owned(), ..Grants::default() })])
+    }
+
+    /// What both allow, for work that one package does for another.
+    pub fn and(&self, other: &Self) -> Self {
+        Self(self.0.iter().chain(&other.0).cloned().collect())
+    }
+
+    fn grants_mut(&mut self) -> impl Iterator<Item = &mut Grants> {
+        self.0.iter_mut().map(Arc::make_mut)
     }
 
     /// A file or folder, local or `s3://bucket/prefix`, or `*`.
     pub fn allow_read(&mut self, path: &str) -> Result<()> {
-        if let Some(grants) = &mut self.0 {
-            Arc::make_mut(grants).read.push(Scope::parse(path)?);
-        }
-        Ok(())
+        self.grants_mut().try_for_each(|grants| Scope::parse(path).map(|scope| grants.read.push(scope)))
     }
 
     /// Does not imply reading.
     pub fn allow_write(&mut self, path: &str) -> Result<()> {
-        if let Some(grants) = &mut self.0 {
-            Arc::make_mut(grants).write.push(Scope::parse(path)?);
-        }
-        Ok(())
+        self.grants_mut().try_for_each(|grants| Scope::parse(path).map(|scope| grants.write.push(scope)))
     }
 
-    /// `HOST`, `HOST:PORT` or `*`.
+    /// `HOST`, `HOST:PORT` or `*`, for a connector to reach. It allows the package no request of its own.
     pub fn allow_host(&mut self, host: &str) {
-        if let Some(grants) = &mut self.0 {
-            Arc::make_mut(grants).hosts.push(host.to_ascii_lowercase());
-        }
+        self.grants_mut().for_each(|grants| grants.hosts.push(host.to_ascii_lowercase()));
+    }
+
+    /// `HOST`, `HOST:PORT` or `*`, for the package's own requests.
+    pub fn allow_http(&mut self, host: &str) {
+        self.grants_mut().for_each(|grants| grants.http_hosts.push(host.to_ascii_lowercase()));
+    }
+
+    /// A name, in which case matters, or `*`.
+    pub fn allow_credential(&mut self, name: &str) {
+        self.grants_mut().for_each(|grants| grants.credentials.push(name.to_owned()));
     }
 
     pub fn is_everything(&self) -> bool {
-        self.0.is_none()
+        self.0.is_empty()
+    }
+
+    pub fn allows_some_http(&self) -> bool {
+        self.0.iter().all(|grants| !grants.http_hosts.is_empty())
+    }
+
+    /// The names that pass [`Self::check_credential`], or `None` if any does.
+    pub fn credential_names(&self) -> Option<Vec<String>> {
+        let limited = self.0.iter().find(|grants| !grants.credentials.iter().any(|name| name == "*"))?;
+        Some(limited.credentials.iter().filter(|name| self.check_credential(name).is_ok()).cloned().collect())
+    }
+
+    pub fn check_credential(&self, name: &str) -> Result<()> {
+        let allows = |grants: &Grants| grants.credentials.iter().any(|granted| granted == "*" || granted == name);
+        self.require(allows, "read the credential", "credentials", &name)
     }
 
     pub fn check_host(&self, host: &str, port: u16) -> Result<()> {
-        let Some(grants) = &self.0 else { return Ok(()) };
-        let host = host.to_ascii_lowercase();
-        let host = if host.contains(':') && !host.starts_with('[') { format!("[{host}]") } else { host };
-        let address = format!("{host}:{port}");
-        if grants.hosts.iter().any(|granted| granted == "*" || *granted == host || *granted == address) {
-            return Ok(());
-        }
-        grants.refuse("connect to", "host", &address)
+        let server = Server::new(host, port);
+        self.require(|grants| server.is_among(&grants.hosts), "connect to", "host", &server.address)
+    }
+
+    pub fn check_http(&self, host: &str, port: u16) -> Result<()> {
+        let server = Server::new(host, port);
+        self.require(|grants| server.is_among(&grants.http_hosts), "send HTTP requests to", "http", &server.address)
     }
 
     /// Checks a local path (or `file:` URL) and gives it with its links resolved.
@@ -115,22 +144,35 @@ impl Access {
 
     /// `address` must have its links resolved.
     pub fn check(&self, right: Right, address: &Address) -> Result<()> {
-        let Some(grants) = &self.0 else { return Ok(()) };
-        let (scopes, name) = match right {
-            Right::Read => (&grants.read, "read"),
-            Right::Write => (&grants.write, "write"),
-        };
-        if scopes.iter().any(|scope| scope.covers(address)) {
-            return Ok(());
+        let covers = |scopes: &[Scope]| scopes.iter().any(|scope| scope.covers(address));
+        match right {
+            Right::Read => self.require(|grants| covers(&grants.read), "read", "read", address),
+            Right::Write => self.require(|grants| covers(&grants.write), "write", "write", address),
         }
-        grants.refuse(name, name, &address.to_string())
+    }
+
+    fn require(&self, allows: impl Fn(&Grants) -> bool, verb: &str, kind: &str, subject: &dyn Display) -> Result<()> {
+        let Some(lacking) = self.0.iter().find(|grants| !allows(grants)) else { return Ok(()) };
+        let grant = shell_word(&format!("{}:{kind}={subject}", lacking.package));
+        bail!(Denied: "package {} may not {verb} {subject}. To allow it, add: --grant {grant}", lacking.package)
     }
 }
 
-impl Grants {
-    fn refuse(&self, verb: &str, kind: &str, subject: &str) -> Result<()> {
-        let grant = shell_word(&format!("{}:{kind}={subject}", self.package));
-        bail!(Denied: "package {} may not {verb} {subject}. To allow it, add: --grant {grant}", self.package)
+/// A host and a port, as grants spell them.
+struct Server {
+    host: String,
+    address: String,
+}
+
+impl Server {
+    fn new(host: &str, port: u16) -> Self {
+        let host = host.to_ascii_lowercase();
+        let host = if host.contains(':') && !host.starts_with('[') { format!("[{host}]") } else { host };
+        Self { address: format!("{host}:{port}"), host }
+    }
+
+    fn is_among(&self, granted: &[String]) -> bool {
+        granted.iter().any(|granted| granted == "*" || *granted == self.host || *granted == self.address)
     }
 }
 

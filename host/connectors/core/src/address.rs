@@ -12,7 +12,7 @@ use stepwell_error::{Context, Result, bail};
 const MAX_LINKS: usize = 40;
 
 /// A path or URL as the user wrote it, taken apart.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Address {
     Local(PathBuf),
     S3 { bucket: String, key: String },

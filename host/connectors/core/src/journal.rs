@@ -25,11 +25,13 @@ use stepwell_error::{Error, Result};
 use crate::SaveMode;
 
 /// There is one for the process, as there is one exit status.
-static JOURNAL: Mutex<Journal> = Mutex::new(Journal { lines: BTreeMap::new(), is_stopping: false });
+static JOURNAL: Mutex<Journal> = Mutex::new(Journal { lines: BTreeMap::new(), is_stopping: false, finishing: 0 });
 
 struct Journal {
     lines: BTreeMap<u64, String>,
     is_stopping: bool,
+    /// How many [`Finishing`] there are.
+    finishing: usize,
 }
 
 /// One write, rename or delete. It has no line until it changes something, and its line outlives it.
@@ -47,7 +49,7 @@ impl Entry {
     /// Says what the next action may change. Once the run is stopping this fails, and the action must not be taken.
     pub fn announce(&self, line: impl Into<String>) -> Result<()> {
         let mut journal = JOURNAL.lock();
-        if journal.is_stopping {
+        if journal.is_stopping && journal.finishing == 0 {
             return Err(Error::cancelled());
         }
         journal.lines.insert(self.0, line.into());
@@ -81,6 +83,22 @@ pub fn describe_rows(rows: u64, target: &str, mode: SaveMode) -> String {
 /// Lets no further change begin. Those that are announced may still end, or be undone.
 pub fn stop_changes() {
     JOURNAL.lock().is_stopping = true;
+}
+
+/// While this lives, changes may begin although the run is stopping: for a commit or an abort that is made of several.
+pub struct Finishing(());
+
+impl Finishing {
+    pub fn begin() -> Self {
+        JOURNAL.lock().finishing += 1;
+        Self(())
+    }
+}
+
+impl Drop for Finishing {
+    fn drop(&mut self) {
+        JOURNAL.lock().finishing -= 1;
+    }
 }
 
 pub fn is_stopping() -> bool {

@@ -51,6 +51,11 @@ impl Settings {
 }
 
 impl Application {
+    /// Those of the settings, and those that the application's globals define.
+    pub fn credentials(&self, settings: &Settings) -> Arc<Credentials> {
+        self.base_scope(settings).credentials
+    }
+
     /// Every credential's text that must not show in a log or a report, longest first.
     pub fn secrets(&self, settings: &Settings) -> Vec<String> {
         self.base_scope(settings).credentials.secrets()

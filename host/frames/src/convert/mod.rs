@@ -23,6 +23,10 @@ pub fn parse_schema(ddl: &str) -> Result<SchemaRef> {
     Ok(Arc::new(types::parse_schema(ddl)?))
 }
 
+pub fn schema_ddl(schema: &Schema) -> String {
+    types::schema_ddl(schema.fields())
+}
+
 pub fn columns(schema: &Schema) -> Vec<Column> {
     schema.fields().iter().map(|field| Column::new(field.name(), field.data_type(), field.is_nullable())).collect()
 }

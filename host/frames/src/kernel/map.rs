@@ -10,9 +10,21 @@ use datafusion::common::Result;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use futures::{StreamExt, stream};
 
-use super::{BoundKernel, Kernel, Upstream};
-use crate::convert::relabel;
-use crate::plan::{Batches, Transform, unique_names};
+use super::{BoundKernel, Kernel, KernelProvider, KernelRef, Role, Upstream};
+use crate::convert::{Zone, relabel};
+use crate::plan::{Batches, Plan, Transform, TransformExec, unique_names};
+
+/// Passes each partition of a finished plan through a kernel. The result has the types of `output`, but not its names.
+pub fn through_kernel(
+    input: Plan,
+    reference: KernelRef,
+    provider: Arc<dyn KernelProvider>,
+    zone: Zone,
+    output: SchemaRef,
+) -> Plan {
+    let map = MapBatches { kernel: BoundKernel { reference, provider, zone }, input: input.schema(), output };
+    TransformExec::plan(Arc::new(map), input)
+}
 
 pub(crate) struct MapBatches {
     pub kernel: BoundKernel,
@@ -23,7 +35,15 @@ pub(crate) struct MapBatches {
 
 impl fmt::Debug for MapBatches {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "MapBatches: kernel={}/{}", self.kernel.reference.package, self.kernel.reference.name)
+        let KernelRef { package, name, role, .. } = &self.kernel.reference;
+        match role {
+            Role::Kernel => write!(f, "MapBatches: kernel={package}/{name}"),
+            Role::Reader => {
+                let columns: Vec<_> = self.output.fields().iter().map(|field| field.name().as_str()).collect();
+                write!(f, "PluginScan: format={package}/{name}, columns=[{}]", columns.join(", "))
+            }
+            Role::Writer => write!(f, "PluginWrite: format={package}/{name}"),
+        }
     }
 }
 

@@ -13,6 +13,7 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use function::KernelFunction;
 pub(crate) use map::MapBatches;
+pub use map::through_kernel;
 pub(crate) use placement::guard_calls;
 pub use upstream::Upstream;
 
@@ -25,6 +26,16 @@ pub enum Encoding {
     JsonRows,
 }
 
+/// What a package's code does in a plan.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Hash, Serialize, Deserialize)]
+pub enum Role {
+    Kernel,
+    /// Of a format: turns the descriptions of partitions into their rows.
+    Reader,
+    /// Of a format: turns rows into a receipt.
+    Writer,
+}
+
 /// All that any process needs to open a kernel.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Hash, Serialize, Deserialize)]
 pub struct KernelRef {
@@ -34,6 +45,9 @@ pub struct KernelRef {
     pub name: String,
     pub config: Vec<u8>,
     pub encoding: Encoding,
+    pub role: Role,
+    /// What it may reach, in the provider's own words. Unlike `config`, no guest has a say in it.
+    pub permit: String,
 }
 
 /// A scalar SQL function that a kernel computes. Types are Spark DDL.
@@ -90,7 +104,11 @@ impl BoundKernel {
     }
 
     fn failure(&self, message: impl std::fmt::Display) -> Error {
-        let KernelRef { name, package, .. } = &self.reference;
-        Error::new(format!("kernel `{name}` of package {package}: {message}"))
+        let KernelRef { name, package, role, .. } = &self.reference;
+        Error::new(match role {
+            Role::Kernel => format!("kernel `{name}` of package {package}: {message}"),
+            Role::Reader => format!("the {name} reader of package {package}: {message}"),
+            Role::Writer => format!("the {name} writer of package {package}: {message}"),
+        })
     }
 }

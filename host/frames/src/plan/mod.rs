@@ -18,6 +18,7 @@ pub(crate) use arrange::{Arranged, Arrangement, Finish, shuffle};
 pub use bounded::bound_memory;
 pub use order::keep_row_order;
 pub(crate) use order::{concatenate, spawn_partitions};
-pub(crate) use seal::{Rows, relation_of, rename, scan_of, sealed, unique_names, unseal};
+pub use seal::sealed;
+pub(crate) use seal::{Rows, relation_of, rename, scan_of, unique_names, unseal};
 pub(crate) use shared::{MayShare, SharedTable};
 pub use stepwell_connector::nodes::{Batches, Plan, Source, SourceExec, Transform, TransformExec};

@@ -55,7 +55,7 @@ impl Source for Sealed {
 }
 
 /// The scan of a table with `schema`, whose columns are the first ones of `plan`.
-pub(crate) fn sealed(plan: Plan, schema: &Schema, projection: Option<&Vec<usize>>) -> Result<Plan> {
+pub fn sealed(plan: Plan, schema: &Schema, projection: Option<&Vec<usize>>) -> Result<Plan> {
     let all = (0..schema.fields().len()).collect();
     let columns = projection.unwrap_or(&all).iter().map(|&at| (at, schema.field(at).name().as_str()));
     Ok(SourceExec::plan(Arc::new(Sealed(rename(plan, columns)?))))

@@ -113,7 +113,8 @@ fn assert_fails<T>(outcome: Result<T>, expected: &str) {
 
 fn kernel(name: &str) -> KernelRef {
     let (component, package) = ("hash".into(), "own".into());
-    KernelRef { component, package, name: name.into(), config: vec![], encoding: Encoding::Arrow }
+    let (role, permit) = (stepwell_frames::Role::Kernel, String::new());
+    KernelRef { component, package, name: name.into(), config: vec![], encoding: Encoding::Arrow, role, permit }
 }
 
 struct Natives(Arc<Seen>, CancellationToken);

@@ -1,13 +1,13 @@
 use stepwell_flow::Value;
 use wasmtime::Result;
 
-use super::{Call, Reply, State};
+use super::{Reply, State};
 use crate::bindings::context::{Host, Level};
 use crate::bindings::values;
 
 impl State {
-    fn hand_over(&mut self, find: impl FnOnce(&Call) -> Result<Option<Value>, String>) -> Reply<Option<values::Value>> {
-        Ok(self.serve(find).and_then(|found| found.map(|value| crate::values::lower(self, &value)).transpose()))
+    fn hand_over(&mut self, found: Option<Value>) -> Result<Option<values::Value>, String> {
+        found.map(|value| crate::values::lower(self, &value)).transpose()
     }
 }
 
@@ -27,7 +27,8 @@ impl Host for State {
     }
 
     fn global(&mut self, name: String) -> Reply<Option<values::Value>> {
-        self.hand_over(|call| call.grants.check_global(&name).and_then(|()| call.context.global(&name)))
+        let found = self.serve(|call| call.grants.check_global(&name).and_then(|()| call.context.global(&name)));
+        Ok(found.and_then(|found| self.hand_over(found)))
     }
 
     fn global_names(&mut self) -> Result<Vec<String>> {
@@ -47,10 +48,22 @@ impl Host for State {
     }
 
     fn credential(&mut self, name: String) -> Reply<Option<values::Value>> {
-        self.hand_over(|call| call.grants.check_credential(&name).map(|()| call.context.credential(&name)))
+        let found = match self.in_format() {
+            Some((access, driver)) => {
+                access.check_credential(&name).map_err(String::from).and_then(|()| driver.credential(&name))
+            }
+            None => self.serve(|call| {
+                call.grants.caller.access.check_credential(&name)?;
+                Ok(call.context.credential(&name))
+            }),
+        };
+        Ok(found.and_then(|found| self.hand_over(found)))
     }
 
     fn setting(&mut self, name: String) -> Result<Option<String>> {
+        if let Some((_, driver)) = self.in_format() {
+            return Ok(driver.setting(&name));
+        }
         Ok(self.call.as_ref().and_then(|call| call.providers.session.setting(&name)))
     }
 }

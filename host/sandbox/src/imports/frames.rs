@@ -47,8 +47,8 @@ impl State {
     }
 
     fn kernel(&self, kernel: KernelCall) -> Result<KernelRef, String> {
-        let kernels = &self.call.as_ref().ok_or(ONLY_IN_A_STEP)?.providers.kernels;
-        Ok(kernels.reference(&self.code, kernel.name, kernel.config, kernel.encoding.into()))
+        let call = self.call.as_ref().ok_or(ONLY_IN_A_STEP)?;
+        call.providers.kernels.reference(&self.code, kernel.name, kernel.config, kernel.encoding.into(), &call.permit())
     }
 }
 

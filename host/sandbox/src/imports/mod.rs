@@ -12,23 +12,26 @@ pub(crate) mod wasi;
 
 use std::sync::Arc;
 
-use stepwell_connector::Registry;
+use stepwell_connector::{Access, Registry};
 use stepwell_flow::Context;
 use stepwell_frames::Syntax;
+use tokio_util::sync::CancellationToken;
 use wasmtime::component::Resource;
 
 use crate::Providers;
-use crate::bindings::{batches, values};
+use crate::bindings::{batches, http_failures, values};
 use crate::code::Code;
 use crate::grants::Grants;
 use crate::handles::{Handles, Held};
+use crate::http::Client;
 use crate::meter::Meter;
 use crate::output::Output;
+use crate::permit::{Driver, Permit};
 
 type Reply<T> = wasmtime::Result<Result<T, String>>;
 
 const ONLY_IN_A_STEP: &str =
-    "frames, files and the context are there only while a step runs, not in a kernel or a check";
+    "frames and globals are there only while a step runs, and files and credentials only in a step or a format";
 
 /// All that the host keeps for one instance.
 pub(crate) struct State {
@@ -36,8 +39,10 @@ pub(crate) struct State {
     pub meter: Meter,
     pub output: Output,
     pub handles: Handles,
-    /// `None` while describing, checking and in a kernel, none of which may reach anything.
-    pub call: Option<Call>,
+    /// `None` unless a step is running.
+    call: Option<Call>,
+    /// `None` while describing and checking, which may reach nothing.
+    permit: Option<Permit>,
     /// The SQL whose syntax a step's check has asked about.
     pub checked_sql: Vec<(String, Syntax)>,
     /// The run's connectors, while a step's check is running.
@@ -45,6 +50,8 @@ pub(crate) struct State {
     pub kernel_input: Option<partition::KernelInput>,
     /// The running step's, once it has asked for one.
     mailbox: Option<u64>,
+    /// Comes before `wasi`, so that it is dropped before the bodies that the guest was writing.
+    pub http: Client,
     wasi: wasi::Wasi,
 }
 
@@ -55,10 +62,17 @@ pub(crate) struct Call {
     pub context: Context,
 }
 
+impl Call {
+    /// Of the step, and of the kernels that it puts into plans.
+    fn permit(&self) -> Permit {
+        Permit::new(&self.grants.caller.access, self.providers.is_rehearsal)
+    }
+}
+
 impl State {
-    pub fn new(code: Arc<Code>) -> Self {
+    pub fn new(code: Arc<Code>, cancelled: CancellationToken) -> Self {
         let limits = code.limits;
-        let output = Output::new(limits.log_output);
+        let output = Output::new(&code.name, limits.log_output);
         let wasi = wasi::Wasi::new(&output, limits.handles);
         Self {
             code,
@@ -66,16 +80,42 @@ impl State {
             output,
             handles: Handles::new(limits.handles),
             call: None,
+            permit: None,
             checked_sql: Vec::new(),
             connectors_in_check: None,
             kernel_input: None,
             mailbox: None,
+            http: Client::new(limits, cancelled),
             wasi,
         }
     }
 
+    pub fn begin_step(&mut self, call: Call) {
+        self.permit(call.permit());
+        self.call = Some(call);
+    }
+
+    /// Lets the guest reach what `permit` allows, until [`Self::end_call`].
+    pub fn permit(&mut self, permit: Permit) {
+        self.http.set_permit(Some(permit.clone()));
+        self.permit = Some(permit);
+    }
+
+    /// Starts the limits on time afresh.
+    pub fn begin_call(&mut self) {
+        self.meter.begin_call();
+        self.http.note_activity();
+    }
+
+    /// What a format may reach, if one is running.
+    fn in_format(&self) -> Option<(&Access, &Driver)> {
+        let permit = self.permit.as_ref()?;
+        Some((&permit.access, permit.driver.as_ref()?))
+    }
+
     pub fn end_call(&mut self) {
-        self.call = None;
+        (self.call, self.permit) = (None, None);
+        self.http.set_permit(None);
         self.checked_sql.clear();
         self.connectors_in_check = None;
         if let Some(address) = self.mailbox.take() {
@@ -95,6 +135,12 @@ impl State {
             Ok(held) => self.handles.add(held).map(Ok),
             Err(why) => Ok(Err(why)),
         }
+    }
+}
+
+impl http_failures::Host for State {
+    fn last_failure(&mut self) -> wasmtime::Result<Option<String>> {
+        Ok(self.http.last_failure())
     }
 }
 

@@ -53,8 +53,8 @@ impl Host for State {
             .meter
             .excluding(|| upstream.wait_for_next()?.map(|batch| batches::encode(&batch, *encoding, zone)).transpose());
         if matches!(next, Ok(Some(_))) {
-            self.meter.begin_call();
-            self.output.flush_to_log(&self.code.name);
+            self.output.end_call();
+            self.begin_call();
         }
         Ok(next)
     }

@@ -1,4 +1,4 @@
-//! WASI with nothing granted: clocks and random numbers, but no file, socket or environment.
+//! WASI: clocks, random numbers and granted HTTP, but no file, socket or environment.
 
 use std::time::Duration;
 
@@ -7,6 +7,7 @@ use wasmtime::component::{Linker, ResourceTable};
 use wasmtime_wasi::clocks::WasiClocksView;
 use wasmtime_wasi::p2::bindings::clocks::monotonic_clock::Host as _;
 use wasmtime_wasi::{WasiCtx, WasiCtxView, WasiView};
+use wasmtime_wasi_http::{WasiHttpCtx, WasiHttpCtxView, WasiHttpView};
 
 use super::State;
 use crate::output::Output;
@@ -16,6 +17,7 @@ const MONOTONIC_CLOCK: &str = "wasi:clocks/monotonic-clock@0.2.12";
 
 pub(crate) struct Wasi {
     context: WasiCtx,
+    http: WasiHttpCtx,
     table: ResourceTable,
 }
 
@@ -23,14 +25,14 @@ impl Wasi {
     pub fn new(output: &Output, handles: usize) -> Self {
         let mut builder = WasiCtx::builder();
         builder
-            .stdout(output.clone())
-            .stderr(output.clone())
+            .stdout(output.stdout())
+            .stderr(output.stderr())
             .allow_tcp(false)
             .allow_udp(false)
             .allow_ip_name_lookup(false);
         let mut table = ResourceTable::new();
         table.set_max_capacity(handles.max(1000));
-        Self { context: builder.build(), table }
+        Self { context: builder.build(), http: WasiHttpCtx::new(), table }
     }
 }
 
@@ -40,10 +42,21 @@ impl WasiView for State {
     }
 }
 
+impl WasiHttpView for State {
+    fn http(&mut self) -> WasiHttpCtxView<'_> {
+        WasiHttpCtxView { ctx: &mut self.wasi.http, table: &mut self.wasi.table, hooks: &mut self.http }
+    }
+}
+
 pub(crate) fn add_to_linker(linker: &mut Linker<State>) -> wasmtime::Result<()> {
     wasmtime_wasi::p2::add_to_linker_sync(linker)?;
+    wasmtime_wasi_http::p2::add_only_http_to_linker_sync(linker)?;
     let subscribe = |state: &mut State, nanoseconds: u64| {
-        state.meter.charge_wait(Duration::from_nanos(nanoseconds))?;
+        let wait = Duration::from_nanos(nanoseconds);
+        let imports_http = state.code.linked().is_ok_and(|linked| linked.imports_http);
+        if !(imports_http && state.http.may_pause_for(wait)) {
+            state.meter.charge_wait(wait)?;
+        }
         Ok((state.clocks().subscribe_duration(nanoseconds)?,))
     };
     let mut clock = linker.allow_shadowing(true).instance(MONOTONIC_CLOCK)?;

@@ -25,12 +25,12 @@ pub(super) struct SqlSession {
 impl SqlSession {
     /// Makes a view of each table.
     pub fn open(options: &arguments::Sql) -> Result<Self, Exit> {
-        let tables = tables::parse(options)?;
         let documents = arguments::Documents { application_json: Some(APPLICATION.into()), ..Default::default() };
         let (sandbox, compute) = (options.sandbox.clone(), options.compute.clone());
         let settings = arguments::Job { documents, sandbox, compute, ..Default::default() };
         crate::console::hide(Vec::new(), options.table_option.iter().chain(&options.output_option));
         let job = Job::open(documents::load(&settings.documents)?, &settings, &Vec::new(), Recorder::new(), false)?;
+        let tables = tables::parse(options, job.session.connectors())?;
         job.connect()?;
 
         let mut session = Self { job, names: Vec::new() };

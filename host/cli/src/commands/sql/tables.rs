@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use stepwell_connector::Registry;
 use stepwell_flow::Value;
 
 use crate::arguments;
@@ -15,7 +16,7 @@ pub(super) struct Table {
     pub options: Value,
 }
 
-pub(super) fn parse(options: &arguments::Sql) -> Result<Vec<Table>, Exit> {
+pub(super) fn parse(options: &arguments::Sql, connectors: &Registry) -> Result<Vec<Table>, Exit> {
     let named: Vec<_> = options.table.iter().map(|text| name_and_path(text)).collect();
     let mut own_options = vec![Vec::new(); named.len()];
     for (key, value) in &options.table_option {
@@ -32,7 +33,7 @@ pub(super) fn parse(options: &arguments::Sql) -> Result<Vec<Table>, Exit> {
         if tables.iter().any(|table| table.name.eq_ignore_ascii_case(&name)) {
             return Err(Exit::invalid(format!("two tables are named {name}; name them with --table NAME=PATH")));
         }
-        let options = reader_options(&name, path, given)?;
+        let options = reader_options(&name, path, given, connectors)?;
         tables.push(Table { name, path: path.to_owned(), options });
     }
     Ok(tables)
@@ -50,10 +51,17 @@ fn name_and_path(text: &str) -> (String, &str) {
     }
 }
 
-fn reader_options(name: &str, path: &str, mut given: Vec<(String, String)>) -> Result<Value, Exit> {
+fn reader_options(
+    name: &str,
+    path: &str,
+    mut given: Vec<(String, String)>,
+    connectors: &Registry,
+) -> Result<Value, Exit> {
     let schema = take(&mut given, "schema");
     let format = take(&mut given, "format").map(|format| Format::named(&format)).or_else(|| Format::of_input(path));
-    let Some(mut format) = format else {
+    // A plugin's format goes by its own name: `book.xlsx`.
+    let by_plugin = || Some(Format::named(connectors.find(Path::new(path).extension()?.to_str()?).ok()?.1));
+    let Some(mut format) = format.or_else(by_plugin) else {
         let is_missing = !Path::new(path).exists() && !path.contains(['*', ':']);
         return Err(Exit::invalid(match is_missing {
             true => format!("{path} does not exist"),
