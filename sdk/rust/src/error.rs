@@ -1,10 +1,18 @@
+use std::cell::RefCell;
 use std::fmt;
+use std::panic::Location;
 
 use crate::bindings::exports::stepwell::plugin::steps::Stop;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// Why a step or a kernel stopped.
+thread_local! {
+    /// The latest failure that the package's own code made or got from the SDK, and where. An [`Error`] has no room for
+    /// the place, since packages build and match its variants.
+    static LATEST: RefCell<Option<(String, &'static Location<'static>)>> = const { RefCell::new(None) };
+}
+
+/// Why a step or a kernel stopped. A failure is shown with the line of the `?` or the `bail!` that made it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Error {
     /// The step fails; `retryLimit` and `nextStepOnError` apply.
@@ -17,8 +25,26 @@ pub enum Error {
 
 impl Error {
     /// A failure. Suits `map_err`.
+    #[track_caller]
     pub fn new(message: impl fmt::Display) -> Self {
-        Self::Failure(message.to_string())
+        let (message, place) = (message.to_string(), Location::caller());
+        let sdk = file!().trim_end_matches("error.rs");
+        if !place.file().starts_with(sdk) && !place.file().contains("library/core/") {
+            LATEST.set(Some((message.clone(), place)));
+        }
+        Self::Failure(message)
+    }
+
+    /// Adds the place, as the error leaves `package`. The users of Stepwell's own packages have no source to look at.
+    pub(crate) fn with_place(self, package: &str) -> Self {
+        match (self, LATEST.take()) {
+            (Self::Failure(message), Some((made, place)))
+                if message.contains(&made) && !package.starts_with("stepwell-") =>
+            {
+                Self::Failure(format!("{message} ({}:{})", place.file(), place.line()))
+            }
+            (error, _) => error,
+        }
     }
 
     pub fn message(&self) -> &str {
@@ -30,7 +56,7 @@ impl Error {
 /// Returns a failure with a formatted message.
 #[macro_export]
 macro_rules! bail {
-    ($($message:tt)*) => { return Err($crate::Error::Failure(format!($($message)*)).into()) };
+    ($($message:tt)*) => { return Err($crate::Error::new(format!($($message)*)).into()) };
 }
 
 impl fmt::Display for Error {
@@ -44,6 +70,7 @@ impl std::error::Error for Error {}
 macro_rules! failures_from {
     ($($source:ty),*) => {$(
         impl From<$source> for Error {
+            #[track_caller]
             fn from(source: $source) -> Self {
                 Self::new(source)
             }
@@ -56,6 +83,7 @@ failures_from!(
     &str,
     Box<dyn std::error::Error>,
     arrow_schema::ArrowError,
+    chrono::ParseError,
     serde_json::Error,
     std::io::Error,
     std::num::ParseFloatError,
@@ -71,5 +99,15 @@ impl From<Error> for Stop {
             Error::Pause(message) => Self::Pause(message),
             Error::Skip(message) => Self::Skip(message),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_place_within_the_sdk_is_not_shown() {
+        assert_eq!(Error::new("no luck").with_place("acme").message(), "no luck");
     }
 }

@@ -6,6 +6,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::bindings::exports::stepwell::plugin::steps::GuestKernel;
+use crate::package::failure;
 use crate::{ArrayRef, Column, Encoding, KernelCall, RecordBatch, Result, ScalarFunction, ipc};
 
 /// A kernel with state. `#[kernel(open)]` marks the function that makes one for each partition.
@@ -28,6 +29,7 @@ pub struct Setup {
 
 impl Setup {
     /// The value that was given to [`Definition::with_config`].
+    #[track_caller]
     pub fn config<T: DeserializeOwned>(&self) -> Result<T> {
         Ok(serde_json::from_slice(&self.config)?)
     }
@@ -46,6 +48,7 @@ impl Definition {
         self.with_bytes(Vec::new())
     }
 
+    #[track_caller]
     pub fn with_config(&self, config: &impl Serialize) -> Result<KernelCall> {
         Ok(self.with_bytes(serde_json::to_vec(config)?))
     }
@@ -89,7 +92,10 @@ impl<F: FnMut(RecordBatch) -> Result<RecordBatch>> Kernel for F {
 ///
 /// Arrow is reached only through the boxed value, so a package with no kernel links none of it.
 #[doc(hidden)]
-pub struct Opened(RefCell<Box<dyn OverIpc>>);
+pub struct Opened {
+    kernel: RefCell<Box<dyn OverIpc>>,
+    package: &'static str,
+}
 
 trait OverIpc {
     fn process(&mut self, input: Vec<u8>) -> Result<Option<Vec<u8>>>;
@@ -111,17 +117,17 @@ impl OverIpc for Box<dyn Kernel> {
 }
 
 impl Opened {
-    pub(crate) fn new(kernel: Box<dyn Kernel>) -> Self {
-        Self(RefCell::new(Box::new(kernel)))
+    pub(crate) fn new(kernel: Box<dyn Kernel>, package: &'static str) -> Self {
+        Self { kernel: RefCell::new(Box::new(kernel)), package }
     }
 }
 
 impl GuestKernel for Opened {
     fn process(&self, input: Vec<u8>) -> Result<Option<Vec<u8>>, String> {
-        self.0.borrow_mut().process(input).map_err(|error| error.to_string())
+        self.kernel.borrow_mut().process(input).map_err(failure(self.package))
     }
 
     fn finish(&self) -> Result<Option<Vec<u8>>, String> {
-        self.0.borrow_mut().finish().map_err(|error| error.to_string())
+        self.kernel.borrow_mut().finish().map_err(failure(self.package))
     }
 }

@@ -1,4 +1,4 @@
-//! Write Stepwell steps, kernels and SQL functions in Rust.
+//! Write Stepwell steps, kernels, SQL functions and formats in Rust.
 //!
 //! A **step** describes work on lazy [`Frame`]s, which the host runs. A **kernel** is the step's own
 //! code, through which the host streams Arrow batches, one instance a partition.
@@ -27,12 +27,16 @@
 //! # fn main() {}
 //! ```
 
+pub mod columns;
 pub mod connectors;
 pub mod context;
 mod convert;
+mod dates;
 mod error;
 pub mod files;
+pub mod format;
 mod frame;
+pub mod http;
 pub mod ipc;
 pub mod kernel;
 mod package;
@@ -40,6 +44,7 @@ pub mod partition;
 mod response;
 pub mod session;
 pub mod sql;
+pub mod testing;
 mod value;
 mod wire;
 
@@ -54,11 +59,26 @@ pub mod bindings {
     });
 }
 
+/// The same for the export that a package may leave out.
+#[allow(clippy::all, clippy::panic, clippy::unwrap_used, reason = "generated")]
+pub mod format_bindings {
+    wit_bindgen::generate!({
+        path: "../../wit",
+        world: "formats-export",
+        with: { "stepwell:plugin/batches@1.1.0": crate::bindings::stepwell::plugin::batches },
+        pub_export_macro: true,
+        export_macro_name: "export_formats",
+        default_bindings_module: "stepwell_sdk::format_bindings",
+    });
+}
+
 pub use arrow_array::{self, ArrayRef, RecordBatch};
 pub use arrow_buffer;
 pub use arrow_schema;
 pub use bindings::stepwell::plugin::batches::{Column, Encoding, KernelCall, ScalarFunction};
 pub use bindings::stepwell::plugin::frames::{Destination, Grouping, JoinCondition, Pivot, SetOperation, Syntax};
+pub use chrono;
+pub use columns::Columns;
 pub use convert::{FromValue, Json};
 pub use error::{Error, Result};
 pub use frame::{Batches, Frame};
@@ -72,6 +92,7 @@ pub use value::{Map, Value};
 #[doc(hidden)]
 pub mod __private {
     pub use crate::bindings::exports::stepwell::plugin::steps::{Parameter, SqlFunction, Step};
+    pub use crate::format::exports::HasFormats;
     pub use crate::package::{Contents, Exports, Package, StepDefinition, parameter, take_argument};
     pub use serde_json::json;
 }

@@ -10,7 +10,7 @@ use crate::{Column, Error, FromValue, Map, Response, Result, Setup, Value, wire}
 
 /// Exports the crate as a step package. Every list may be left out.
 ///
-/// `functions` are the `#[sql_function]`s, and `wants` the grants that the package would like.
+/// `functions` are the `#[sql_function]`s, `formats` are [`crate::format::Format`]s, and `wants` the grants that the package would like.
 #[macro_export]
 macro_rules! package {
     (
@@ -18,6 +18,7 @@ macro_rules! package {
         $(, steps: [$($step:ty),* $(,)?])?
         $(, kernels: [$($kernel:ty),* $(,)?])?
         $(, functions: [$($function:ty),* $(,)?])?
+        $(, formats: [$($format:expr),* $(,)?])?
         $(, wants: [$($want:expr),* $(,)?])?
         $(,)?
     ) => {
@@ -41,6 +42,18 @@ macro_rules! package {
             type Component = $crate::__private::Exports<StepwellPackage>;
             $crate::bindings::export!(Component with_types_in $crate::bindings);
         };
+
+        $(
+            impl $crate::__private::HasFormats for StepwellPackage {
+                const FORMATS: &'static [$crate::format::Format] = &[$($format),*];
+            }
+
+            #[cfg(target_arch = "wasm32")]
+            const _: () = {
+                type Component = $crate::__private::Exports<StepwellPackage>;
+                $crate::format_bindings::export_formats!(Component with_types_in $crate::format_bindings);
+            };
+        )?
     };
 }
 
@@ -93,6 +106,11 @@ pub fn take_argument<T: FromValue>(arguments: &mut Map, name: &str) -> Result<T>
     T::from_value(value).map_err(|error| Error::new(format!("parameter `{name}`: {error}")))
 }
 
+/// Words an error of `package` for the host.
+pub(crate) fn failure(package: &str) -> impl Fn(Error) -> String {
+    move |error| error.with_place(package).to_string()
+}
+
 pub struct Exports<P>(PhantomData<P>);
 
 impl<P: Package> Exports<P> {
@@ -129,7 +147,7 @@ impl<P: Package> Guest for Exports<P> {
 
     fn run(step: String, arguments: values::Value) -> Result<steps::Response, Stop> {
         let (step, mut arguments) = Self::prepare(&step, arguments)?;
-        Ok((step.run)(&mut arguments)?.into())
+        Ok((step.run)(&mut arguments).map_err(|error| error.with_place(P::CONTENTS.name))?.into())
     }
 
     fn open_kernel(
@@ -140,7 +158,7 @@ impl<P: Package> Guest for Exports<P> {
     ) -> Result<steps::Kernel, String> {
         let definition = P::CONTENTS.kernels.iter().find(|kernel| kernel.name == name);
         let definition = definition.ok_or_else(|| format!("`{name}` is not among the `kernels` of `package!`"))?;
-        let kernel = (definition.open)(&Setup { config, input, output }).map_err(|error| error.to_string())?;
-        Ok(steps::Kernel::new(Opened::new(kernel)))
+        let kernel = (definition.open)(&Setup { config, input, output }).map_err(failure(P::CONTENTS.name))?;
+        Ok(steps::Kernel::new(Opened::new(kernel, P::CONTENTS.name)))
     }
 }
