@@ -4,6 +4,7 @@
 mod application;
 mod cluster;
 pub mod proxy;
+pub mod rest;
 mod scratch;
 mod servers;
 
@@ -27,7 +28,7 @@ pub fn binary() -> PathBuf {
     built(env::var_os("STEPWELL_BIN").map_or_else(|| profile_folder().join("stepwell"), PathBuf::from))
 }
 
-/// A compiled plugin that is not bundled: `card_mask` or `misbehaving`.
+/// A compiled plugin that is not bundled: one of `plugins/examples` or `tests/plugins`.
 pub fn plugin(name: &str) -> PathBuf {
     let usual = || profile_folder().with_file_name("guests").join("wasm32-wasip2/release");
     built(env::var_os("STEPWELL_GUESTS").map_or_else(usual, PathBuf::from).join(format!("{name}.wasm")))

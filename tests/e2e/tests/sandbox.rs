@@ -2,7 +2,7 @@
 
 use std::net::TcpListener;
 
-use stepwell_tests::{Finished, Scratch, Value, json, plugin, step};
+use stepwell_tests::{Finished, Process, Scratch, Value, application, json, plugin, step};
 
 const SHORT_TIME: [&str; 2] = ["--guest-limit", "cpu-time=300ms"];
 
@@ -57,10 +57,25 @@ mod in_a_step {
 
     #[test]
     fn log_flood() {
-        for way in ["log", "print"] {
-            let finished = run(way, &[]);
-            assert!(finished.fails(1, &["logged more than 8 MiB"]).stderr.len() < 10_000);
-        }
+        assert!(run("log", &[]).fails(1, &["logged more than 8 MiB"]).stderr.len() < 10_000);
+        let printed = run("print", &["--guest-limit", "log-output=64KiB"]);
+        assert!(printed.fails(1, &["chatter", "logged more than 64 KiB"]).stderr.len() < 70_000);
+    }
+
+    #[test]
+    fn what_was_printed_outlives_a_panic_or_a_limit() {
+        let printed = ["misbehaving: got this far", "misbehaving: and half a line"];
+        let panicked = run("print-then-panic", &[]);
+        panicked.fails(1, &printed).says(&["panic: the widget is upside down"]);
+        assert!(!panicked.stderr.contains("RUST_BACKTRACE"));
+        run("print-then-loop", &SHORT_TIME).fails(1, &printed).says(&["CPU time"]);
+    }
+
+    #[test]
+    fn a_line_shows_while_the_step_still_runs() {
+        let (scratch, endless) = (scratch(), application([bad("BAD", "print-then-loop", "")]));
+        let mut process = Process::start(scratch.run_command(&endless).args(["--guest-limit", "cpu-time=1h"]));
+        process.wait_for("the line shows", |it| it.stderr().contains("got this far"));
     }
 
     #[test]
@@ -193,7 +208,8 @@ mod in_a_kernel {
         wrong_type: "wrong-type" => "`id`",
         wrong_column_count: "wrong-columns" => "2 columns",
         broken_json_rows: "broken-json" => "JSON",
-        reading_a_file: "read-file" => "only while a step runs",
+        reading_a_file: "read-file" => "only in a step or a format",
+        reading_a_credential: "credential" => "only in a step or a format",
     }
 
     #[test]

@@ -10,6 +10,11 @@ pub fn commit(way: &str) {
     match way {
         "panic" => panic!("the widget is upside down"),
         "count-then-panic" => panic!("call number {}", calls_so_far()),
+        "print-then-panic" | "print-then-loop" => {
+            println!("got this far");
+            eprint!("and half a line");
+            commit(way.trim_start_matches("print-then-"));
+        }
         "exit" => std::process::exit(1),
         "recurse" => _ = black_box(recurse(0)),
         "loop" => loop {

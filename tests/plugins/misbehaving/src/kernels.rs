@@ -32,6 +32,7 @@ impl GuestKernel for Misbehaving {
             "broken-json" => b"[[1],[".to_vec(),
             "drop-a-row" => stream([ids(1)]),
             "read-file" => stepwell_sdk::files::read("application.json", 0, 10)?,
+            "credential" => stepwell_sdk::context::secret("db").map_err(|error| error.to_string())?.into_bytes(),
             _ => input,
         }))
     }

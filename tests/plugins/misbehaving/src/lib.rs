@@ -5,6 +5,7 @@
 #![cfg_attr(not(target_arch = "wasm32"), allow(dead_code, reason = "only the component exports anything"))]
 
 mod excess;
+mod formats;
 mod kernels;
 mod reach;
 
@@ -69,7 +70,11 @@ impl Guest for Misbehaving {
 
     fn check(step: String, arguments: Value) -> Vec<Problem> {
         if step == "BadSteps.inCheck" {
-            excess::commit(&text(&arguments, "way"));
+            let way = text(&arguments, "way");
+            excess::commit(&way);
+            if let Err(message) = reach::reach(&way, &text(&arguments, "target")) {
+                return vec![Problem { parameter: None, message, is_error: true }];
+            }
         }
         Vec::new()
     }

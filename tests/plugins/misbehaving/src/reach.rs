@@ -1,6 +1,7 @@
 //! Ways to reach for something outside the step's arguments. Each returns what it got.
 
 use serde_json::{Value as Json, json};
+use stepwell_sdk::http::Client;
 use stepwell_sdk::{Destination, Error, Result, Value, context, files, session};
 use wasip2::sockets::network::{IpAddressFamily, IpSocketAddress, Ipv4SocketAddress};
 use wasip2::sockets::{instance_network, tcp_create_socket};
@@ -15,6 +16,13 @@ fn try_reach(way: &str, target: &str) -> Result<Json> {
         "wasi-file" => json!(std::fs::read_to_string(target)?),
         "environment" => json!([std::env::vars().count(), std::env::args().count()]),
         "socket" => json!(connect_to_loopback(target.parse()?).map_err(|code| Error::new(code.name()))?),
+        "fetch" => json!(Client::new().get(target).send()?.text()?),
+        "fetch-without-words" => json!(Client::new().get(target).send().map_err(|_| "NetworkError")?.status),
+        "drain" => json!(std::io::copy(&mut Client::new().get(target).send()?, &mut std::io::sink())?),
+        "read-format" => {
+            let (format, path) = target.split_once(' ').unwrap();
+            json!(session::read(format, &[path], None, &[])?.count()?)
+        }
         "read-file" => json!(String::from_utf8(files::read_all(target)?)?),
         "list-folder" => json!(files::entries(target)?.len()),
         "write-file" => json!(files::write_all(target, b"scribble")?),
