@@ -36,6 +36,8 @@ impl Format {
             }
             "json" | "jsonl" | "ndjson" => Self::named("json"),
             "parquet" | "pq" => Self::named("parquet"),
+            "avro" => Self::named("avro"),
+            "orc" => Self::named("orc"),
             "txt" | "text" | "log" => Self::named("text"),
             _ => return None,
         };

@@ -15,11 +15,12 @@ use datafusion::datasource::TableType;
 use datafusion::datasource::memory::MemorySourceConfig;
 use datafusion::execution::memory_pool::{MemoryConsumer, MemoryLimit, MemoryReservation};
 use datafusion::execution::{SpillFile, TaskContext};
-use datafusion::logical_expr::{Expr, LogicalPlan};
+use datafusion::logical_expr::{Expr, LogicalPlan, Projection};
 use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, SpillMetrics};
 use datafusion::physical_plan::{ExecutionPlanProperties, SpillManager};
 use futures::future::try_join_all;
 use futures::{StreamExt, TryStreamExt, stream};
+use stepwell_spark::shown_columns;
 
 use crate::Error;
 use crate::convert::compact;
@@ -33,6 +34,7 @@ pub(crate) struct Cache {
     engine: Arc<Engine>,
     /// What all caches of the session hold in memory.
     resident: Arc<AtomicUsize>,
+    /// Its last columns may say which file a row came from. They are kept only if the first job wants them.
     plan: LogicalPlan,
     schema: SchemaRef,
     /// Whether computing the rows again would give others.
@@ -72,7 +74,7 @@ impl Cache {
         *self.filled.lock().await = None;
     }
 
-    async fn reader(&self, state: &dyn Session) -> Result<Plan> {
+    async fn reader(&self, state: &dyn Session, wants_origins: bool) -> Result<Plan> {
         let mut filled = self.filled.lock().await;
         let attempt = state.config().get_extension::<Attempt>().unwrap_or_default();
         let is_explaining = state.config().get_extension::<Explaining>().is_some();
@@ -80,10 +82,16 @@ impl Cache {
             filled.filled_by.share_with(&attempt);
             if is_explaining || filled.losses >= attempt.losses || self.survives_loss(filled, state).await? {
                 filled.losses = filled.losses.max(attempt.losses);
+                if wants_origins && filled.reader.schema().fields().len() < self.schema.fields().len() {
+                    return self.compute_again(state).await;
+                }
                 return Ok(filled.reader.clone());
             }
         }
-        let plan = state.create_physical_plan(&self.plan).await?;
+        let width = if wants_origins { self.schema.fields().len() } else { shown_columns(&self.plan) };
+        let columns = self.plan.schema().columns().into_iter().take(width).map(Expr::Column).collect();
+        let wanted = Projection::try_new(columns, Arc::new(self.plan.clone()))?;
+        let plan = state.create_physical_plan(&LogicalPlan::Projection(wanted)).await?;
         if !self.is_on.load(Ordering::Relaxed) || is_explaining {
             return Ok(plan);
         }
@@ -98,6 +106,16 @@ impl Cache {
         let (filled_by, losses) = (Attempt::clone(&attempt), attempt.losses);
         *filled = Some(Filled { reader: reader.clone(), filled_by, losses, copy });
         Ok(reader)
+    }
+
+    /// For a job that asks which files the rows came from, when they were kept without that.
+    async fn compute_again(&self, state: &dyn Session) -> Result<Plan> {
+        if self.is_random {
+            let message = "input_file_name() and _metadata cannot be added to a frame of random values that an \
+                earlier job has used; select them before the random values";
+            return Err(Error::new(message).into());
+        }
+        state.create_physical_plan(&self.plan).await
     }
 
     /// After the loss of an executor: whether `filled` can be read, perhaps from the copy, or must be computed again.
@@ -170,7 +188,7 @@ impl TableProvider for Cache {
     }
 
     fn table_type(&self) -> TableType {
-        TableType::Temporary
+        TableType::View
     }
 
     async fn scan(
@@ -180,7 +198,9 @@ impl TableProvider for Cache {
         _: &[Expr],
         _: Option<usize>,
     ) -> Result<Plan> {
-        sealed(self.reader(state).await?, &self.schema, projection)
+        let shown = shown_columns(&self.plan);
+        let wants_origins = projection.is_none_or(|columns| columns.iter().any(|column| *column >= shown));
+        sealed(self.reader(state, wants_origins).await?, &self.schema, projection)
     }
 }
 

@@ -239,7 +239,8 @@ impl Frame {
     ) -> Result<Self> {
         self.derive(Some(caller), |relation, scope| {
             let (keys, orders) = (relation.resolve(keys, scope)?, relation.resolve_orders(orders, scope)?);
-            let (input, arrangement) = (relation.plan()?, Arrangement { partitions, keys, orders });
+            let input = if map.is_none() { relation.plan_with_origins()? } else { relation.plan()? };
+            let arrangement = Arrangement { partitions, keys, orders };
             let Some(map) = map else {
                 let schema = unique_names(input.schema().as_arrow());
                 let arranged = Arranged { input, arrangement, finish: Finish::Nothing, schema };
@@ -282,7 +283,7 @@ impl Frame {
         let mut state = self.table.cached.lock();
         if cached && state.is_none() {
             *state = Some(guarded(|| {
-                let cache = Cache::new(&self.session, relation.plan()?);
+                let cache = Cache::new(&self.session, relation.plan_with_origins()?);
                 Ok((cache.clone(), relation.with_plan(scan_of(cache)?)?))
             })?);
         } else if let Some((cache, _)) = state.take_if(|_| !cached) {

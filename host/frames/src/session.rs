@@ -134,7 +134,8 @@ impl Session {
     ) -> Result<Frame> {
         let (connector, request) = self.request(format, paths, schema, options)?;
         let context = self.call_context(caller.access.clone());
-        let Table { mut provider, is_worth_sharing } = self.shared.engine.wait(connector.read(request, &context))?;
+        let table = self.shared.engine.wait(connector.read(request, &context))?;
+        let Table { mut provider, is_worth_sharing } = table.with_file_metadata();
         if is_worth_sharing {
             let bytes = provider.statistics().and_then(|known| known.total_byte_size.get_value().copied());
             provider = SharedTable::wrap(provider, bytes.unwrap_or(0));

@@ -41,6 +41,7 @@ recorded! {
     scripts_found: "scripts-found.jsonl",
     javascript: "js.jsonl",
     compute: "compute.jsonl",
+    files_metadata: "files-metadata.jsonl",
     files_parquet: "files-parquet.jsonl",
 }
 

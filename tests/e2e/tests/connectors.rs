@@ -64,6 +64,9 @@ contract! {
     json_lines: folder("json"),
     parquet: folder("parquet"),
     parquet_on_s3: bucket(),
+    avro: folder("avro"),
+    orc: folder("orc"),
+    orc_on_s3: Store { format: "orc", ..bucket() },
     mongodb_in_a_folder: mongodb_folder(),
     mongodb: mongodb_server(),
 }

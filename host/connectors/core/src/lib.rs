@@ -20,6 +20,7 @@
 mod access;
 mod address;
 mod connector;
+mod file_metadata;
 pub mod journal;
 pub mod nodes;
 mod options;
@@ -32,6 +33,7 @@ pub mod wire;
 pub use access::{Access, Right};
 pub use address::{Address, is_missing, resolve_links};
 pub use connector::{Connector, FormatNames, LineSurvey, PendingWrite, Table};
+pub use file_metadata::FILE_METADATA_PREFIX;
 pub use options::{Options, Settings};
 pub use registry::Registry;
 pub use request::{CallContext, Command, Destination, Purpose, ReadRequest, SaveMode};

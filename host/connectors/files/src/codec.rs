@@ -18,7 +18,7 @@ enum Node {
 
 /// `None` when the node is not this crate's.
 pub(crate) fn encode_plan(plan: &dyn ExecutionPlan) -> Result<Option<Vec<u8>>> {
-    let claimed = || formats::ALL.into_iter().find_map(|format| Some((format.names().name, format.encode_node(plan)?)));
+    let claimed = || formats::ALL.iter().find_map(|format| Some((format.names().name, format.encode_node(plan)?)));
     let node = if let Some(exec) = plan.downcast_ref::<WriteFilesExec>() {
         Node::Write(Arc::clone(&exec.task))
     } else if let Some((format, json)) = claimed() {

@@ -20,7 +20,7 @@ pub struct FileConnector;
 #[async_trait]
 impl Connector for FileConnector {
     fn formats(&self) -> Vec<FormatNames> {
-        formats::ALL.map(|format| format.names()).to_vec()
+        formats::ALL.iter().map(|format| format.names()).collect()
     }
 
     async fn read(&self, request: ReadRequest, context: &CallContext) -> Result<Table> {

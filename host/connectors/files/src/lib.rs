@@ -1,4 +1,4 @@
-//! File formats and the stores that hold them: CSV, JSON, text and Parquet, on local disks and on S3.
+//! File formats and the stores that hold them: CSV, JSON, text, Parquet, Avro and ORC, on local disks and on S3.
 //!
 //! ```text
 //! Files::read         paths -> Access -> listing -> schema -> TableProvider -> parallel scan

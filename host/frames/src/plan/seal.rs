@@ -19,6 +19,7 @@ use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::physical_plan::{ExecutionPlanProperties, StatisticsArgs, StatisticsContext};
 use futures::StreamExt;
+use stepwell_connector::FILE_METADATA_PREFIX;
 use stepwell_spark::Relation;
 
 use super::{Batches, Plan, Source, SourceExec};
@@ -95,7 +96,8 @@ pub(crate) fn scan_of(table: Arc<dyn TableProvider>) -> Result<LogicalPlan> {
 
 /// A relation over `table` whose columns are named as in `names`.
 pub(crate) fn relation_of(table: Arc<dyn TableProvider>, names: &Schema) -> crate::Result<Relation> {
-    Ok(Relation::new(scan_of(table)?, names.fields().iter().map(|field| field.name().clone()).collect())?)
+    let names = names.fields().iter().map(|field| field.name().clone()).collect();
+    Ok(Relation::new(scan_of(table)?, names)?.hiding_origin(FILE_METADATA_PREFIX))
 }
 
 /// Rows in memory, cut into runs that keep their order.

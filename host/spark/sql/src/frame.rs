@@ -7,7 +7,7 @@ use stepwell_spark_core::{Typed, types};
 
 use crate::column::{Column, parse_reference, reference, same_name};
 use crate::error::{Error, Result};
-use crate::resolve::{Deferred, Matching, Names, Resolver, Scope};
+use crate::resolve::{Deferred, Matching, Names, Resolver, Scope, through_metadata};
 use crate::syntax::ast::{self, Criteria, ExprKind, GroupBy, GroupElement, Item, JoinKind, Select, SetOperator};
 use crate::{Catalog, Relation, chain, plan, syntax};
 
@@ -123,6 +123,9 @@ impl Relation {
             }
             (None, [qualifier]) if !star.is_empty() && names.all().any(|column| column.is_qualified_by(qualifier)) => {
                 Ok(format!("{}.*", types::quote(qualifier)))
+            }
+            (None, _) if through_metadata(&path).is_some() => {
+                Ok(format!("{}{star}", path.iter().map(|part| types::quote(part)).join(".")))
             }
             (None, _) => Err(Names::unknown(&path, [&names])),
         }

@@ -11,9 +11,12 @@ use crate::{Catalog, Error, Syntax, syntax};
 const SPARK_FUNCTIONS: &str = include_str!("spark_functions.txt");
 
 /// Functions that need more than their arguments' values, and so have no binder.
-pub(crate) const IN_RESOLVER: [&str; 8] = [
+pub(crate) const IN_RESOLVER: [&str; 11] = [
     "grouping",
     "grouping_id",
+    "input_file_block_length",
+    "input_file_block_start",
+    "input_file_name",
     "monotonically_increasing_id",
     "session_window",
     "spark_partition_id",

@@ -14,7 +14,7 @@ use crate::{Catalog, Relation};
 impl Relation {
     /// The same rows, computed once if they depend on chance. For a relation that may be read more than once.
     pub fn repeatable(self, catalog: &dyn Catalog) -> Result<Self> {
-        if draws(&self.plan)? { self.with_plan(catalog.computed_once(self.plan()?)?) } else { Ok(self) }
+        if draws(&self.plan)? { self.with_plan(catalog.computed_once(self.plan_with_origins()?)?) } else { Ok(self) }
     }
 }
 

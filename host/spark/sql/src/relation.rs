@@ -9,6 +9,7 @@ use datafusion::logical_expr::{Expr, LogicalPlan, SortExpr};
 use crate::chain::{self, Definition};
 use crate::column::{Column, ColumnId};
 use crate::error::{Error, Result};
+use crate::origin::Origin;
 use crate::plan::{self, Plan};
 
 /// A lazy table: what Spark calls a DataFrame. Clones share the plan.
@@ -21,6 +22,8 @@ pub struct Relation {
     pub(crate) hidden: Vec<Column>,
     /// What earlier selects left out, latest first. A DataFrame may still filter and sort by these.
     pub(crate) dropped: Vec<Arc<[Column]>>,
+    /// Which file each row came from, for each source of files whose rows these still are.
+    pub(crate) origins: Vec<Origin>,
     /// The rows' order, by columns. The sort is planned only where it shows, since DataFusion keeps no other.
     pub(crate) ordering: Vec<SortExpr>,
     pub(crate) partitions: Option<usize>,
@@ -36,7 +39,8 @@ impl Relation {
     }
 
     pub(crate) fn of(plan: Plan, columns: Vec<Column>) -> Self {
-        Self { plan, columns, hidden: Vec::new(), dropped: Vec::new(), ordering: Vec::new(), partitions: None }
+        let (hidden, dropped, origins) = (Vec::new(), Vec::new(), Vec::new());
+        Self { plan, columns, hidden, dropped, origins, ordering: Vec::new(), partitions: None }
     }
 
     fn reading(columns: Vec<Column>, source: LogicalPlan) -> Result<Self> {
@@ -46,14 +50,18 @@ impl Relation {
 
     /// The same columns (names, aliases, identities) read from another plan, by position: for a cache.
     pub fn with_plan(&self, plan: LogicalPlan) -> Result<Self> {
-        check_width(plan.schema().fields().len(), self.columns.len())?;
+        let width = plan.schema().fields().len();
+        let origins = if width == self.columns.len() { Vec::new() } else { self.origins.clone() };
+        let all: Vec<_> = self.columns.iter().chain(origins.iter().flat_map(|origin| &origin.0)).collect();
+        check_width(width, all.len())?;
         let mut seen = HashSet::new();
         let unique = |column: &Column| if seen.insert(column.id.clone()) { column.clone() } else { column.moved() };
-        let mut relation = Self::reading(self.columns.iter().map(unique).collect(), plan)?;
+        let mut relation = Self::reading(all.into_iter().map(unique).collect(), plan)?;
+        relation.columns.truncate(self.columns.len());
         if self.ordering_columns().iter().all(|id| plan::has(&relation.plan, id)) {
             relation.ordering.clone_from(&self.ordering);
         }
-        Ok(Self { partitions: self.partitions, ..relation })
+        Ok(Self { origins, partitions: self.partitions, ..relation })
     }
 
     /// As [`Relation::with_plan`], for a plan that has the rows in another order or in other partitions.
@@ -73,13 +81,22 @@ impl Relation {
 
     /// The plan to execute. Its columns have unique internal names and match [`Relation::columns`] by position.
     pub fn plan(&self) -> Result<LogicalPlan> {
+        self.plan_giving(self.outputs())
+    }
+
+    pub(crate) fn plan_giving(&self, outputs: Vec<Expr>) -> Result<LogicalPlan> {
+        let sorted = plan::sort(Arc::clone(&self.plan), &self.ordering);
+        chain::finish(Arc::unwrap_or_clone(plan::project(sorted, outputs)?))
+    }
+
+    /// The columns, each under a name of its own.
+    pub(crate) fn outputs(&self) -> Vec<Expr> {
         let mut seen = HashSet::new();
         let output = |column: &Column| match seen.insert(column.id.clone()) {
             true => column.id.expr(),
             false => column.moved().id.define(column.id.expr()),
         };
-        let sorted = plan::sort(Arc::clone(&self.plan), &self.ordering);
-        chain::finish(Arc::unwrap_or_clone(plan::project(sorted, self.columns.iter().map(output).collect())?))
+        self.columns.iter().map(output).collect()
     }
 
     /// The count of the last `repartition` or `REPARTITION`/`COALESCE` hint, while later work keeps it: files to write.
@@ -131,10 +148,11 @@ impl Relation {
         Ok(Self { plan, partitions: None, ..self.clone() })
     }
 
-    /// Only the columns themselves pass through an alias, a view or a subquery.
+    /// Only the columns themselves and their origins pass through an alias, a view or a subquery.
     pub(crate) fn qualified(mut self, qualifier: Option<&str>) -> Self {
         let qualifier = qualifier.map(Arc::from);
-        self.columns.iter_mut().for_each(|column| column.qualifier.clone_from(&qualifier));
+        let origins = self.origins.iter_mut().flat_map(|origin| &mut origin.0);
+        self.columns.iter_mut().chain(origins).for_each(|column| column.qualifier.clone_from(&qualifier));
         Self { hidden: Vec::new(), dropped: Vec::new(), ..self }
     }
 
@@ -180,6 +198,7 @@ impl Relation {
             columns: renew_all(&self.columns),
             hidden: renew_all(&self.hidden),
             dropped: self.dropped.iter().map(|layer| renew_all(layer).into()).collect(),
+            origins: self.origins.iter().map(|origin| Origin(renew_all(&origin.0))).collect(),
             ordering: ordering.collect(),
             partitions: self.partitions,
         })
@@ -187,7 +206,8 @@ impl Relation {
 
     /// For work that does not keep the order of rows, nor the columns that were dropped.
     pub(crate) fn unordered(&self) -> Self {
-        Self { hidden: self.hidden.clone(), ..Self::of(Arc::clone(&self.plan), self.columns.clone()) }
+        let (hidden, origins) = (self.hidden.clone(), self.origins.clone());
+        Self { hidden, origins, ..Self::of(Arc::clone(&self.plan), self.columns.clone()) }
     }
 
     pub(crate) fn exprs(&self) -> Vec<Expr> {
@@ -200,7 +220,7 @@ impl Relation {
 
     fn reachable(&self) -> indexmap::IndexSet<ColumnId> {
         let columns = self.columns.iter().chain(&self.hidden).chain(self.dropped.iter().flat_map(|layer| layer.iter()));
-        columns.map(|column| column.id.clone()).chain(self.ordering_columns()).collect()
+        columns.chain(self.origin_columns()).map(|column| column.id.clone()).chain(self.ordering_columns()).collect()
     }
 }
 

@@ -112,7 +112,7 @@ members!(pub READER(this: &Reader, arguments) {
     "format" | "option" | "options" | "schema" => {
         this.0.borrow_mut().set(arguments).map(|()| Object::Reader(this.clone()))?
     },
-    "load" | "csv" | "json" | "parquet" | "text" | "textFile" => this.load(arguments)?,
+    "load" | "csv" | "json" | "orc" | "parquet" | "text" | "textFile" => this.load(arguments)?,
     "table" => session::view(&arguments.take::<String>()?)?,
 });
 
@@ -136,7 +136,7 @@ members!(pub WRITER(this: &Writer, arguments) {
     "format" | "option" | "options" | "mode" | "partitionBy" => {
         this.1.borrow_mut().set(arguments).map(|()| Object::Writer(this.clone()))?
     },
-    "save" | "csv" | "json" | "parquet" | "text" => this.save(arguments)?,
+    "save" | "csv" | "json" | "orc" | "parquet" | "text" => this.save(arguments)?,
 });
 
 members!(pub SAVE_MODE_CLASS(_: &(), arguments) {

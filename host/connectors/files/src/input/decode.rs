@@ -162,7 +162,10 @@ fn foreign_kind(head: &[u8]) -> Option<&'static str> {
         [b'P', b'A', b'R', b'1', 0x15, ..] => Some("a Parquet file; read it with the format parquet"),
         [b'P', b'K', 3, 4, ..] => Some("a zip archive or an Excel workbook; unpack it, or save it as CSV"),
         [0xD0, 0xCF, 0x11, 0xE0, ..] => Some("an Excel workbook; save it as CSV"),
-        [b'O', b'b', b'j', 1, ..] => Some("an Avro file, which is not supported"),
+        [b'O', b'b', b'j', 1, ..] => Some("an Avro file; read it with the format avro"),
+        [b'O', b'R', b'C', rest @ ..] if rest.iter().take(32).any(|byte| *byte == 0) => {
+            Some("an ORC file; read it with the format orc")
+        }
         _ => None,
     }
 }

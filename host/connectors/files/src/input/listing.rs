@@ -4,6 +4,7 @@ use glob::Pattern;
 use serde::{Deserialize, Serialize};
 use stepwell_spark_core::{Zone, text};
 
+use super::metadata::{url_below, url_of};
 use super::partitions;
 use crate::store::{Address, Location, Meta, S3Options};
 use stepwell_connector::Options;
@@ -17,6 +18,8 @@ const MAX_ALTERNATIVES: usize = 10_000;
 pub(crate) struct InputFile {
     pub location: Location,
     pub meta: Meta,
+    /// The file as Spark names it: by the path that was given, with its links in place and nothing escaped.
+    pub url: String,
     /// The names and values of the partition folders above the file.
     pub partition: Vec<(String, Option<String>)>,
 }
@@ -31,6 +34,9 @@ pub(crate) struct Listing {
 
 /// A file below a listed folder, and its path from there.
 type Found = (String, Location, Meta);
+
+/// A file or folder that a path names, and its URL.
+type Root = (Location, Meta, String);
 
 impl Listing {
     pub fn new(options: &mut Options) -> Result<Self> {
@@ -62,7 +68,7 @@ impl Listing {
             self.base.as_ref().map(|base| Location::of(Address::parse(base)?, s3, access)?.resolved()).transpose()?;
         let mut files = Vec::new();
         for path in paths {
-            for (root, meta) in roots(path, s3, access)? {
+            for (root, meta, url) in roots(path, s3, access)? {
                 let above = base.as_ref().map(|base| relative(&root, base)).transpose()?;
                 let found = if !meta.is_directory {
                     vec![(String::new(), root.clone(), meta)]
@@ -77,7 +83,7 @@ impl Listing {
                     let (folders, name) = path.rsplit_once('/').unwrap_or(("", path.as_str()));
                     if self.wants(if name.is_empty() { location.name() } else { name.to_owned() }, &meta) {
                         let partition = if self.is_recursive { Vec::new() } else { partitions::of_folders(folders) };
-                        files.push(InputFile { location, meta, partition });
+                        files.push(InputFile { location, meta, url: url_below(&url, &below), partition });
                     }
                 }
             }
@@ -162,10 +168,11 @@ fn relative(location: &Location, base: &Location) -> Result<String> {
 }
 
 /// The files and folders that a path names. A name that exists is never taken for a glob.
-fn roots(path: &str, s3: &S3Options, access: &Access) -> Result<Vec<(Location, Meta)>> {
+fn roots(path: &str, s3: &S3Options, access: &Access) -> Result<Vec<Root>> {
     let literal = |path: &str| {
         let location = Location::admitted(path, Right::Read, s3, access)?.or_verbatim(path, Right::Read, access)?;
-        Ok(location.stat()?.map(|meta| (location, meta)))
+        let url = url_of(path, &location)?;
+        Ok(location.stat()?.map(|meta| (location, meta, url)))
     };
     let is_glob = path.contains(WILDCARDS);
     match literal(path) {
@@ -182,24 +189,27 @@ fn roots(path: &str, s3: &S3Options, access: &Access) -> Result<Vec<(Location, M
         };
         let (start, rest) = glob.split_at(glob[..wildcard].rfind('/').map_or(0, |slash| slash + 1));
         let start = if start.is_empty() { "." } else { start };
-        let start = Location::admitted(start, Right::Read, s3, access)?.or_verbatim(start, Right::Read, access)?;
-        expand(&start, &rest.split('/').filter(|part| !part.is_empty()).collect::<Vec<_>>(), access, &mut roots)?;
+        let folder = Location::admitted(start, Right::Read, s3, access)?.or_verbatim(start, Right::Read, access)?;
+        let parts: Vec<_> = rest.split('/').filter(|part| !part.is_empty()).collect();
+        expand(&folder, url_of(start, &folder)?, &parts, access, &mut roots)?;
     }
     if roots.is_empty() {
         bail!("no file matches {path}");
     }
-    roots.sort_by_cached_key(|(location, _)| location.to_string());
-    roots.dedup();
+    roots.sort_by_cached_key(|(location, ..)| location.to_string());
+    roots.dedup_by(|a, b| a.0 == b.0);
     Ok(roots)
 }
 
-fn expand(at: &Location, parts: &[&str], access: &Access, roots: &mut Vec<(Location, Meta)>) -> Result<()> {
+fn expand(at: &Location, url: String, parts: &[&str], access: &Access, roots: &mut Vec<Root>) -> Result<()> {
     let at = at.admit(Right::Read, access)?;
     let Some(meta) = at.stat()? else { return Ok(()) };
     match parts {
-        [] => roots.push((at, meta)),
+        [] => roots.push((at, meta, url)),
         _ if !meta.is_directory => {}
-        [part, rest @ ..] if !part.contains(WILDCARDS) => expand(&at.join(part), rest, access, roots)?,
+        [part, rest @ ..] if !part.contains(WILDCARDS) => {
+            expand(&at.join(part), url_below(&url, part), rest, access, roots)?
+        }
         [part, rest @ ..] => {
             let (pattern, wants_hidden) = (pattern(part)?, part.starts_with(['.', '_']));
             for child in at.children()? {
@@ -208,9 +218,9 @@ fn expand(at: &Location, parts: &[&str], access: &Access, roots: &mut Vec<(Locat
                     continue;
                 }
                 if child.is_link || child.meta.is_directory {
-                    expand(&at.join(&child.name), rest, access, roots)?;
+                    expand(&at.join(&child.name), url_below(&url, &child.name), rest, access, roots)?;
                 } else if rest.is_empty() {
-                    roots.push((at.join(&child.name), child.meta));
+                    roots.push((at.join(&child.name), child.meta, url_below(&url, &child.name)));
                 }
             }
         }

@@ -4,6 +4,7 @@ mod code_pages;
 mod columns;
 mod decode;
 mod listing;
+pub(crate) mod metadata;
 pub(crate) mod partitions;
 mod problems;
 mod repair;

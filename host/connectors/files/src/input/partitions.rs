@@ -12,8 +12,8 @@ use stepwell_java::number;
 use stepwell_java::time::Pattern;
 use stepwell_spark_core::{Zone, cast, coerce, types};
 
-use super::{InputFile, same_name};
-use stepwell_connector::Options;
+use super::{InputFile, metadata, same_name};
+use stepwell_connector::{FILE_METADATA_PREFIX, Options};
 use stepwell_error::{Result, bail};
 
 /// The folder's value for null and for the empty string.
@@ -109,7 +109,8 @@ fn wider(a: DataType, b: DataType) -> DataType {
 pub(crate) struct Columns {
     pub schema: SchemaRef,
     pub data: Fields,
-    pub partitions: Fields,
+    /// The columns with one value for each file: those of its folders, and then any of its metadata.
+    partitions: Fields,
     /// For each column of `schema`, its index among `data` followed by `partitions`.
     sources: Vec<usize>,
     pub zone: Zone,
@@ -131,12 +132,29 @@ impl Columns {
         Self { schema: Arc::new(Schema::new(fields)), data, partitions: partitions.clone(), sources, zone }
     }
 
+    /// Adds the columns that say which file a row came from, for [`Table::of_files`](stepwell_connector::Table).
+    pub fn with_metadata(mut self) -> Self {
+        let (first, added) = (self.data.len() + self.partitions.len(), metadata::fields());
+        self.sources.extend(first..first + added.len());
+        self.schema = Arc::new(Schema::new(self.schema.fields().iter().chain(&added).cloned().collect::<Fields>()));
+        self.partitions = self.partitions.iter().chain(&added).cloned().collect();
+        self
+    }
+
     /// The sources of the projected columns.
     pub fn project(&self, projection: Option<&Vec<usize>>) -> Vec<usize> {
         match projection {
             Some(columns) => columns.iter().filter_map(|column| self.sources.get(*column).copied()).collect(),
             None => self.sources.clone(),
         }
+    }
+
+    /// The columns with one value for each file. Those of its metadata are left out unless `sources` has one.
+    pub fn constants_for(&self, sources: &[usize]) -> Fields {
+        let folders =
+            self.partitions.iter().take_while(|field| !field.name().starts_with(FILE_METADATA_PREFIX)).count();
+        let wants_metadata = sources.iter().any(|source| *source >= self.data.len() + folders);
+        if wants_metadata { self.partitions.clone() } else { self.partitions[..folders].into() }
     }
 
     fn is_about_folders(&self, filter: &Expr) -> bool {
@@ -180,6 +198,9 @@ impl InputFile {
 /// The partition columns, with a row for each file.
 fn arrays(fields: &Fields, files: &[InputFile], zone: Zone) -> Result<Vec<ArrayRef>> {
     let column = |index: usize, field: &Field| {
+        if let Some(values) = metadata::column(field.name(), files) {
+            return Ok(values);
+        }
         if field.data_type().is_null() {
             return Ok(new_null_array(field.data_type(), files.len()));
         }

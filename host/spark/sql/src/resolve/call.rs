@@ -91,6 +91,9 @@ impl Scope<'_> {
         match (call.name.as_str(), call.arguments.len()) {
             ("struct", _) => return self.structure(call),
             ("grouping", 1) | ("grouping_id", _) => return self.grouping_call(call),
+            (name @ ("input_file_name" | "input_file_block_start" | "input_file_block_length"), 0) => {
+                return self.input_file(name);
+            }
             ("monotonically_increasing_id", 0) => return self.row_index(),
             (name @ ("window" | "session_window"), _) => {
                 let window = self.time_window.as_ref().filter(|window| window.name == name).map(Column::typed);

@@ -14,6 +14,7 @@ use stepwell_spark_core::{Typed, coerce, types};
 use super::Resolver;
 use crate::column::{Column, ColumnId, same_name};
 use crate::error::{Error, Result};
+use crate::origin::Origin;
 use crate::plan::Plan;
 use crate::syntax::ast::SetOperator;
 use crate::{Relation, plan};
@@ -41,7 +42,11 @@ impl Resolver<'_> {
     ) -> Result<Relation> {
         let values = |side: &Relation| side.columns.iter().map(Column::typed).collect_vec();
         let pairs = self.pair(values(left), values(right), matching)?;
-        let pairs: Vec<Pair> = pairs.into_iter().map(|pair| self.widen(pair)).try_collect()?;
+        let mut pairs: Vec<Pair> = pairs.into_iter().map(|pair| self.widen(pair)).try_collect()?;
+        let width = pairs.len();
+        if operator == SetOperator::Union && all {
+            pairs.extend(left.common_origin(right).into_iter().map(|(a, b)| (a.typed(), b.typed())));
+        }
         let column = |(index, (a, b)): (usize, &Pair)| {
             let new = Column {
                 nullable: a.nullable || b.nullable,
@@ -61,13 +66,15 @@ impl Resolver<'_> {
         // A chain of unions stays one node.
         let mut branches = match left.plan.as_ref() {
             LogicalPlan::Union(union) if left_values.iter().map(|value| &value.expr).eq(&plan::columns(&left.plan)) => {
-                columns.iter_mut().zip(&left.columns).for_each(|(new, old)| new.id = old.id.clone());
+                let ids = left_values.iter().filter_map(|value| ColumnId::of(&value.expr));
+                columns.iter_mut().zip(ids).for_each(|(column, id)| column.id = id);
                 union.inputs.clone()
             }
             _ => vec![branch(left, &columns, left_values, [])?],
         };
         branches.push(branch(right, &columns, right_values, [])?);
-        let both = Relation::of(plan::union(branches)?, columns);
+        let origins = Vec::from_iter((columns.len() > width).then(|| Origin(columns.split_off(width))));
+        let both = Relation { origins, ..Relation::of(plan::union(branches)?, columns) };
         if all { Ok(both) } else { self.distinct(&both, &both.columns) }
     }
 

@@ -330,7 +330,8 @@ impl Regrouper<'_> {
             return Ok(());
         }
         let Some(mut definition) = self.deferred.get(id) else {
-            let name = self.input.all().find(|column| column.id == *id).map_or(id.as_str(), |column| &column.name);
+            let mut columns = self.input.all().chain(self.input.origins.iter().flat_map(|origin| &origin.0));
+            let name = columns.find(|column| column.id == *id).map_or(id.as_str(), |column| &column.name);
             return Err(Error::new(format!("the column `{name}` must be in the GROUP BY or inside an aggregate")));
         };
         if self.done.insert(id.clone()) {

@@ -10,6 +10,7 @@ use super::correlation::{self, Joinable};
 use super::{Deferred, Names, Resolver, Scope};
 use crate::column::{Column, parse_reference};
 use crate::error::{Error, Result};
+use crate::origin::Origin;
 use crate::plan::Plan;
 use crate::syntax::ast::{self, Criteria, ExprKind, JoinKind, Operator, Source};
 use crate::{Relation, plan};
@@ -87,6 +88,8 @@ impl Resolver<'_> {
         let both = Names {
             columns: [&left.columns[..], &right.columns].concat().into(),
             hidden: [&left.hidden[..], &right.hidden].concat().into(),
+            origins: [&left.origins[..], &right.origins].concat().into(),
+            plan: None,
         };
         let mut plans = [Arc::clone(&left.plan), Arc::clone(&right.plan)];
         let mut afterwards = None;
@@ -96,7 +99,7 @@ impl Resolver<'_> {
                 .into_iter()
                 .zip(SIDES)
                 .flat_map(|(side, name)| side.clone().qualified(Some(name)).columns);
-            let layers = vec![both, Names { columns: Arc::new([]), hidden: sides.collect() }];
+            let layers = vec![both, Names { hidden: sides.collect(), ..Names::plain([]) }];
             for condition in split_conjunction_owned(Scope::new(self, &deferred, layers, "ON").condition(&on)?) {
                 let stays = stays_in_join(kind, &deferred, &condition, [left, right]);
                 let condition = if stays { deferred.with_unknowns(condition)? } else { condition };
@@ -118,7 +121,14 @@ impl Resolver<'_> {
             let [left, right] = outputs(kind, pick(left), pick(right));
             [left, right].concat()
         };
-        Ok(Relation { hidden: columns(|side| &side.hidden), ..Relation::of(plan, columns(|side| &side.columns)) })
+        let on_left = left.origins.iter().map(|origin| outputs(kind, &origin.0, &[]).concat());
+        let on_right = right.origins.iter().map(|origin| outputs(kind, &[], &origin.0).concat());
+        let origins = on_left.chain(on_right).filter(|columns| !columns.is_empty()).map(Origin).collect();
+        Ok(Relation {
+            hidden: columns(|side| &side.hidden),
+            origins,
+            ..Relation::of(plan, columns(|side| &side.columns))
+        })
     }
 
     /// Gives each subquery in `condition` to the side that it refers to, and tells whether each has one.

@@ -7,6 +7,7 @@ mod combine;
 mod correlation;
 mod deferred;
 mod expression;
+mod file_metadata;
 mod generator;
 mod grouping;
 mod join;
@@ -28,6 +29,7 @@ use stepwell_spark_core::{Context, Typed};
 
 pub use combine::Matching;
 pub use deferred::Deferred;
+pub use file_metadata::through_metadata;
 pub use scope::{Names, Scope};
 
 use self::outer_aggregate::OuterAggregates;

@@ -12,6 +12,8 @@ use super::{Deferred, Resolver};
 use crate::Relation;
 use crate::column::{Column, parse_reference, plain_name, same_name};
 use crate::error::{Error, Result};
+use crate::origin::Origin;
+use crate::plan::Plan;
 use crate::syntax::ast;
 
 /// Functions that may be written without brackets, where no column has their name.
@@ -26,15 +28,24 @@ pub struct Names {
     pub columns: Arc<[Column]>,
     /// Looked at second, and only for a qualified name or a reference.
     pub hidden: Arc<[Column]>,
+    /// For `_metadata` and the `input_file_` functions.
+    pub origins: Arc<[Origin]>,
+    /// That of the relation, if these are all the columns of one.
+    pub plan: Option<Plan>,
 }
 
 impl Names {
     pub fn of(relation: &Relation) -> Self {
-        Self { columns: relation.columns.as_slice().into(), hidden: relation.hidden.as_slice().into() }
+        Self {
+            columns: relation.columns.as_slice().into(),
+            hidden: relation.hidden.as_slice().into(),
+            origins: relation.origins.as_slice().into(),
+            plan: Some(Arc::clone(&relation.plan)),
+        }
     }
 
     pub fn plain(columns: impl Into<Arc<[Column]>>) -> Self {
-        Self { columns: columns.into(), hidden: Arc::new([]) }
+        Self { columns: columns.into(), hidden: Arc::new([]), origins: Arc::new([]), plan: None }
     }
 
     pub fn with_dropped(relation: &Relation) -> Vec<Self> {
@@ -209,7 +220,8 @@ impl<'a> Scope<'a> {
                 return Ok((as_outer(column, as_spelled(column, fields)), fields));
             }
         }
-        Err(Names::unknown(path, self.layers.iter().chain(self.resolver.outer.iter())))
+        let unknown = || Names::unknown(path, self.layers.iter().chain(self.resolver.outer.iter()));
+        self.file_metadata(path)?.ok_or_else(unknown)
     }
 
     /// The columns or fields that `path.*` stands for.

@@ -19,6 +19,9 @@ use crate::plan::Plan;
 use crate::syntax::ast::{self, Call, FromStep, Sample, Source, Table};
 use crate::{Relation, plan};
 
+/// The name of the table in the plan of `range`.
+pub const RANGE: &str = "range";
+
 impl Resolver<'_> {
     pub(super) fn from(&self, from: &ast::From) -> Result<Relation> {
         let first = match &from.first {
@@ -158,7 +161,7 @@ impl Resolver<'_> {
             schema,
             GenSeriesArgs::Int64Args { start, end, step, include_end: false, name: "range" },
         );
-        let scan = LogicalPlanBuilder::scan("range", provider_as_source(Arc::new(series)), None)?.build()?;
+        let scan = LogicalPlanBuilder::scan(RANGE, provider_as_source(Arc::new(series)), None)?.build()?;
         let numbers = Relation::new(scan, vec!["id".to_owned()])?;
         // The scan already has this order, so it costs nothing until the rows are spread over partitions.
         let ordering = numbers.exprs().into_iter().map(|id| id.sort(step > 0, false)).collect();

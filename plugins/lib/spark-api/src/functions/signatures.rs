@@ -15,9 +15,9 @@ pub const SIGNATURES: &[(&str, &str)] = &[
     (
         "",
         "cume_dist curdate current_catalog current_database current_date current_schema current_timestamp \
-         current_timezone current_user dense_rank e input_file_name localtimestamp \
-         monotonicallyIncreasingId=monotonically_increasing_id monotonically_increasing_id now percent_rank pi rank \
-         row_number spark_partition_id user uuid version",
+         current_timezone current_user dense_rank e input_file_block_length input_file_block_start input_file_name \
+         localtimestamp monotonicallyIncreasingId=monotonically_increasing_id monotonically_increasing_id now \
+         percent_rank pi rank row_number spark_partition_id user uuid version",
     ),
     (
         "c",

@@ -3,7 +3,6 @@
 mod csv;
 mod json;
 mod reader;
-mod scan;
 mod strings;
 mod text;
 mod times;
@@ -13,7 +12,6 @@ use std::sync::Arc;
 
 use arrow::datatypes::Fields;
 use async_trait::async_trait;
-use datafusion::catalog::TableProvider;
 use datafusion::physical_plan::ExecutionPlan;
 use serde::{Deserialize, Serialize};
 use stepwell_connector::nodes::{Plan, TransformExec};
@@ -23,10 +21,10 @@ use stepwell_error::{Context, Result, bail};
 use self::csv::CsvFormat;
 use self::json::JsonFormat;
 use self::reader::Reader;
-use self::scan::{Scan, ScanExec, TextTable};
 use self::strings::LineParser;
 use self::text::TextFormat;
 use self::writer::TextEncoder;
+use super::scan::{FileTable, Scan, ScanExec};
 use crate::format::{Encoder, FileFormat, FormatReader, Listed};
 use crate::input::{Columns, Splitter, corrupt_column};
 use crate::threads::blocking;
@@ -40,7 +38,7 @@ pub(super) enum LineFormat {
 
 #[derive(Serialize, Deserialize)]
 enum Node {
-    Scan(Arc<Scan>),
+    Scan(Arc<Scan<Reader>>),
     Parse(Arc<LineParser>),
 }
 
@@ -90,7 +88,7 @@ impl FileFormat for LineFormat {
     }
 
     fn encode_node(&self, node: &dyn ExecutionPlan) -> Option<serde_json::Result<String>> {
-        let node = match node.downcast_ref::<ScanExec>() {
+        let node = match node.downcast_ref::<ScanExec<Reader>>() {
             Some(exec) => Node::Scan(Arc::clone(&exec.scan)),
             None => Node::Parse(TransformExec::find_shared(node)?),
         };
@@ -129,7 +127,7 @@ impl FormatReader for LineReader {
         blocking(move || {
             let data = reader.prepare(&files, given, splitter)?;
             let columns = Columns::new(&data, &partitions, false, zone);
-            let provider: Arc<dyn TableProvider> = Arc::new(TextTable::new(source, reader, files, columns, splitter));
+            let Table { provider, .. } = FileTable::table(source, reader, files, columns, splitter);
             // Which rows are malformed depends on the columns that are read, so a read that minds cannot be shared.
             let minds_malformed = !is_permissive || provider.schema().column_with_name(&corrupt_column).is_some();
             Ok(Table { provider, is_worth_sharing: is_parsed && !minds_malformed })

@@ -7,6 +7,7 @@ use stepwell_error::Result;
 use super::csv::CsvFormat;
 use super::json::JsonFormat;
 use super::text::TextFormat;
+use crate::formats::scan::PieceReader;
 use crate::input::{Encoding, InputFile, Piece, ProblemCounts, Rows, Splitter};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -17,22 +18,6 @@ pub(crate) enum Reader {
 }
 
 impl Reader {
-    pub fn name(&self) -> &'static str {
-        match self {
-            Self::Csv(_) => "csv",
-            Self::Json(_) => "json",
-            Self::Text(_) => "text",
-        }
-    }
-
-    pub fn encoding(&self) -> &Encoding {
-        match self {
-            Self::Csv(csv) => &csv.encoding,
-            Self::Json(json) => &json.encoding,
-            Self::Text(text) => &text.encoding,
-        }
-    }
-
     /// Settles what the options left open, and gives the files' columns.
     pub fn prepare(&mut self, files: &[InputFile], given: Option<Fields>, splitter: Splitter) -> Result<Fields> {
         match self {
@@ -41,9 +26,26 @@ impl Reader {
             Self::Text(_) => TextFormat::fields(given),
         }
     }
+}
 
-    /// The start of a record after `offset`, if the file can be cut there.
-    pub fn cut(&self, file: &InputFile, offset: u64) -> Result<Option<u64>> {
+impl PieceReader for Reader {
+    fn name(&self) -> &'static str {
+        match self {
+            Self::Csv(_) => "csv",
+            Self::Json(_) => "json",
+            Self::Text(_) => "text",
+        }
+    }
+
+    fn encoding(&self) -> Encoding {
+        match self {
+            Self::Csv(csv) => csv.encoding.clone(),
+            Self::Json(json) => json.encoding.clone(),
+            Self::Text(text) => text.encoding.clone(),
+        }
+    }
+
+    fn cut(&self, file: &InputFile, offset: u64) -> Result<Option<u64>> {
         match self {
             Self::Csv(csv) => csv.cut(file, offset),
             Self::Json(json) => json.cut(file, offset),
@@ -51,8 +53,7 @@ impl Reader {
         }
     }
 
-    /// Batches hold the `wanted` ones among `fields`, in that order.
-    pub fn open(
+    fn open(
         &self,
         piece: &Piece,
         fields: &Fields,

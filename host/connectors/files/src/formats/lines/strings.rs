@@ -16,6 +16,7 @@ use stepwell_spark_json::Inference;
 use super::csv::CsvSurvey;
 use super::json::JsonFormat;
 use super::reader::Reader;
+use crate::formats::scan::PieceReader;
 use crate::input::{Fault, LineRows, ProblemCounts, Report, Warned};
 use stepwell_error::{Error, Result, bail};
 
@@ -98,7 +99,7 @@ impl LineParser {
 
     fn run(self: Arc<Self>, input: SendableRecordBatchStream) -> Result<Batches> {
         let source = format!("the {} strings", self.format.name());
-        let report = Report::new(&source, self.format.encoding(), Arc::clone(&self.warned), 1);
+        let report = Report::new(&source, &self.format.encoding(), Arc::clone(&self.warned), 1);
         let run = Run { rows: self.rows()?, parser: self, report, number: 0 };
         let batches = futures::stream::try_unfold((input, run), async |(mut input, mut run)| {
             let Some(batch) = input.next().await else {

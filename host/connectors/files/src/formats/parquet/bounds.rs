@@ -15,9 +15,9 @@ use parquet::basic::{ColumnOrder, SortOrder, Type as PhysicalType};
 use parquet::file::metadata::{ColumnChunkMetaData, ParquetMetaData};
 use parquet::file::statistics::Statistics as ChunkStatistics;
 
-use super::julian::{FIRST_SHARED_DAY, FIRST_SHARED_INSTANT};
 use super::row_groups::WRITER_NAME;
 use super::stored::StoredFile;
+use crate::formats::julian::{FIRST_SHARED_DAY, FIRST_SHARED_INSTANT};
 
 /// What the statistics of one column in one row group are worth.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -3,18 +3,12 @@
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, IntervalMonthDayNanoArray, MapArray, StructArray, new_null_array};
-use arrow::datatypes::{
-    ArrowPrimitiveType, DataType, FieldRef, Fields, Float32Type, Float64Type, IntervalMonthDayNano,
-};
+use arrow::datatypes::{DataType, FieldRef, Fields, IntervalMonthDayNano};
 use stepwell_spark_core::{Result, Zone, cast, invalid, types};
 
-use super::calendar::Calendars;
-use crate::input::same_name;
-
-/// The field of that name, or else of that name in another case.
-pub(super) fn find_field<'a>(fields: &'a Fields, name: &str) -> Option<(usize, &'a FieldRef)> {
-    fields.find(name).or_else(|| fields.iter().enumerate().find(|(_, field)| same_name(field.name(), name)))
-}
+use crate::formats::calendar::Calendars;
+use crate::formats::evolution::find_field;
+use crate::formats::values::as_in_spark;
 
 /// Spark learns that a struct or an array is there from the leaves that it reads. With none, the value is null.
 fn has_wanted_leaf(stored: &DataType, wanted: &DataType) -> bool {
@@ -84,25 +78,7 @@ fn convert_leaf(array: &ArrayRef, to: &DataType, calendars: Calendars) -> Result
         (types::BINARY, &types::CALENDAR_INTERVAL) => intervals(&types::normalize(array)?),
         _ => types::conform(array, to)?,
     };
-    match to {
-        DataType::Float32 => Ok(with_one_nan::<Float32Type>(array, f32::NAN, f32::is_nan)),
-        DataType::Float64 => Ok(with_one_nan::<Float64Type>(array, f64::NAN, f64::is_nan)),
-        DataType::Date32 => calendars.dates.read_dates(array),
-        DataType::Timestamp(_, Some(_)) => calendars.timestamps.read_timestamps(array),
-        _ => Ok(array),
-    }
-}
-
-/// Arrow orders NaNs by their bits. That of `0.0 / 0.0` in NumPy has its sign set, and would be the least value.
-fn with_one_nan<T: ArrowPrimitiveType>(
-    array: ArrayRef,
-    nan: T::Native,
-    is_nan: impl Fn(T::Native) -> bool,
-) -> ArrayRef {
-    let floats = array.as_primitive::<T>();
-    // A loop with no early exit is vectorised.
-    let nans: usize = floats.values().iter().map(|value| usize::from(is_nan(*value))).sum();
-    if nans == 0 { array } else { Arc::new(floats.unary::<_, T>(|value| if is_nan(value) { nan } else { value })) }
+    as_in_spark(array, calendars)
 }
 
 /// An INTERVAL is months, days and milliseconds, in four bytes each.

@@ -15,10 +15,11 @@ use parquet::schema::types::ColumnPath;
 use serde::{Deserialize, Serialize};
 use stepwell_spark_core::{Zone, types};
 
-use super::calendar::{footer_marks, legacy_zone_for_writing, to_hybrid};
-use super::julian::HybridZone;
+use super::calendar::{footer_marks, legacy_zone_for_writing};
 use super::row_groups::{RowGroupWriter, WRITER_NAME};
 use crate::format::{Encoder, FileEncoder, Sink};
+use crate::formats::calendar::to_hybrid;
+use crate::formats::julian::HybridZone;
 use stepwell_connector::Options;
 use stepwell_error::{Result, bail};
 

@@ -10,7 +10,6 @@ mod bounds;
 mod calendar;
 mod convert;
 mod encode;
-mod julian;
 mod open;
 mod private_fields;
 mod row_groups;
@@ -33,7 +32,7 @@ use self::schema::ParquetOptions;
 use self::source::{ScanSettings, ShippedScan, SparkParquetSource};
 use self::table::ParquetTable;
 use crate::format::{Encoder, FileFormat, FormatReader, Listed};
-use crate::input::Columns;
+use crate::input::{Columns, metadata};
 
 pub(super) struct Parquet;
 
@@ -73,7 +72,8 @@ impl FormatReader for ParquetOptions {
             Some(given) => given,
             None => self.infer(&files).await?,
         };
-        let columns = Columns::new(&data, &partitions, true, zone);
-        Ok(Table { provider: Arc::new(ParquetTable::new(files, columns, *self)), is_worth_sharing: false })
+        let data = data.iter().cloned().chain([metadata::row_index()]).collect();
+        let columns = Columns::new(&data, &partitions, true, zone).with_metadata();
+        Ok(Table::of_files(Arc::new(ParquetTable::new(files, columns, *self)), false))
     }
 }

@@ -6,7 +6,7 @@ use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
 use arrow::array::{RecordBatch, RecordBatchOptions};
-use arrow::datatypes::{DataType, Schema, SchemaRef};
+use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use bytes::Bytes;
 use datafusion::common::{Result, exec_datafusion_err, internal_datafusion_err};
 use datafusion::datasource::listing::PartitionedFile;
@@ -16,7 +16,7 @@ use datafusion::datasource::physical_plan::{
 };
 use datafusion::datasource::table_schema::TableSchema;
 use datafusion::physical_expr::expressions::Column;
-use datafusion::physical_expr::projection::ProjectionExprs;
+use datafusion::physical_expr::projection::{ProjectionExpr, ProjectionExprs};
 use datafusion::physical_expr::utils::collect_columns;
 use datafusion::physical_expr::{EquivalenceProperties, conjunction_opt, split_conjunction};
 use datafusion::physical_expr_adapter::replace_columns_with_literals;
@@ -25,6 +25,7 @@ use datafusion::physical_plan::metrics::{Count, ExecutionPlanMetricsSet};
 use futures::future::{self, BoxFuture};
 use futures::{FutureExt, StreamExt, TryStreamExt, stream};
 use object_store::ObjectStore;
+use parquet::arrow::RowNumber;
 use parquet::arrow::arrow_reader::ArrowReaderOptions;
 use parquet::arrow::async_reader::AsyncFileReader;
 use parquet::errors::Result as ParquetResult;
@@ -32,12 +33,14 @@ use parquet::file::metadata::{PageIndexPolicy, ParquetMetaData};
 use stepwell_connector::nodes::Batches;
 use stepwell_spark_core::types;
 
-use super::calendar::Calendars;
 use super::convert::{convert, wanted_part};
 use super::private_fields;
-use super::schema::{FOOTER_SIZE_HINT, decoding_error, is_readable};
+use super::schema::{FOOTER_SIZE_HINT, decoding_error};
 use super::source::SparkParquetSource;
 use super::stored::StoredFile;
+use crate::formats::calendar::Calendars;
+use crate::formats::evolution::is_readable;
+use crate::input::metadata;
 use stepwell_error::Context;
 
 pub(super) struct Opener(Arc<PartitionScan>);
@@ -140,18 +143,22 @@ impl PartitionScan {
                 as_stored.insert(field.name().as_str());
             }
         }
+        let (projection, row_number) = self.with_row_number();
         let table = TableSchema::builder(Arc::new(Schema::new(fields)))
             .with_table_partition_cols(table.table_partition_cols().clone())
+            .with_virtual_columns(Vec::from_iter(row_number))
             .build();
         let properties = EquivalenceProperties::new(Arc::clone(table.table_schema()));
         let mut source =
             ParquetSource::new(table).with_table_parquet_options(self.source.plain()?.table_parquet_options().clone());
 
         let filter = self.source.filter();
+        let row_index = metadata::row_index();
+        let may_prune = |column: &Column| !as_stored.contains(column.name()) && column.name() != row_index.name();
         let conditions = filter
             .iter()
             .flat_map(split_conjunction)
-            .filter(|condition| collect_columns(condition).iter().all(|column| !as_stored.contains(column.name())));
+            .filter(|condition| collect_columns(condition).iter().all(may_prune));
         let mut footer = Arc::clone(&stored.metadata);
         if let Some(predicate) = conjunction_opt(conditions.cloned()) {
             footer = stored.footer_for(&predicate)?;
@@ -160,10 +167,25 @@ impl PartitionScan {
         let readers = WithFooter { inner: Arc::clone(&self.readers), footer };
         let mut source: Arc<dyn FileSource> = Arc::new(source.with_parquet_file_reader_factory(Arc::new(readers)));
 
-        let projected = source.try_pushdown_projection(&self.projection)?;
+        let projected = source.try_pushdown_projection(&projection)?;
         source = projected.ok_or_else(|| internal_datafusion_err!("a Parquet scan refused its columns"))?;
         source = source.try_pushdown_sort(&self.source.preferred_order, &properties)?.into_inner().unwrap_or(source);
         Ok(source.with_batch_size(self.source.batch_size))
+    }
+
+    /// The scan's columns with the reader's own count of rows in the place of the row index, and that count's field.
+    fn with_row_number(&self) -> (ProjectionExprs, Option<Field>) {
+        const NAME: &str = "__stepwell_row_number";
+        let (row_index, position) = (metadata::row_index(), self.source.table_schema().table_schema().fields().len());
+        let mut columns: Vec<ProjectionExpr> = self.projection.iter().cloned().collect();
+        let mut field = None;
+        for column in &mut columns {
+            if column.expr.downcast_ref::<Column>().is_some_and(|column| column.name() == row_index.name()) {
+                column.expr = Arc::new(Column::new(NAME, position));
+                field = Some(Field::new(NAME, types::LONG, true).with_extension_type(RowNumber));
+            }
+        }
+        (ProjectionExprs::new(columns), field)
     }
 
     fn convert(&self, batch: &RecordBatch, calendars: Calendars) -> Result<RecordBatch> {

@@ -11,7 +11,8 @@ use parquet::schema::types::{SchemaDescriptor, Type, TypePtr};
 use serde_json::Value;
 use stepwell_spark_core::types;
 
-use super::calendar::{Calendars, RebaseModes};
+use super::calendar::RebaseModes;
+use crate::formats::calendar::Calendars;
 
 /// The footer's key for the schema that Spark wrote, as JSON.
 pub(super) const SPARK_SCHEMA: &str = "org.apache.spark.sql.parquet.row.metadata";

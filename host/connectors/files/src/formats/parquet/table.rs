@@ -23,9 +23,9 @@ use datafusion::physical_plan::union::UnionExec;
 use stepwell_spark_core::types;
 
 use super::calendar::RebaseModes;
-use super::convert::find_field;
-use super::schema::{Footer, ParquetOptions, footers, is_readable};
+use super::schema::{Footer, ParquetOptions, footers};
 use super::source::{ScanSettings, SparkParquetSource};
+use crate::formats::evolution::{find_field, is_readable};
 use crate::input::{Columns, InputFile};
 use crate::store::StoreSettings;
 use stepwell_error::{Context, Result, bail};
@@ -77,7 +77,7 @@ impl ParquetTable {
     ) -> EngineResult<Arc<dyn ExecutionPlan>> {
         let format = ParquetFormat::new().with_options(session.default_table_options().parquet);
         let schema =
-            TableSchema::builder(kind.schema).with_table_partition_cols(self.columns.partitions.clone()).build();
+            TableSchema::builder(kind.schema).with_table_partition_cols(self.columns.constants_for(sources)).build();
         let each = kind.files.iter().filter_map(|file| file.statistics.as_deref());
         let statistics = Statistics::try_merge_iter(each, schema.table_schema())?;
         let share = kind.files.len().div_ceil(session.config().target_partitions().max(1));
@@ -116,12 +116,13 @@ impl TableProvider for ParquetTable {
         limit: Option<usize>,
     ) -> EngineResult<Arc<dyn ExecutionPlan>> {
         let (files, sources) = (self.columns.prune(&self.files, filters, session)?, self.columns.project(projection));
+        let constants = self.columns.constants_for(&sources);
         let mut kinds: Vec<Kind> = Vec::new();
         for footer in footers(files, &self.rebase_modes, Some(Arc::clone(session.runtime_env()))).await? {
             let (store, schema) = (footer.file.location.store_url()?, self.spelling(&footer, &sources)?);
             let statistics = footer.stored.statistics(&schema).cannot("read", &footer.file.location)?;
             let file = PartitionedFile::new_from_meta(footer.object.clone())
-                .with_partition_values(footer.file.partition_values(&self.columns.partitions, self.columns.zone)?)
+                .with_partition_values(footer.file.partition_values(&constants, self.columns.zone)?)
                 .with_statistics(Arc::new(statistics));
             match kinds.iter_mut().find(|kind| kind.store == store && kind.schema == schema) {
                 Some(kind) => kind.files.push(file),

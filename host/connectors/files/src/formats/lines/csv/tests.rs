@@ -47,7 +47,8 @@ fn read(text: &[u8], options: &[(&str, &str)], partitions: usize, path: Path) ->
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, text).unwrap();
     let location = Location::Local(file.path().to_owned());
-    let files = [InputFile { meta: location.stat().unwrap().unwrap(), location, partition: Vec::new() }];
+    let files =
+        [InputFile { meta: location.stat().unwrap().unwrap(), location, url: String::new(), partition: Vec::new() }];
 
     let settings = Arc::new(BTreeMap::from([("spark.sql.files.openCostInBytes".to_owned(), "1".to_owned())]));
     let given: Vec<_> =

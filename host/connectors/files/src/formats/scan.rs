@@ -1,10 +1,10 @@
-//! The table and the plan node for CSV, JSON and text files.
+//! The table and the plan node for every format but Parquet: each partition reads its pieces of files in turn.
 
 use std::sync::Arc;
 use std::{fmt, mem};
 
 use arrow::array::{RecordBatch, RecordBatchOptions};
-use arrow::datatypes::{Schema, SchemaRef};
+use arrow::datatypes::{Fields, Schema, SchemaRef};
 use async_trait::async_trait;
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::stats::Precision;
@@ -19,35 +19,63 @@ use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType, Sched
 use datafusion::physical_plan::statistics::StatisticsArgs;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, Partitioning, PlanProperties};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+use stepwell_connector::Table;
 use stepwell_spark_core::Zone;
 
-use super::reader::Reader;
-use crate::input::{Columns, InputFile, Piece, ProblemCounts, Report, Rows, Splitter, Warned};
+use crate::input::{Columns, Encoding, InputFile, Piece, ProblemCounts, Report, Rows, Splitter, Warned};
 use crate::threads::{blocking, in_plan};
-use stepwell_error::Result;
+use stepwell_error::{Context, Result};
 
-/// Guides the estimate of a scan's rows, which picks the sides of joins.
+/// The usual size of a value as text.
 const BYTES_PER_VALUE: usize = 10;
 
+/// A format's reader with its settled options. It travels in plans.
+pub(super) trait PieceReader: fmt::Debug + Clone + Send + Sync + Serialize + DeserializeOwned + 'static {
+    /// Guides the estimate of a scan's rows, which picks the sides of joins.
+    const STORED_BYTES_PER_VALUE: usize = BYTES_PER_VALUE;
+
+    fn name(&self) -> &'static str;
+
+    /// For the line numbers in warnings about text.
+    fn encoding(&self) -> Encoding {
+        Encoding::default()
+    }
+
+    /// A place at or after `offset` where the file can be cut into pieces.
+    fn cut(&self, file: &InputFile, offset: u64) -> Result<Option<u64>>;
+
+    /// Batches hold the `wanted` ones among `fields`, in that order.
+    fn open(
+        &self,
+        piece: &Piece,
+        fields: &Fields,
+        wanted: &[usize],
+        problems: &mut ProblemCounts,
+    ) -> Result<Box<dyn Rows>>;
+}
+
 #[derive(Debug)]
-pub(super) struct TextTable {
+pub(super) struct FileTable<R> {
     source: String,
-    format: Reader,
+    format: R,
     files: Vec<InputFile>,
     columns: Columns,
     splitter: Splitter,
     warned: Warned,
 }
 
-impl TextTable {
-    pub fn new(source: String, format: Reader, files: Vec<InputFile>, columns: Columns, splitter: Splitter) -> Self {
-        Self { source, format, files, columns, splitter, warned: Warned::default() }
+impl<R: PieceReader> FileTable<R> {
+    pub fn table(source: String, format: R, files: Vec<InputFile>, columns: Columns, splitter: Splitter) -> Table {
+        let table =
+            Self { source, format, files, columns: columns.with_metadata(), splitter, warned: Warned::default() };
+        Table::of_files(Arc::new(table), false)
     }
 }
 
 #[async_trait]
-impl TableProvider for TextTable {
+impl<R: PieceReader> TableProvider for FileTable<R> {
     fn schema(&self) -> SchemaRef {
         Arc::clone(&self.columns.schema)
     }
@@ -76,13 +104,14 @@ impl TableProvider for TextTable {
         let (format, splitter, partitions) = (self.format.clone(), self.splitter, session.config().target_partitions());
         let groups =
             blocking(move || splitter.split(&files, partitions, |file, offset| format.cut(file, offset))).await?;
+        let sources = self.columns.project(projection);
         let scan = Scan {
             source: self.source.clone(),
             format: self.format.clone(),
             data: Arc::new(Schema::new(self.columns.data.clone())),
-            partitions: Arc::new(Schema::new(self.columns.partitions.clone())),
+            partitions: Arc::new(Schema::new(self.columns.constants_for(&sources))),
             schema: datafusion::common::project_schema(&self.columns.schema, projection)?,
-            sources: self.columns.project(projection),
+            sources,
             zone: self.columns.zone.id(),
             groups,
         };
@@ -92,9 +121,9 @@ impl TableProvider for TextTable {
 
 /// All that any process needs to run any partition of a scan.
 #[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct Scan {
+pub(super) struct Scan<R> {
     source: String,
-    format: Reader,
+    format: R,
     #[serde(with = "stepwell_connector::wire::schema")]
     data: SchemaRef,
     #[serde(with = "stepwell_connector::wire::schema")]
@@ -108,26 +137,36 @@ pub(crate) struct Scan {
 }
 
 #[derive(Debug)]
-pub(crate) struct ScanExec {
-    pub scan: Arc<Scan>,
+pub(super) struct ScanExec<R> {
+    pub scan: Arc<Scan<R>>,
     report: Arc<Report>,
     properties: Arc<PlanProperties>,
 }
 
-impl ScanExec {
-    pub fn new(scan: Arc<Scan>, warned: Warned) -> Self {
+impl<R: PieceReader> ScanExec<R> {
+    pub fn new(scan: Arc<Scan<R>>, warned: Warned) -> Self {
         let properties = PlanProperties::new(
             EquivalenceProperties::new(Arc::clone(&scan.schema)),
             Partitioning::UnknownPartitioning(scan.groups.len()),
             EmissionType::Incremental,
             Boundedness::Bounded,
         );
-        let report = Arc::new(Report::new(&scan.source, scan.format.encoding(), warned, scan.groups.len()));
+        let report = Arc::new(Report::new(&scan.source, &scan.format.encoding(), warned, scan.groups.len()));
         Self { scan, report, properties: Arc::new(properties.with_scheduling_type(SchedulingType::Cooperative)) }
+    }
+
+    /// `None` if `node` is not a scan of this format.
+    pub fn encode(node: &dyn ExecutionPlan) -> Option<serde_json::Result<String>> {
+        node.downcast_ref::<Self>().map(|exec| serde_json::to_string(&exec.scan))
+    }
+
+    pub fn decode(json: &str) -> Result<Arc<dyn ExecutionPlan>> {
+        let scan = serde_json::from_str(json).cannot("decode", "a scan of files")?;
+        Ok(Arc::new(Self::new(scan, Warned::default())))
     }
 }
 
-impl DisplayAs for ScanExec {
+impl<R: PieceReader> DisplayAs for ScanExec<R> {
     fn fmt_as(&self, _: DisplayFormatType, f: &mut fmt::Formatter) -> fmt::Result {
         let Scan { source, format, schema, groups, .. } = &*self.scan;
         let columns = schema.fields().iter().map(|field| field.name().as_str()).collect::<Vec<_>>().join(", ");
@@ -135,7 +174,7 @@ impl DisplayAs for ScanExec {
     }
 }
 
-impl ExecutionPlan for ScanExec {
+impl<R: PieceReader> ExecutionPlan for ScanExec<R> {
     fn name(&self) -> &str {
         "ScanFilesExec"
     }
@@ -164,7 +203,7 @@ impl ExecutionPlan for ScanExec {
             self.scan.groups.iter().enumerate().filter(|(index, _)| args.partition().is_none_or(|one| one == *index));
         let pieces = groups.flat_map(|(_, group)| group);
         let bytes: u64 = pieces.map(|piece| piece.end.min(piece.file.meta.size) - piece.start).sum();
-        let rows = (bytes as usize).div_ceil(BYTES_PER_VALUE * self.scan.data.fields().len().max(1));
+        let rows = (bytes as usize).div_ceil(R::STORED_BYTES_PER_VALUE * self.scan.data.fields().len().max(1));
         let size = rows * (16 + BYTES_PER_VALUE) * self.scan.sources.len();
         let statistics = Statistics::new_unknown(&self.scan.schema).with_num_rows(Precision::Inexact(rows));
         Ok(Arc::new(statistics.with_total_byte_size(Precision::Inexact(size))))
@@ -187,8 +226,8 @@ impl ExecutionPlan for ScanExec {
     }
 }
 
-struct PartitionReader {
-    scan: Arc<Scan>,
+struct PartitionReader<R: PieceReader> {
+    scan: Arc<Scan<R>>,
     report: Arc<Report>,
     batch_size: usize,
     partition: usize,
@@ -198,7 +237,7 @@ struct PartitionReader {
     problems: ProblemCounts,
 }
 
-impl PartitionReader {
+impl<R: PieceReader> PartitionReader<R> {
     fn next(&mut self) -> Result<Option<RecordBatch>> {
         let scan = Arc::clone(&self.scan);
         while let Some(piece) = scan.groups[self.partition].get(self.piece) {
@@ -228,13 +267,13 @@ impl PartitionReader {
     }
 }
 
-impl Drop for PartitionReader {
+impl<R: PieceReader> Drop for PartitionReader<R> {
     fn drop(&mut self) {
         self.close_piece();
     }
 }
 
-impl Scan {
+impl<R> Scan<R> {
     /// Puts the folders' values among the columns that were read.
     fn assemble(&self, batch: &RecordBatch, folders: &[ScalarValue]) -> Result<RecordBatch> {
         let (mut read, mut columns) = (batch.columns().iter().cloned(), Vec::new());
