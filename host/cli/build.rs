@@ -9,8 +9,8 @@ use std::process::Command;
 use std::{env, fs};
 
 const TARGET: &str = "wasm32-wasip2";
-/// The packages that a Cargo feature of the same name can leave out. They take most of the guests' build.
-const OPTIONAL: [&str; 2] = ["javascript", "scala"];
+/// The packages that a Cargo feature of the same name can leave out. The scripts take most of the guests' build.
+const OPTIONAL: [&str; 3] = ["delta", "javascript", "scala"];
 /// Left in `sdk/` by its languages' tools.
 const GENERATED: [&str; 3] = ["target", "node_modules", "__pycache__"];
 

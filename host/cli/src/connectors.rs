@@ -5,6 +5,8 @@ use stepwell_connector::Registry;
 pub fn registry() -> Registry {
     let mut registry = Registry::default();
     registry.add(stepwell_files::FileConnector);
+    #[cfg(feature = "delta")]
+    registry.add(stepwell_delta::DeltaConnector::default());
     #[cfg(feature = "mongodb")]
     registry.add(stepwell_mongodb::MongoConnector::default());
     registry

@@ -47,6 +47,10 @@ impl Format {
     /// Also looks inside a local folder, and takes an S3 prefix for Parquet, as Spark does.
     pub fn of_input(path: &str) -> Option<Self> {
         let is_bare_prefix = path.contains("://") && Path::new(path).extension().is_none();
+        // Read as plain Parquet, a Delta table would give the rows of all its versions.
+        if Path::new(path).join("_delta_log").is_dir() {
+            return Some(Self::named("delta"));
+        }
         Self::by_extension(path)
             .or_else(|| Self::of_folder(Path::new(path), MOST_LEVELS))
             .or_else(|| is_bare_prefix.then(|| Self::named("parquet")))

@@ -14,7 +14,6 @@ const UNSUPPORTED: &[&str] = &[
     "ApiSteps",
     "BigQuerySteps",
     "CatalogSteps",
-    "DeltaLakeSteps",
     "GCSSteps",
     "HiveSteps",
     "JDBCSteps",

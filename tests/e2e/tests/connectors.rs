@@ -46,6 +46,12 @@ fn mongodb_server() -> Store {
     Store { options, _server: Box::new(server), ..folder("mongodb") }
 }
 
+/// The tests overwrite a table with other columns.
+fn delta(mut store: Store) -> Store {
+    store.options["overwriteSchema"] = json!(true);
+    Store { format: "delta", ..store }
+}
+
 macro_rules! contract {
     ($($test:ident: $store:expr,)*) => {$(
         #[test]
@@ -67,6 +73,8 @@ contract! {
     avro: folder("avro"),
     orc: folder("orc"),
     orc_on_s3: Store { format: "orc", ..bucket() },
+    delta_in_a_folder: delta(folder("delta")),
+    delta_on_s3: delta(bucket()),
     mongodb_in_a_folder: mongodb_folder(),
     mongodb: mongodb_server(),
 }

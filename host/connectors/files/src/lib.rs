@@ -6,7 +6,7 @@
 //! ```
 //!
 //! There are two smaller seams, `format::FileFormat` and `store::Store`. Each module imports only from those after it:
-//! `connector`, `codec`, `read`, `write`, `manage`, `formats`, `format`, `input`, `store`.
+//! `connector`, `codec`, `read`, `write`, `table_folder`, `manage`, `formats`, `format`, `input`, `store`.
 //!
 //! Every path passes the caller's `Access` here, with its links resolved, before anything is read or written.
 //! Plans hold only resolved locations and plain data, so they can be sent to other processes.
@@ -31,6 +31,7 @@ mod input;
 mod manage;
 mod read;
 mod store;
+mod table_folder;
 #[cfg(test)]
 mod tests;
 mod threads;
@@ -40,6 +41,8 @@ use std::sync::Arc;
 
 pub use connector::FileConnector;
 pub use manage::{Entry, FileWriter};
+pub use table_folder::{DataFile, ParquetReader, TableFolder};
+pub use write::{ParquetWriter, WrittenFile};
 
 /// The entry point. Cheap to make and to clone.
 #[derive(Clone, Default)]

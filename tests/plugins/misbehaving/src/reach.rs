@@ -33,6 +33,7 @@ fn try_reach(way: &str, target: &str) -> Result<Json> {
         }
         "read-frame" => json!(session::read("csv", &[target], None, &[])?.count()?),
         "write-frame" => json!(session::sql("select 1 as n", &[])?.write(&destination("json", Some(target), &[]))?),
+        "write-delta" => json!(session::sql("select 1 as n", &[])?.write(&destination("delta", Some(target), &[]))?),
         "write-mongo" => {
             let options = [("uri", target), ("collection", "c")];
             json!(session::sql("select 1 as n", &[])?.write(&destination("mongodb", None, &options))?)

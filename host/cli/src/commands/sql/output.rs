@@ -46,7 +46,8 @@ impl<'a> Output<'a> {
         if !options.overwrite && Path::new(path).exists() {
             return Err(Exit::invalid(format!("{path} already exists; --overwrite replaces it")));
         }
-        let is_one_file = has_extension && !path.contains("://") && !Path::new(path).is_dir();
+        let is_folder = format.name == "delta" || path.contains("://") || Path::new(path).is_dir();
+        let is_one_file = has_extension && !is_folder;
         Ok(Some(Self { path, format, is_one_file, overwrite: options.overwrite }))
     }
 

@@ -13,7 +13,7 @@ mod julian;
 mod lines;
 #[cfg(feature = "orc")]
 mod orc;
-mod parquet;
+pub(crate) mod parquet;
 mod scan;
 mod values;
 

@@ -17,7 +17,7 @@ fn field(name: &str, data_type: DataType) -> FieldRef {
 }
 
 /// The columns that every format has.
-pub(super) fn fields() -> [FieldRef; 7] {
+pub(crate) fn fields() -> [FieldRef; 7] {
     [
         field("input_file_name", types::STRING),
         field("file_path", types::STRING),

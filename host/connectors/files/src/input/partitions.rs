@@ -20,7 +20,7 @@ use stepwell_error::{Result, bail};
 pub(crate) const NULL_PARTITION: &str = "__HIVE_DEFAULT_PARTITION__";
 
 /// The `name=value` folders at the end of a path.
-pub(super) fn of_folders(path: &str) -> Vec<(String, Option<String>)> {
+pub(crate) fn of_folders(path: &str) -> Vec<(String, Option<String>)> {
     let unescape = |text| percent_decode_str(text).decode_utf8_lossy().into_owned();
     let pairs = path.rsplit('/').map_while(|folder| folder.split_once('=').filter(|(name, _)| !name.is_empty()));
     let mut pairs: Vec<_> =

@@ -4,6 +4,7 @@
 //! Grants, globs, formats and save modes are the same for all stores.
 
 mod commit;
+mod ledger;
 mod local;
 mod object_stores;
 mod parallel;
@@ -19,6 +20,7 @@ use stepwell_connector::journal::Entry;
 use stepwell_connector::{Access, Right};
 
 pub(crate) use self::commit::{Commit, NewFile, Outcome, Replace, Staging};
+use self::ledger::Ledger;
 pub(crate) use self::object_stores::{StoreSettings, object_store};
 pub(crate) use self::s3::S3Options;
 use stepwell_error::{Context, Result, bail};

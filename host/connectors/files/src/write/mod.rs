@@ -2,6 +2,7 @@
 
 mod encoder;
 mod folders;
+mod in_place;
 mod node;
 mod task;
 
@@ -14,6 +15,7 @@ use serde::{Deserialize, Serialize};
 use stepwell_spark_core::types;
 
 use self::encoder::NamedEncoder;
+pub use self::in_place::{ParquetWriter, WrittenFile};
 pub(crate) use self::node::WriteFilesExec;
 pub(crate) use self::task::WriteTask;
 use crate::input::{check_distinct, same_name};
@@ -100,15 +102,7 @@ impl Files {
         let replace = what_to_replace(mode, !keys.is_empty(), &mut options)?;
         let marks_success =
             options.hadoop(MARK_SUCCESS).last().is_none_or(|(_, value, _)| !value.eq_ignore_ascii_case("false"));
-        let max_rows = match options.number::<i64>("maxRecordsPerFile")? {
-            Some(rows) => rows,
-            None => options
-                .setting("spark.sql.files.maxRecordsPerFile")
-                .unwrap_or("0")
-                .parse()
-                .cannot("use", "spark.sql.files.maxRecordsPerFile")?,
-        };
-        let max_rows = u64::try_from(max_rows).ok().filter(|rows| *rows > 0).unwrap_or(u64::MAX);
+        let max_rows = max_rows(&mut options)?;
         let zone = options.time_zone();
         let encoder = format.encoder(schema.project(&data)?.fields(), &mut options).cannot("write", &target)?;
         let encoder = NamedEncoder { format: format.names().name, encoder };
@@ -116,11 +110,44 @@ impl Files {
 
         blocking(move || {
             let Some(staging) = prepare(&target, replace)? else { return Ok(None) };
-            let task = WriteTask { target, staging: staging.folder(), encoder, schema, keys, data, max_rows, zone };
+            let task = WriteTask {
+                target,
+                staging: staging.folder(),
+                in_place_mark: None,
+                encoder,
+                schema,
+                keys,
+                data,
+                max_rows,
+                zone,
+            };
             Ok(Some(FileWrite { path, task: Arc::new(task), staging, mode, replace, marks_success }))
         })
         .await
     }
+}
+
+/// The most rows in one file.
+fn max_rows(options: &mut Options) -> Result<u64> {
+    let max_rows = match options.number::<i64>("maxRecordsPerFile")? {
+        Some(rows) => rows,
+        None => options
+            .setting("spark.sql.files.maxRecordsPerFile")
+            .unwrap_or("0")
+            .parse()
+            .cannot("use", "spark.sql.files.maxRecordsPerFile")?,
+    };
+    Ok(u64::try_from(max_rows).ok().filter(|rows| *rows > 0).unwrap_or(u64::MAX))
+}
+
+fn read_receipts(receipts: &[RecordBatch]) -> Result<Vec<StagedFile>> {
+    let mut files = Vec::new();
+    for column in receipts.iter().flat_map(RecordBatch::columns) {
+        for receipt in types::conform(column, &types::STRING)?.as_string_view().iter().flatten() {
+            files.push(serde_json::from_str(receipt).cannot("read", "a receipt")?);
+        }
+    }
+    Ok(files)
 }
 
 fn partition_columns(fields: &Fields, names: &[String]) -> Result<Vec<usize>> {
@@ -199,12 +226,7 @@ impl PendingWrite for FileWrite {
 
 impl FileWrite {
     fn staged_files(&self, receipts: &[RecordBatch]) -> Result<Vec<StagedFile>> {
-        let mut files: Vec<StagedFile> = Vec::new();
-        for column in receipts.iter().flat_map(RecordBatch::columns) {
-            for receipt in types::conform(column, &types::STRING)?.as_string_view().iter().flatten() {
-                files.push(serde_json::from_str(receipt).cannot("commit", &self.task.target)?);
-            }
-        }
+        let files = read_receipts(receipts).cannot("commit", &self.task.target)?;
         if files.is_empty() && self.task.keys.is_empty() { self.task.write_empty_file() } else { Ok(files) }
     }
 

@@ -15,7 +15,7 @@ use stepwell_spark_core::{Zone, types};
 use super::StagedFile;
 use super::encoder::{NamedEncoder, OpenFile};
 use super::folders::Backlog;
-use crate::store::Location;
+use crate::store::{Location, Output};
 use crate::threads::in_plan;
 use stepwell_error::{Context, Result, bail};
 
@@ -28,6 +28,8 @@ const MAX_OBJECT_BYTES: u64 = 4 << 30;
 pub(crate) struct WriteTask {
     pub target: Location,
     pub(super) staging: Location,
+    /// Set if files go straight to their partition folders, under names that hold this mark.
+    pub(super) in_place_mark: Option<String>,
     pub(super) encoder: NamedEncoder,
     #[serde(with = "stepwell_connector::wire::schema")]
     pub(super) schema: SchemaRef,
@@ -109,14 +111,27 @@ impl<'a> Attempt<'a> {
         Self { task, partition, open: HashMap::new(), files: Vec::new() }
     }
 
-    fn start(&mut self, folder: &str, sample: &RecordBatch) -> io::Result<(usize, OpenFile)> {
-        let staged = format!("part-{}", uuid::Uuid::new_v4().simple());
+    /// Starts a file under a name that no other attempt uses, and gives its path in the staging folder.
+    fn create(&self, folder: &str) -> io::Result<(String, Box<dyn Output>)> {
+        let unique = uuid::Uuid::new_v4().simple();
+        if let Some(mark) = &self.task.in_place_mark {
+            let (slash, extension) = (if folder.is_empty() { "" } else { "/" }, self.task.encoder.encoder.extension()?);
+            let (partition, count) = (self.partition, self.files.len());
+            let path = format!("{folder}{slash}part-{partition:05}-{mark}-c{count:05}-{unique}{extension}");
+            return self.task.staging.ledger()?.create(&path).map(|output| (path, output));
+        }
+        let staged = format!("part-{unique}");
         let output = self.task.staging.join(&staged).create().map_err(|error| match error.kind() {
             io::ErrorKind::NotFound => {
                 io::Error::other("its staging folder is gone, or this machine does not share it")
             }
             _ => error,
         })?;
+        Ok((staged, output))
+    }
+
+    fn start(&mut self, folder: &str, sample: &RecordBatch) -> io::Result<(usize, OpenFile)> {
+        let (staged, output) = self.create(folder)?;
         let file = self.task.encoder.start(output, sample)?;
         self.files.push(StagedFile { staged, folder: folder.to_owned(), partition: self.partition, rows: 0 });
         Ok((self.files.len() - 1, file))

@@ -29,8 +29,8 @@ enum Bounds {
 }
 
 impl StoredFile {
-    /// The optimiser answers `min`, `max` and `count` from these, so a column has them only if they are exact.
-    pub fn statistics(&self, schema: &SchemaRef) -> Result<Statistics> {
+    /// A column has statistics only if all its values lie within their bounds.
+    pub fn true_statistics(&self, schema: &SchemaRef) -> Result<Statistics> {
         let mut doubted = HashSet::new();
         for (leaf, chunk) in self.metadata.row_groups().iter().flat_map(|group| group.columns().iter().enumerate()) {
             if self.bounds(leaf, chunk) != Bounds::True || lacks_bounds(chunk) {
@@ -39,13 +39,24 @@ impl StoredFile {
         }
         let mut statistics = DFParquetMetadata::statistics_from_parquet_metadata(&self.metadata, schema)?;
         for (column, field) in statistics.column_statistics.iter_mut().zip(schema.fields()) {
+            if doubted.contains(field.name().as_str()) {
+                *column = ColumnStatistics::new_unknown();
+            }
+        }
+        Ok(statistics)
+    }
+
+    /// The optimiser answers `min`, `max` and `count` from these, so a column has them only if they are exact.
+    pub fn statistics(&self, schema: &SchemaRef) -> Result<Statistics> {
+        let mut statistics = self.true_statistics(schema)?;
+        for (column, field) in statistics.column_statistics.iter_mut().zip(schema.fields()) {
             let is_read_as_stored = match (self.schema.field_with_name(field.name()), field.data_type()) {
                 // A bound of zero has the sign that makes it widest, whichever the column holds.
                 (Err(_), _) | (_, DataType::Float32 | DataType::Float64) => false,
                 (Ok(stored), DataType::Utf8View) if *stored.data_type() == DataType::Utf8 => true,
                 (Ok(stored), wanted) => stored.data_type() == wanted && !wanted.is_nested(),
             };
-            if !is_read_as_stored || doubted.contains(field.name().as_str()) {
+            if !is_read_as_stored {
                 *column = ColumnStatistics::new_unknown();
             }
         }

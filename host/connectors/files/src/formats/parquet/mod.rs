@@ -28,9 +28,9 @@ use stepwell_connector::{FormatNames, Options, Table};
 use stepwell_error::{Context, Result, bail};
 
 use self::encode::ParquetEncoder;
-use self::schema::ParquetOptions;
+pub(crate) use self::schema::{ParquetOptions, statistics};
 use self::source::{ScanSettings, ShippedScan, SparkParquetSource};
-use self::table::ParquetTable;
+pub(crate) use self::table::ParquetTable;
 use crate::format::{Encoder, FileFormat, FormatReader, Listed};
 use crate::input::{Columns, metadata};
 

@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use arrow::datatypes::{DataType, Fields};
+use arrow::datatypes::{DataType, Fields, SchemaRef};
 use arrow::error::ArrowError;
+use datafusion::common::Statistics;
 use datafusion::datasource::physical_plan::parquet::metadata::DFParquetMetadata;
 use datafusion::error::DataFusionError;
 use datafusion::execution::runtime_env::RuntimeEnv;
@@ -25,6 +26,7 @@ use stepwell_error::{Context, Error, Result, bail};
 const PARALLEL_FOOTERS: usize = 32;
 pub(super) const FOOTER_SIZE_HINT: usize = 64 << 10;
 
+#[derive(Clone)]
 pub(crate) struct ParquetOptions {
     merges_schemas: bool,
     binary_as_string: bool,
@@ -77,6 +79,13 @@ pub(super) async fn footers(
 ) -> Result<Vec<Footer>> {
     let fetches = stream::iter(files).map(|file| footer(file, modes.clone(), runtime.clone()));
     fetches.buffered(PARALLEL_FOOTERS).try_collect().await
+}
+
+/// What the footer of a file that we wrote says of its columns, which are those of `schema`.
+pub(crate) async fn statistics(file: InputFile, schema: &SchemaRef) -> Result<Statistics> {
+    let modes = RebaseModes::new(&mut Options::new(&[], &Default::default()))?;
+    let Footer { file, stored, .. } = footer(file, modes, None).await?;
+    stored.true_statistics(schema).cannot("read", &file.location)
 }
 
 async fn footer(file: InputFile, modes: RebaseModes, runtime: Option<Arc<RuntimeEnv>>) -> Result<Footer> {

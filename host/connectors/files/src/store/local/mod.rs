@@ -1,6 +1,7 @@
 //! The local file system.
 
 mod disk;
+mod ledger;
 mod publish;
 mod staging;
 

@@ -83,6 +83,11 @@ impl Client {
     }
 
     pub fn list(&self, prefix: &str, depth: Depth) -> io::Result<Vec<Found>> {
+        self.list_after(prefix, depth, None)
+    }
+
+    /// Leaves out the keys up to and including `start`.
+    pub fn list_after(&self, prefix: &str, depth: Depth, start: Option<&str>) -> io::Result<Vec<Found>> {
         let (mut all, mut token) = (Vec::new(), None::<String>);
         loop {
             // XML cannot hold every character that a key can.
@@ -95,6 +100,8 @@ impl Client {
             }
             if let Some(token) = &token {
                 request = request.query("continuation-token", token);
+            } else if let Some(start) = start {
+                request = request.query("start-after", start);
             }
             let (page, next) = self.send(&request, read_page)?;
             all.extend(page);

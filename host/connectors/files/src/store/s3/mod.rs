@@ -10,6 +10,7 @@ mod api;
 mod bucket;
 mod client;
 mod credentials;
+mod ledger;
 mod mask;
 mod multipart;
 mod reader;
