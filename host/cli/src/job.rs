@@ -3,7 +3,6 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use stepwell_files::Files;
 use stepwell_flow::{Application, Credentials, Diagnostic, Observer, Outcome, Settings};
 use stepwell_frames::{Caller, Session, watchdog};
 use stepwell_sandbox::{FrameObserver, Host, Kernels, Providers};
@@ -75,7 +74,7 @@ impl Job {
         let threads = master.threads();
         let (engine, guests) = (Engine::start(threads)?, config::runtime()?);
         let packages = config::packages(&guests, &options.sandbox, &home)?;
-        let (kernels, files) = (Kernels::new(guests.clone()), Files::new(spark_conf.clone()));
+        let kernels = Kernels::new(guests.clone());
         watchdog::watch_memory(options.compute.memory_limit, |runaway| Exit::at_once(&runaway.message));
         let session_settings = stepwell_frames::Settings {
             threads: threads.map(Into::into),
@@ -96,7 +95,7 @@ impl Job {
             },
         )?;
 
-        let providers = Providers { session: session.clone(), files, runtime, kernels, frame_observer, is_rehearsal };
+        let providers = Providers { session: session.clone(), runtime, kernels, frame_observer, is_rehearsal };
         let host = Host::new(packages, providers).map_err(Exit::invalid);
         let host = host.inspect_err(|_| session.close())?;
         Ok(Self { application, host, session, engine, warnings: 0, settings, master })

@@ -9,7 +9,7 @@ use crate::mapping::{Alternative, Mapper, Parameter, ParameterType, Template};
 use crate::model::{Name, Step};
 use crate::{Diagnostic, Map, ParameterInfo, StepInfo, Steps, Value};
 
-/// Metalus's steps that have no counterpart here, by object, or by object and function.
+/// Metalus's steps that have no counterpart here, by object.
 const UNSUPPORTED: &[&str] = &[
     "ApiSteps",
     "BigQuerySteps",
@@ -20,11 +20,6 @@ const UNSUPPORTED: &[&str] = &[
     "KafkaSteps",
     "KinesisSteps",
     "PubSubSteps",
-    "SFTPSteps",
-    "SparkConfigurationSteps",
-    "S3Steps.createFileManager",
-    "S3Steps.createFileManagerWithClient",
-    "S3Steps.setupS3Authentication",
 ];
 
 type FunctionAndPackage = (Arc<str>, Option<String>);
@@ -82,7 +77,7 @@ impl<'a> Catalog<'a> {
 }
 
 pub(crate) fn is_unsupported(name: &str) -> bool {
-    UNSUPPORTED.contains(&name) || name.split_once('.').is_some_and(|(object, _)| UNSUPPORTED.contains(&object))
+    name.split_once('.').is_some_and(|(object, _)| UNSUPPORTED.contains(&object))
 }
 
 /// As in Metalus, arguments that the function does not take are dropped.

@@ -5,13 +5,14 @@ use std::fmt;
 use std::path::Path;
 
 use crate::load::parse_json;
-use crate::{Diagnostic, Map, Source, Value};
+use crate::{Diagnostic, Map, Source, Value, aws};
 
 const VARIABLE_PREFIX: &str = "STEPWELL_CREDENTIAL_";
 const SINGLE_VALUE_CLASS: &str = "com.acxiom.pipeline.DefaultCredential";
 const USER_CLASS: &str = "com.acxiom.pipeline.UserNameCredential";
 /// Fields that say whose a credential is, and so need not be hidden.
-const PUBLIC_FIELDS: [&str; 6] = ["name", "username", "user", "region", "endpoint", "host"];
+const PUBLIC_FIELDS: [&str; 9] =
+    ["name", "username", "user", "region", "endpoint", "host", "keyFile", "awsRole", "awsAccountId"];
 
 /// Named secrets. Each is either one text, read as `%name.value`, or an object such as
 /// `{"username": "etl", "password": "..."}`. Names ignore letter case, and any punctuation matches `_`.
@@ -67,11 +68,21 @@ impl Credentials {
         if let (true, Some(name)) = (classes.contains(USER_CLASS), text("username")) {
             self.insert(&name, &fields(&[("username", "username"), ("password", "password")]));
         }
-        if classes.contains("com.acxiom.aws.") && text("accessKeyId").is_some() {
-            self.insert(
-                "AWSCredential",
-                &fields(&[("awsAccessKey", "accessKeyId"), ("awsAccessSecret", "secretAccessKey")]),
-            );
+        if let (true, Some(name)) = (classes.contains(aws::JSON_CLASS), text("credentialName")) {
+            self.insert_if_any(&name, aws::fields_of_json(parameters));
+        }
+        if classes.contains(aws::PACKAGE) {
+            for (_, name, prefix) in aws::CLASSES {
+                let fields = aws::fields(parameters, prefix);
+                // `role` and `accountId` alone are common names for other things.
+                self.insert_if_any(name, if fields.contains_key("awsAccessKey") { fields } else { Map::new() });
+            }
+        }
+    }
+
+    fn insert_if_any(&mut self, name: &str, fields: Map) {
+        if !fields.is_empty() {
+            self.0.insert(key(name), fields);
         }
     }
 
@@ -83,7 +94,8 @@ impl Credentials {
     pub fn get(&self, name: &str) -> Option<Value> {
         let fields = self.0.get(&key(name))?;
         let class = if fields.contains_key("password") { USER_CLASS } else { SINGLE_VALUE_CLASS };
-        Some(Value::object(class, [("name".into(), name.into())].into_iter().chain(fields.clone())))
+        let for_aws = if fields.contains_key("accessKeyId") { aws::fields(fields, "") } else { Map::new() };
+        Some(Value::object(class, [("name".into(), name.into())].into_iter().chain(for_aws).chain(fields.clone())))
     }
 
     /// Those that `names` mean, or all, as a map that [`Self::from_value`] reads in another process.

@@ -20,6 +20,7 @@
 //! assert!(application.graph(GraphFormat::Dot).contains("main"));
 //! ```
 
+mod aws;
 mod bind;
 mod credentials;
 mod diagnostic;

@@ -16,6 +16,11 @@ pub trait Steps: Send + Sync {
     /// Looks at a step's constant arguments, a map, before the run.
     fn check(&self, step: &StepInfo, arguments: &Value) -> Vec<Problem>;
 
+    /// Whether a plugin has the grant to set this global, whose value is then not known before the run.
+    fn lets_a_plugin_set(&self, _global: &str) -> bool {
+        false
+    }
+
     /// Runs a step on a map of arguments that is already bound to its parameters.
     ///
     /// Drop `context` before returning: while it lives, each change to the pipeline's state copies that state.

@@ -41,7 +41,8 @@ pub(crate) struct Shared {
     pub kernels: Arc<dyn KernelProvider>,
     pub unnamed_functions: AtomicUsize,
     settings: Settings,
-    spark_conf: stepwell_connector::Settings,
+    /// As connectors see it, with the Hadoop options that steps have set.
+    spark_conf: Mutex<stepwell_connector::Settings>,
 }
 
 impl Session {
@@ -79,7 +80,7 @@ impl Session {
         };
         let shared = Shared {
             engine: Arc::new(engine),
-            spark_conf: Arc::new(settings.spark_conf.iter().cloned().collect()),
+            spark_conf: Mutex::new(Arc::new(settings.spark_conf.iter().cloned().collect())),
             zone: spark.time_zone(),
             spark,
             settings,
@@ -117,6 +118,30 @@ impl Session {
             return Some(self.shared.spark.time_zone_name().to_owned());
         }
         self.shared.settings.option(name).filter(|_| Settings::is_public(name)).map(str::to_owned)
+    }
+
+    /// All options, credentials too, so it is for connectors and never for a guest.
+    pub fn spark_conf(&self) -> stepwell_connector::Settings {
+        Arc::clone(&self.shared.spark_conf.lock())
+    }
+
+    /// Sets or removes one of Hadoop's options for every later read and write. Frames that exist keep what they had.
+    pub fn set_hadoop_option(&self, caller: &Caller, name: &str, value: Option<String>) -> Result<()> {
+        // An endpoint or a host key that one step sets would get the credentials of the next.
+        if !caller.access.is_everything() {
+            let package = &caller.package;
+            bail!(Denied: "package {package} may not set {name} for other steps; give it with the one read or write");
+        }
+        let mut spark_conf = self.shared.spark_conf.lock();
+        let spark_conf = Arc::make_mut(&mut spark_conf);
+        let full_name = format!("spark.hadoop.{name}");
+        spark_conf.remove(&full_name);
+        // `sparkConf` may also give it without the prefix, which must not take out an option of Spark's own.
+        if !name.starts_with("spark.") {
+            spark_conf.remove(name);
+        }
+        spark_conf.extend(value.map(|value| (full_name, value)));
+        Ok(())
     }
 
     /// Every write that was committed, in the order in which they ended.
@@ -178,9 +203,9 @@ impl Session {
     }
 
     pub(crate) fn call_context(&self, access: Access) -> CallContext {
-        let Shared { engine, zone, spark_conf, .. } = &*self.shared;
+        let Shared { engine, zone, .. } = &*self.shared;
         let (on_cluster, cancel) = (engine.cluster.get().is_some(), engine.cancel.clone());
-        CallContext { access, settings: spark_conf.clone(), zone: *zone, on_cluster, cancel }
+        CallContext { access, settings: self.spark_conf(), zone: *zone, on_cluster, cancel }
     }
 
     /// `batches` have the types of `schema`, which are the host's own.

@@ -29,7 +29,7 @@ mod optional {
 
 pub(crate) use generated::exports::stepwell::plugin::steps;
 pub(crate) use generated::stepwell::plugin::{
-    batches, connectors, context, files, frames, http_failures, partition, values,
+    batches, connectors, context, files, frames, http_failures, partition, stores, values,
 };
 pub(crate) use generated::{Served, ServedIndices};
 pub(crate) use optional::exports::stepwell::plugin::formats;

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
 use parking_lot::Mutex;
-use stepwell_files::Files;
 use stepwell_flow::{Context, Place, Problem, Response, StepInfo, Steps, Stop, Value};
 use stepwell_frames::{Frame, ScalarFunction, Session};
 
@@ -16,7 +15,6 @@ use crate::{Kernels, Packages};
 /// What running steps work on.
 pub struct Providers {
     pub session: Session,
-    pub files: Files,
     pub runtime: tokio::runtime::Handle,
     /// The provider that `session` was made with.
     pub kernels: Arc<Kernels>,
@@ -118,6 +116,10 @@ impl Steps for Host {
                 vec![Problem { parameter: None, message, is_error: true }]
             }
         }
+    }
+
+    fn lets_a_plugin_set(&self, global: &str) -> bool {
+        self.packages.plugins.iter().any(|plugin| plugin.may_set_global(global))
     }
 
     fn run(&self, step: &StepInfo, arguments: Value, context: Context) -> Result<Response, Stop> {

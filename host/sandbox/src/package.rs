@@ -44,6 +44,10 @@ impl Package {
             .map_or_else(|| format!("the bundled package {}", self.code.name), |path| path.display().to_string())
     }
 
+    pub fn may_set_global(&self, name: &str) -> bool {
+        self.grants.check_setting_global(name).is_ok()
+    }
+
     /// Comes from the cache when it can, so a package that no step uses is never loaded.
     pub fn description(&self) -> Result<&Description, String> {
         let describe = || {

@@ -58,7 +58,7 @@ impl Permit {
 
 impl Driver {
     pub fn files(&self) -> Files {
-        Files::new(self.settings.as_ref().clone())
+        Files::new(self.settings.clone())
     }
 
     pub fn anchored(&self, path: &str) -> String {

@@ -6,6 +6,7 @@ mod checks;
 mod columns;
 mod connectors;
 mod fields;
+mod file_managers;
 mod options;
 mod scala;
 mod schema;
@@ -34,6 +35,11 @@ stepwell_sdk::package! {
         mongo::load, mongo::write,
         older::AddStaticColumn, older::AddUniqueId, older::ApplyFilter, older::GroupBy, older::Join, older::Union,
         s3::read_from_path, s3::read_from_paths, s3::register_file_systems, s3::write_to_path,
+        s3::create_file_manager, s3::create_file_manager_with_client, s3::set_up_authentication,
+        steps::sftp::create_file_manager,
+        steps::configuration::clear_job_group, steps::configuration::set_hadoop_properties,
+        steps::configuration::set_hadoop_property, steps::configuration::set_job_group,
+        steps::configuration::set_local_properties, steps::configuration::set_local_property,
         string::equals, string::list_to_string, string::matches, string::replace_all, string::replace_first,
         string::split, string::substring, string::to_lower_case, string::to_string, string::to_upper_case,
         transformation::add_column, transformation::add_columns, transformation::apply_transforms,

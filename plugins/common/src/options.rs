@@ -127,7 +127,7 @@ fn take_path(options: &mut Pairs, is_given: bool) -> Result<Option<String>> {
     Ok(path.map(|(_, path)| path))
 }
 
-fn format_name(format: Option<String>) -> String {
+pub fn format_name(format: Option<String>) -> String {
     match format.map_or_else(|| "parquet".into(), |format| format.to_lowercase()) {
         format if format == "mongo" || format.starts_with("com.mongodb.spark.sql") => "mongodb".into(),
         format => format,

@@ -44,6 +44,7 @@ pub mod partition;
 mod response;
 pub mod session;
 pub mod sql;
+pub mod stores;
 pub mod testing;
 mod value;
 mod wire;

@@ -7,6 +7,7 @@ pub mod proxy;
 pub mod rest;
 mod scratch;
 mod servers;
+mod sftp;
 
 use std::env;
 use std::path::{Path, PathBuf};
@@ -17,6 +18,7 @@ pub use cluster::{Cluster, Moment, PARTITIONS, Paused};
 pub use scratch::{Finished, Scratch};
 pub use serde_json::{Value, json};
 pub use servers::{Mongod, Moto, Process, free_port, wait_until};
+pub use sftp::SftpServer;
 
 /// The root of the checkout. Cargo starts tests in their package's folder.
 pub fn repository() -> PathBuf {

@@ -34,6 +34,13 @@ fn bucket() -> Store {
     Store { options, environment, _server: Box::new(server), ..folder("parquet") }
 }
 
+fn sftp_folder() -> Store {
+    let server = stepwell_tests::SftpServer::start();
+    let mut options = server.options();
+    options["path"] = server.url("/contract/out").into();
+    Store { options, _server: Box::new(server), ..folder("parquet") }
+}
+
 fn mongodb_folder() -> Store {
     let store = folder("mongodb");
     let uri = format!("file:{}", store.scratch.path("out").display());
@@ -75,6 +82,7 @@ contract! {
     orc_on_s3: Store { format: "orc", ..bucket() },
     delta_in_a_folder: delta(folder("delta")),
     delta_on_s3: delta(bucket()),
+    parquet_on_sftp: sftp_folder(),
     mongodb_in_a_folder: mongodb_folder(),
     mongodb: mongodb_server(),
 }

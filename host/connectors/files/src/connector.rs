@@ -10,9 +10,10 @@ use stepwell_connector::nodes::Plan;
 use stepwell_connector::{
     CallContext, Connector, Destination, FormatNames, LineSurvey, PendingWrite, ReadRequest, Table,
 };
+use stepwell_connector::{Options, Purpose, Settings};
 use url::Url;
 
-use crate::{Files, codec, formats, store};
+use crate::{Files, codec, formats, read, store, write};
 use stepwell_error::Result;
 
 pub struct FileConnector;
@@ -37,6 +38,15 @@ impl Connector for FileConnector {
         Ok(write.map(|write| Box::new(write) as _))
     }
 
+    fn check(&self, format: &str, purpose: Purpose, options: &[(String, String)]) -> Vec<String> {
+        let options = &mut Options::new(options, &Settings::default());
+        let outcome = formats::named(format).and_then(|format| match purpose {
+            Purpose::Read => read::check_options(format, options),
+            Purpose::Write => write::check_options(format, options),
+        });
+        outcome.err().map(String::from).into_iter().collect()
+    }
+
     fn encode(&self, node: &dyn ExecutionPlan) -> Result<Option<Vec<u8>>> {
         codec::encode_plan(node)
     }
@@ -59,5 +69,5 @@ impl Connector for FileConnector {
 }
 
 fn files(context: &CallContext) -> Files {
-    Files { settings: Arc::clone(&context.settings) }
+    Files::new(Arc::clone(&context.settings))
 }

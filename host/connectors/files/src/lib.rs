@@ -1,4 +1,4 @@
-//! File formats and the stores that hold them: CSV, JSON, text, Parquet, Avro and ORC, on local disks and on S3.
+//! File formats and the stores that hold them: CSV, JSON, text, Parquet, Avro and ORC, on local disks, S3 and SFTP.
 //!
 //! ```text
 //! Files::read         paths -> Access -> listing -> schema -> TableProvider -> parallel scan
@@ -37,7 +37,7 @@ mod tests;
 mod threads;
 mod write;
 
-use std::sync::Arc;
+use stepwell_connector::Settings;
 
 pub use connector::FileConnector;
 pub use manage::{Entry, FileWriter};
@@ -47,17 +47,24 @@ pub use write::{ParquetWriter, WrittenFile};
 /// The entry point. Cheap to make and to clone.
 #[derive(Clone, Default)]
 pub struct Files {
-    settings: stepwell_connector::Settings,
+    settings: Settings,
+    /// How to reach the stores, for the calls that take a path alone.
+    store_options: Vec<(String, String)>,
 }
 
 impl Files {
     /// `settings` is the whole `sparkConf`.
-    pub fn new(settings: impl IntoIterator<Item = (String, String)>) -> Self {
-        Self { settings: Arc::new(settings.into_iter().collect()) }
+    pub fn new(settings: Settings) -> Self {
+        Self { settings, store_options: Vec::new() }
+    }
+
+    /// Adds a caller's own `fs.s3a.*` or `fs.sftp.*` options, such as its login.
+    pub fn with_store_options(self, store_options: Vec<(String, String)>) -> Self {
+        Self { store_options, ..self }
     }
 }
 
-/// The settings may hold credentials.
+/// The settings and the options may hold credentials.
 impl std::fmt::Debug for Files {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Files").finish_non_exhaustive()

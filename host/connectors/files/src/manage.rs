@@ -1,16 +1,17 @@
-//! Whole files and folders, as the `files` interface of the plugin contract offers them.
+//! Whole files and folders, as the `files` and `stores` interfaces of the plugin contract offer them.
 
 use std::io::{self, Read, Write};
 
 use crate::Files;
-use crate::store::{Address, Location, Meta, Output, S3Options};
+use crate::store::{Location, Meta, Output, StoreOptions};
 use crate::threads::blocking;
 use stepwell_connector::Options;
 use stepwell_connector::{Access, Right, journal};
-use stepwell_error::{Context, Result, bail};
+use stepwell_error::{Context, Error, Result, bail};
 
 /// Bounds what one call can make the host allocate.
 const MAX_READ: u32 = 16 << 20;
+const COPY_BUFFER_BYTES: usize = 1 << 20;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Entry {
@@ -27,7 +28,21 @@ impl Entry {
 
 impl Files {
     fn locate(&self, access: &Access, path: &str) -> Result<Location> {
-        Location::of(Address::parse(path)?, &S3Options::take(&mut Options::new(&[], &self.settings)), access)
+        let mut options = Options::new(&self.store_options, &self.settings);
+        let location = Location::parse(path, &StoreOptions::take(&mut options), access)?;
+        options.refuse_the_rest("file system")?;
+        Ok(location)
+    }
+
+    /// Logs in to the server of `path`, if its store keeps a connection, so that a bad login shows at once.
+    pub async fn connect(&self, access: &Access, path: &str) -> Result<()> {
+        let location = self.locate(access, path)?;
+        blocking(move || location.connect()).await
+    }
+
+    /// A later call connects again.
+    pub fn disconnect(&self, access: &Access, path: &str) -> Result<()> {
+        self.locate(access, path).map(|location| location.disconnect())
     }
 
     /// The checked location of something that is to be read.
@@ -43,8 +58,8 @@ impl Files {
     /// Either right will do, since a write would reveal as much.
     pub async fn stat(&self, access: &Access, path: &str) -> Result<Option<Entry>> {
         let location = self.locate(access, path)?.resolved()?;
-        let right = if access.check(Right::Write, &location.address()).is_ok() { Right::Write } else { Right::Read };
-        access.check(right, &location.address())?;
+        let right = if location.check(Right::Write, access).is_ok() { Right::Write } else { Right::Read };
+        location.check(right, access)?;
         let location = as_stored(location, path, right, access).await?;
         let meta = blocking(move || location.stat()).await?;
         Ok(meta.map(|meta| Entry::new(path.to_owned(), meta)))
@@ -70,11 +85,7 @@ impl Files {
     pub async fn read_bytes(&self, access: &Access, path: &str, offset: u64, length: u32) -> Result<Vec<u8>> {
         let location = self.find(access, path).await?;
         blocking(move || {
-            let meta = match location.stat()? {
-                None => bail!("{location} does not exist"),
-                Some(meta) if meta.is_directory => bail!("cannot read {location}: it is a folder"),
-                Some(meta) => meta,
-            };
+            let meta = existing_file(&location)?;
             let mut bytes = Vec::new();
             let mut reader = location.open(offset, &meta)?.take(length.min(MAX_READ).into());
             reader.read_to_end(&mut bytes).cannot("read", &location)?;
@@ -89,10 +100,18 @@ impl Files {
         blocking(move || Ok(FileWriter(Some(OpenFile::new(target, append)?)))).await
     }
 
+    /// Copies a file to `target`, which `destination` reaches, and gives its size. The target is replaced whole or
+    /// not at all.
+    pub async fn copy(&self, access: &Access, source: &str, destination: &Self, target: &str) -> Result<u64> {
+        let source = self.find(access, source).await?;
+        let target = destination.locate(access, target)?.admit(Right::Write, access)?;
+        blocking(move || copy(&source, target)).await
+    }
+
     /// Fails if the target exists. Takes the right to read the source, which would otherwise be a way to get it.
     pub async fn rename(&self, access: &Access, source: &str, target: &str) -> Result<()> {
         let source = self.find_for_removal(access, source, "rename").await?;
-        access.check(Right::Read, &source.address())?;
+        source.check(Right::Read, access)?;
         let target = self.locate(access, target)?.admit_for_removal("replace", access)?;
         blocking(move || source.rename(&target)).await
     }
@@ -102,6 +121,32 @@ impl Files {
         let location = self.find_for_removal(access, path, "delete").await?;
         blocking(move || location.delete()).await
     }
+}
+
+fn existing_file(location: &Location) -> Result<Meta> {
+    match location.stat()? {
+        None => bail!("{location} does not exist"),
+        Some(meta) if meta.is_directory => bail!("cannot read {location}: it is a folder"),
+        Some(meta) => Ok(meta),
+    }
+}
+
+fn copy(source: &Location, target: Location) -> Result<u64> {
+    let meta = existing_file(source)?;
+    let mut reader = source.open(0, &meta)?;
+    let mut file = OpenFile::new(target, false)?;
+    let mut buffer = vec![0; COPY_BUFFER_BYTES];
+    while file.added < meta.size {
+        if journal::is_stopping() {
+            return Err(Error::cancelled());
+        }
+        match reader.read(&mut buffer).cannot("read", source)? {
+            0 => bail!("cannot read {source}: it ends after {} of its {} bytes", file.added, meta.size),
+            length => file.write(&buffer[..length])?,
+        }
+    }
+    drop(reader);
+    file.commit().map(|()| meta.size)
 }
 
 /// See [`Location::or_verbatim`].
@@ -136,6 +181,11 @@ impl OpenFile {
         Ok(Self { target, output, old, kept, added: 0 })
     }
 
+    fn write(&mut self, bytes: &[u8]) -> Result<()> {
+        self.added += bytes.len() as u64;
+        self.output.write_all(bytes).cannot("write", &self.target)
+    }
+
     fn commit(self) -> Result<()> {
         let Self { target, output, old, kept, added } = self;
         let unit = if added == 1 { "byte" } else { "bytes" };
@@ -165,9 +215,7 @@ impl FileWriter {
 
     pub async fn write(&mut self, bytes: Vec<u8>) -> Result<()> {
         let mut file = self.take()?;
-        file.added += bytes.len() as u64;
-        self.0 =
-            Some(blocking(move || file.output.write_all(&bytes).cannot("write", &file.target).map(|()| file)).await?);
+        self.0 = Some(blocking(move || file.write(&bytes).map(|()| file)).await?);
         Ok(())
     }
 

@@ -3,7 +3,7 @@
 use stepwell_connector::{Access, LineSurvey, Options, ReadRequest, Table};
 use stepwell_error::{Result, bail};
 
-use crate::format::Listed;
+use crate::format::{FileFormat, Listed};
 use crate::input::{Listing, given_fields, partitions};
 use crate::store::S3Options;
 use crate::threads::blocking;
@@ -43,4 +43,10 @@ impl Files {
         options.finish(&format!("{} parser", request.format));
         Ok(survey)
     }
+}
+
+/// Fails as a read with these options would, whatever its files hold.
+pub(crate) fn check_options(format: &dyn FileFormat, options: &mut Options) -> Result<()> {
+    Listing::new(options)?;
+    format.reader(options).map(drop)
 }

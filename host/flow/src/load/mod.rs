@@ -1,6 +1,7 @@
 //! From files to an [`Application`].
 
 mod application;
+mod bundled;
 mod fields;
 mod json;
 mod pipeline;
@@ -41,6 +42,7 @@ impl Application {
         for folder in &sources.pipeline_folders {
             add_folder(folder, &mut stored).map_err(|problem| vec![problem])?;
         }
+        bundled::add_bundled(&mut stored).map_err(|problem| vec![problem])?;
         application::read_application(&document, given.unwrap_or_default(), stored)
     }
 }

@@ -39,6 +39,10 @@ const STEP_TYPES: [(&str, Kind); 7] = [
 
 /// Faults stay with the pipeline, since they only matter if it runs.
 pub(crate) fn read_pipeline(node: &Node) -> Arc<Pipeline> {
+    Arc::new(read_own_pipeline(node))
+}
+
+pub(super) fn read_own_pipeline(node: &Node) -> Pipeline {
     let mut reader = Reader::default();
     let is_object = reader.expect_object(node, "a pipeline", PIPELINE_FIELDS);
     let id = reader.name(node, "id");
@@ -55,7 +59,7 @@ pub(crate) fn read_pipeline(node: &Node) -> Arc<Pipeline> {
         node.get("stepGroupResult").map(|value| Parameter::of(value, "stepGroupResult", ParameterType::Result));
     let value =
         Value::object(PIPELINE_CLASS, node.entries().iter().map(|(key, node)| (key.text.clone(), node.to_value())));
-    Arc::new(Pipeline::new(Name { text: id, at }, steps, result, value, reader.findings))
+    Pipeline::new(Name { text: id, at }, steps, result, value, reader.findings)
 }
 
 fn read_step(node: &Node, reader: &mut Reader) -> Option<Step> {

@@ -9,7 +9,7 @@ use super::{Alternative, Mapping, Parameter, Reference, SCALA_NAMESPACE, SCALA_S
 use crate::credentials::single_value;
 use crate::scope::{self, Scope};
 use crate::value::entries_without_options;
-use crate::{Map, Object, Place, Steps, Stop, Value};
+use crate::{Map, Object, Place, Steps, Stop, Value, aws};
 
 /// How many times `?name` may lead to another `?name`.
 const MAX_EXPANSIONS: usize = 32;
@@ -51,10 +51,11 @@ impl<'a> Mapper<'a> {
             Template::Mapped(mapping, _) => Value::option(self.mapping(mapping)?),
             Template::Script(script, _) => Value::option(self.script(script.as_ref()?)?),
             Template::Map(map) => entries(map)?.into(),
-            Template::Object(class, fields) => Value::Object(Arc::new(Object {
-                class: class.clone(),
-                fields: entries_without_options(&entries(fields)?),
-            })),
+            Template::Object(class, fields) => {
+                let mut fields = entries_without_options(&entries(fields)?);
+                aws::complete_object(class, &mut fields);
+                Value::Object(Arc::new(Object { class: class.clone(), fields }))
+            }
             Template::List(items) => {
                 let keeps_gaps = self.scope.flag("dropNoneFromLists") == Some(false);
                 let item = |item: &Template| match item {

@@ -4,6 +4,7 @@
 
 mod cast;
 mod evaluate;
+mod known;
 mod members;
 mod script;
 mod syntax;

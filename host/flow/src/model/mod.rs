@@ -4,6 +4,7 @@ mod executions;
 mod paths;
 mod pipeline;
 
+use std::collections::HashSet;
 use std::fmt;
 use std::sync::Arc;
 
@@ -11,10 +12,10 @@ use indexmap::IndexMap;
 
 pub(crate) use executions::{Execution, ExecutionKind, link_executions};
 pub(crate) use paths::Path;
-pub(crate) use pipeline::{Kind, Pipeline, Step};
+pub(crate) use pipeline::{Bundled, Kind, Pipeline, Step};
 
 use crate::mapping::Template;
-use crate::{Diagnostic, Location, Map, Place};
+use crate::{Diagnostic, Location, Map, Place, Source};
 
 /// A Metalus application.
 #[derive(Debug)]
@@ -55,9 +56,12 @@ impl Application {
     /// Refuses a name that is no step's. See [`Place::is_named`].
     pub fn require_step(&self, name: &str) -> Result<(), Diagnostic> {
         let mut places = Vec::new();
+        let sources = self.sources();
+        let is_named = |pipeline: &Pipeline| sources.iter().any(|source| source.text.contains(&*pipeline.id));
+        let uses_bundled = self.library.0.values().flatten().any(|it| it.bundled.is_some() && is_named(it));
         for execution in &self.executions {
             // A step group may run any pipeline of the library.
-            let stored = self.library.0.values().flatten();
+            let stored = self.library.0.values().flatten().filter(|it| it.bundled.is_none() || uses_bundled);
             let mut pipelines: Vec<_> = execution.evaluation.iter().chain(&execution.pipelines).chain(stored).collect();
             while let Some(pipeline) = pipelines.pop() {
                 pipelines.extend(pipeline.steps.iter().filter_map(|step| step.inline.as_ref()));
@@ -75,6 +79,19 @@ impl Application {
         let known =
             places.iter().flat_map(|place| [place.step.as_deref().unwrap_or_default().into(), place.full_name()]);
         Err(Diagnostic::error(format!("the application has no step `{name}`")).suggest(name, known))
+    }
+
+    /// The pipelines that the user wrote, but for those inside a step. Some come more than once.
+    pub(crate) fn own_pipelines(&self) -> impl Iterator<Item = &Arc<Pipeline>> {
+        let of_executions = self.executions.iter().flat_map(|it| it.evaluation.iter().chain(&it.pipelines));
+        of_executions.chain(self.library.0.values().flatten()).filter(|pipeline| pipeline.bundled.is_none())
+    }
+
+    /// The documents that the user wrote.
+    pub(crate) fn sources(&self) -> Vec<&Source> {
+        let places = self.executions.iter().map(|it| &it.id.at).chain(self.own_pipelines().map(|it| &it.at));
+        let mut seen = HashSet::new();
+        places.filter(|at| seen.insert(Arc::as_ptr(&at.source))).map(|at| &*at.source).collect()
     }
 
     /// The executions, as the application lists them.

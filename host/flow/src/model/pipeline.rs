@@ -20,6 +20,14 @@ pub(crate) struct Pipeline {
     pub value: Value,
     /// Any error among these stops the pipeline before its first step.
     pub findings: Vec<Diagnostic>,
+    pub bundled: Option<Bundled>,
+}
+
+/// What sets a pipeline that comes with Stepwell apart.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Bundled {
+    /// Without one of these, a path such as `!{bronzeZonePath}/!{fileId}` would name the wrong folder to overwrite.
+    pub required_globals: &'static [&'static str],
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -69,7 +77,7 @@ impl Pipeline {
                 findings.push(Diagnostic::warning(message).at(&step.id.at));
             }
         }
-        let mut pipeline = Self { id: id.text, at: id.at, steps, positions, result, value, findings };
+        let mut pipeline = Self { id: id.text, at: id.at, steps, positions, result, value, findings, bundled: None };
         paths::trace(&mut pipeline);
         pipeline
     }

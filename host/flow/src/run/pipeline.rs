@@ -8,7 +8,7 @@ use crate::bind::bind;
 use crate::mapping::ParameterType;
 use crate::model::{Kind, Name, Pipeline, Step};
 use crate::scope::{primary_of, response};
-use crate::{Event, Status, Value};
+use crate::{Diagnostic, Event, Status, Value};
 
 /// How many forks, splits and step groups may be around a step. It ends a group that calls itself for ever.
 const MAX_DEPTH: usize = 100;
@@ -33,14 +33,29 @@ impl Runner<'_> {
         lane.place.pipeline = Some(pipeline.id.clone());
         lane.place.step = None;
         lane.scope.set_global("pipelineId", Value::Text(pipeline.id.clone()));
-        let result = match pipeline.findings.iter().find(|finding| finding.is_error()) {
-            Some(fault) => Err(self.announce(lane.fail(fault.sentence()), &lane.place)),
+        let fault = pipeline.findings.iter().find(|finding| finding.is_error()).map(Diagnostic::sentence);
+        let result = match fault.or_else(|| self.missing_globals(pipeline, lane)) {
+            Some(fault) => Err(self.announce(lane.fail(fault), &lane.place)),
             None => self.run_steps(pipeline, 0, lane),
         };
         lane.place.step = None;
         lane.scope.remove_global("stepId");
         lane.scope.remove_global("stepRetryCount");
         result
+    }
+
+    /// Says which of the globals that a bundled pipeline needs have no value.
+    fn missing_globals(&self, pipeline: &Pipeline, lane: &Lane) -> Option<String> {
+        let is_blank = |value: &Value| value.as_text().is_some_and(|text| text.trim().is_empty());
+        let is_missing = |name: &&str| {
+            // A link that fails is reported by the step that reads it.
+            self.mapper(lane)
+                .global(name)
+                .is_ok_and(|found| found.as_ref().and_then(Value::present).is_none_or(is_blank))
+        };
+        let missing: Vec<_> = pipeline.bundled?.required_globals.iter().copied().filter(is_missing).collect();
+        let title = pipeline.value.as_map()?.get("name")?;
+        (!missing.is_empty()).then(|| format!("{title} needs a value in the global `{}`", missing.join("` and `")))
     }
 
     /// Runs from `start` until there is no next step, or it is a join or a merge.

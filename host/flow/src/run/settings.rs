@@ -61,7 +61,7 @@ impl Application {
         self.base_scope(settings).credentials.secrets()
     }
 
-    /// Each text in the globals and the pipeline parameters, at any depth, after the name that it stands under.
+    /// Each text in the globals, the pipeline parameters and the steps' own parameters, at any depth, after the name that it stands under.
     pub fn named_texts(&self, settings: &Settings) -> Vec<(String, String)> {
         let (base, mut found) = (self.base_scope(settings), Vec::new());
         let with_their_own = self.executions.iter().filter(|it| it.globals.is_some() || it.parameters.is_some());
@@ -69,6 +69,9 @@ impl Application {
             let Ok(scope) = self.initial_scope(&base, execution) else { continue };
             let globals = scope.globals.iter().filter(|(name, _)| &***name != LINKS);
             globals.chain(scope.parameters.iter()).for_each(|(name, value)| collect_texts(name, value, &mut found));
+        }
+        for parameter in self.own_pipelines().flat_map(|it| &it.steps).flat_map(|step| &step.parameters) {
+            collect_texts(&parameter.name.text, &parameter.template.known_part(&Scope::default()), &mut found);
         }
         found
     }

@@ -7,7 +7,7 @@ use crate::model::{Execution, Pipeline};
 use crate::{Diagnostic, Location, Value};
 
 /// The globals that the run itself sets.
-const RESERVED_GLOBALS: &[&str] = &[
+pub(super) const RESERVED_GLOBALS: &[&str] = &[
     "executionId",
     "pipelineId",
     "stepId",
@@ -70,14 +70,14 @@ impl Validator<'_> {
         let problem = match reference.sigil {
             '@' | '#' => check_step_reference(site, position, &path),
             '$' | '?' => check_parameter_reference(site, &path),
-            '!' => self.check_global(site.surroundings?, &path),
+            '!' => self.check_global(site.pipeline, site.surroundings?, &path),
             '&' => return self.application.library.require(&reference.path, at).err(),
             _ => None,
         }?;
         Some(Diagnostic { message: format!("`{reference}` has no value: {}", problem.message), ..problem })
     }
 
-    fn check_global(&self, around: Surroundings<'_>, path: &[&str]) -> Option<Diagnostic> {
+    fn check_global(&self, pipeline: &Pipeline, around: Surroundings<'_>, path: &[&str]) -> Option<Diagnostic> {
         let (name, rest) = path.split_first()?;
         if around.scope.global(name).is_some() || around.scope.link(name).is_some() || RESERVED_GLOBALS.contains(name) {
             return None;
@@ -100,6 +100,10 @@ impl Validator<'_> {
             _ => {
                 let links = around.scope.links().into_iter().flat_map(|links| links.keys());
                 let meant = near_miss(name, around.scope.globals.keys().chain(links))?;
+                // A bundled pipeline reads some globals under two names.
+                if pipeline.bundled.is_some() && pipeline.at.source.text.contains(&format!("!{meant}\"")) {
+                    return None;
+                }
                 Some(
                     Diagnostic::warning(format!("there is no global `{name}`, unless a step sets it"))
                         .help(format!("did you mean `{meant}`?")),

@@ -2,6 +2,7 @@
 //!
 //! Each check says what would happen if its step ran. [`Reach`] then decides whether that is an error or a warning.
 
+mod globals;
 mod mappings;
 mod order;
 mod step;
@@ -15,22 +16,25 @@ use indexmap::IndexMap;
 use crate::bind::Catalog;
 use crate::model::{Execution, ExecutionKind, Kind, Pipeline};
 use crate::scope::Scope;
-use crate::{Application, Diagnostic, Place, Problem, Settings, Severity, Steps, Value};
+use crate::{Application, Diagnostic, Map, Place, Problem, Settings, Severity, Steps, Value};
+use globals::Changeable;
 use order::{Order, Reach};
 
 impl Application {
     /// Reads no data and runs no step. The findings come in the order of their places.
     pub fn validate(&self, steps: &dyn Steps, settings: &Settings) -> Vec<Diagnostic> {
+        let base = self.base_scope(settings);
         let mut validator = Validator {
             application: self,
             settings,
             catalog: Catalog::new(steps, &self.step_packages),
-            base: self.base_scope(settings),
+            changeable: Changeable::new(self, settings, &base, steps),
+            base,
             findings: self.check_call(settings),
             places: HashMap::new(),
             execution: Arc::default(),
             groups: Vec::new(),
-            checked_groups: HashSet::new(),
+            checked_groups: HashMap::new(),
             seen: HashSet::new(),
             problems: HashMap::new(),
         };
@@ -54,7 +58,7 @@ impl Application {
         validator.execution = Arc::default();
         for unused in &self.pipelines {
             if !validator.seen.contains(&Arc::as_ptr(unused)) {
-                validator.check_pipeline(unused, Reach::Unknown, None);
+                validator.check_pipeline(unused, Reach::Unknown, None, &Scope::default());
             }
         }
         tidy(validator.findings, &validator.places)
@@ -66,6 +70,7 @@ struct Validator<'a> {
     settings: &'a Settings,
     catalog: Catalog<'a>,
     base: Scope,
+    changeable: Changeable<'a>,
     findings: Vec<Diagnostic>,
     /// Where each of `findings` arose, by its index.
     places: HashMap<usize, Place>,
@@ -73,7 +78,8 @@ struct Validator<'a> {
     execution: Arc<str>,
     /// The step groups that are being checked, outermost first.
     groups: Vec<*const Pipeline>,
-    checked_groups: HashSet<(*const Pipeline, Reach)>,
+    /// The fixed globals with which each step group has been checked.
+    checked_groups: HashMap<(*const Pipeline, Reach), Vec<Arc<Map>>>,
     seen: HashSet<*const Pipeline>,
     /// What the packages said, by function and arguments, since many steps repeat both.
     problems: HashMap<(String, String), Vec<Problem>>,
@@ -85,6 +91,8 @@ struct Site<'a> {
     order: Order<'a>,
     /// Missing in a step group, whose globals its caller chooses.
     surroundings: Option<Surroundings<'a>>,
+    /// Holds only the globals that no step can change.
+    fixed: &'a Scope,
 }
 
 #[derive(Clone, Copy)]
@@ -107,10 +115,11 @@ impl Validator<'_> {
             self.report(reach, Diagnostic::error(message).at(&execution.id.at));
             self.base.clone()
         });
+        let fixed = self.changeable.fixed_among(Map::clone(&scope.globals));
         for pipelines in [&execution.evaluation, &execution.pipelines] {
             for (position, pipeline) in pipelines.iter().enumerate() {
                 let surroundings = Surroundings { execution, scope: &scope, earlier: &pipelines[..position] };
-                self.check_pipeline(pipeline, reach, Some(surroundings));
+                self.check_pipeline(pipeline, reach, Some(surroundings), &fixed);
                 if pipeline.steps.iter().any(order::skips) {
                     reach = reach.min(Reach::Possible);
                 }
@@ -121,15 +130,22 @@ impl Validator<'_> {
         }
     }
 
-    fn check_pipeline(&mut self, pipeline: &Pipeline, reach: Reach, surroundings: Option<Surroundings<'_>>) {
+    fn check_pipeline(
+        &mut self,
+        pipeline: &Pipeline,
+        reach: Reach,
+        surroundings: Option<Surroundings<'_>>,
+        fixed: &Scope,
+    ) {
         self.seen.insert(pipeline);
         pipeline.findings.iter().for_each(|finding| self.report(reach, finding.clone()));
-        let site = Site { pipeline, order: Order::new(pipeline), surroundings };
+        let site = Site { pipeline, order: Order::new(pipeline), surroundings, fixed };
         let closed: HashSet<_> =
             pipeline.steps.iter().flat_map(|step| &step.paths).filter_map(|path| path.end).collect();
         let is_traced = pipeline.steps.iter().all(|step| step.fault.is_none());
         for (position, step) in pipeline.steps.iter().enumerate() {
-            let own_reach = site.order.reach(position);
+            // The branches of a bundled pipeline only pass over steps that take no connector.
+            let own_reach = if pipeline.bundled.is_some() { Reach::Certain } else { site.order.reach(position) };
             if own_reach == Reach::Never {
                 let warning = Diagnostic::warning(format!("step `{}` never runs", step.id)).at(&step.id.at);
                 self.findings.push(

@@ -13,6 +13,11 @@ use crate::{Diagnostic, Map, Place, Problem, StepInfo, Value};
 const FORK_PARAMETERS: &[&str] = &["forkByValues", "forkMethod", "forkLimit"];
 const GROUP_PARAMETERS: &[&str] = &["pipelineId", "pipeline", "pipelineMappings", "useParentGlobals"];
 const MAX_GROUP_DEPTH: usize = 100;
+/// With how many different sets of globals one step group is checked.
+const MAX_GROUP_CHECKS: usize = 64;
+/// The types of the arguments that a step's check also gets where they are mapped, as far as they are known.
+const PARTLY_CHECKED_TYPES: [&str; 5] =
+    ["DataConnector", "FileConnector", "FileManager", "DataFrameReaderOptions", "DataFrameWriterOptions"];
 
 impl Validator<'_> {
     pub(super) fn check_step(&mut self, site: &Site<'_>, position: usize, step: &Step, reach: Reach) {
@@ -47,9 +52,9 @@ impl Validator<'_> {
             self.check_mappings(site, Some(position), guard, reach.min(Reach::Possible));
         }
         match (step.kind, function) {
-            (_, Some(function)) => self.check_arguments(site.pipeline, step, &function, working),
+            (_, Some(function)) => self.check_arguments(site, step, &function, working),
             (Kind::Fork, _) => self.check_fork(step, working),
-            (Kind::Group, _) => self.check_group(step, working),
+            (Kind::Group, _) => self.check_group(site, step, working),
             _ => {}
         }
     }
@@ -94,7 +99,8 @@ impl Validator<'_> {
         }
     }
 
-    fn check_arguments(&mut self, pipeline: &Pipeline, step: &Step, function: &StepInfo, reach: Reach) {
+    fn check_arguments(&mut self, site: &Site<'_>, step: &Step, function: &StepInfo, reach: Reach) {
+        let pipeline = site.pipeline;
         let known: Vec<_> = function.parameters.iter().map(|declared| declared.name.as_str()).collect();
         let outcomes = pipeline.edges(step);
         let is_argument = |parameter: &&Parameter| {
@@ -123,6 +129,12 @@ impl Validator<'_> {
                 (_, Some(None)) => {
                     let default = declared.default_json.as_ref().and_then(|json| Value::from_wire(json, &[]).ok());
                     constants.extend(default.map(|default| (declared.name.as_str().into(), default)));
+                }
+                (Some(given), None) if PARTLY_CHECKED_TYPES.contains(&declared.type_name.as_str()) => {
+                    let known = given.template.known_part(site.fixed);
+                    if known.as_map().is_some() {
+                        constants.insert(format!("{}?", declared.name).into(), known);
+                    }
                 }
                 _ => {}
             }
@@ -182,9 +194,9 @@ impl Validator<'_> {
         }
     }
 
-    fn check_group(&mut self, step: &Step, reach: Reach) {
+    fn check_group(&mut self, site: &Site<'_>, step: &Step, reach: Reach) {
         self.check_names(step.arguments(), "a step group", GROUP_PARAMETERS);
-        let Some(group) = self.find_group(step, reach) else { return };
+        let Some(group) = self.find_group(site, step, reach) else { return };
         if let Some(result) = step.group_result(&group) {
             self.check_script(result, reach);
         }
@@ -193,14 +205,20 @@ impl Validator<'_> {
             let problem =
                 Diagnostic::error(format!("the step groups form a cycle: pipeline `{}` runs itself", group.id));
             self.findings.push(problem.at(&step.id.at));
-        } else if self.groups.len() < MAX_GROUP_DEPTH && self.checked_groups.insert((key, reach)) {
+            return;
+        }
+        let fixed = self.changeable.fixed_in_group(step, site.fixed);
+        let checked = self.checked_groups.entry((key, reach)).or_default();
+        if self.groups.len() < MAX_GROUP_DEPTH && checked.len() < MAX_GROUP_CHECKS && !checked.contains(&fixed.globals)
+        {
+            checked.push(fixed.globals.clone());
             self.groups.push(key);
-            self.check_pipeline(&group, reach, None);
+            self.check_pipeline(&group, reach, None, &fixed);
             self.groups.pop();
         }
     }
 
-    fn find_group(&mut self, step: &Step, reach: Reach) -> Option<Arc<Pipeline>> {
+    fn find_group(&mut self, site: &Site<'_>, step: &Step, reach: Reach) -> Option<Arc<Pipeline>> {
         let named = step.parameter("pipelineId").into_iter().chain(step.parameter("pipeline"));
         for parameter in named {
             let id = match (&parameter.template, self.constant(parameter, reach)) {
@@ -209,7 +227,13 @@ impl Validator<'_> {
                 (_, Some(Some(id))) if id.is_scalar() => id.to_string(),
                 (Template::Mapped(mapping, _), _) => match &mapping.alternatives[..] {
                     [Alternative::Reference(only)] if only.sigil == '&' => only.path.clone(),
-                    _ => return None,
+                    _ => {
+                        return self
+                            .application
+                            .library
+                            .get(parameter.template.known_part(site.fixed).as_text()?)
+                            .cloned();
+                    }
                 },
                 _ => return None,
             };

@@ -1,27 +1,13 @@
-use stepwell_connector::Access;
-use stepwell_files::{FileWriter, Files};
+use stepwell_files::FileWriter;
 use tokio::runtime::Handle;
 use wasmtime::Result;
 use wasmtime::component::Resource;
 
 use super::{ONLY_IN_A_STEP, Reply, State};
 use crate::bindings::files::{Entry, Host, HostWriter, Writer};
-use crate::handles::Held;
+use crate::bindings::stores::{self, Location};
 
 impl State {
-    fn with_files<T>(
-        &mut self,
-        work: impl AsyncFnOnce(&Files, &Access) -> stepwell_frames::Result<T>,
-    ) -> Result<T, String> {
-        let (files, access) = match (&self.call, self.in_format()) {
-            (Some(call), _) => (call.providers.files.clone(), call.grants.caller.access.clone()),
-            (None, Some((access, driver))) => (driver.files(), access.clone()),
-            (None, None) => return Err(ONLY_IN_A_STEP.into()),
-        };
-        let runtime = self.runtime()?;
-        Ok(self.meter.excluding(|| runtime.block_on(work(&files, &access)))?)
-    }
-
     fn with_writer(
         &mut self,
         handle: &Resource<Writer>,
@@ -33,69 +19,42 @@ impl State {
     }
 
     /// A step runs on a plain thread, and a format within the runtime.
-    fn runtime(&self) -> Result<Handle, String> {
+    pub(super) fn runtime(&self) -> Result<Handle, String> {
         match &self.call {
             Some(call) => Ok(call.providers.runtime.clone()),
             None => Handle::try_current().map_err(|_| ONLY_IN_A_STEP.into()),
         }
     }
+}
 
-    /// A relative path means the same on an executor as in the driver.
-    fn anchored(&self, path: &str) -> String {
-        self.in_format().map_or_else(|| path.to_owned(), |(_, driver)| driver.anchored(path))
-    }
-
-    fn is_rehearsal(&self) -> bool {
-        self.permit
-            .as_ref()
-            .is_some_and(|permit| permit.is_rehearsal && (self.call.is_some() || permit.driver.is_some()))
-    }
+/// A path with no login of its own.
+fn plain(path: String) -> Location {
+    Location { path, options: Vec::new() }
 }
 
 impl Host for State {
     fn stat(&mut self, path: String) -> Reply<Option<Entry>> {
-        let anchored = self.anchored(&path);
-        let entry = self.with_files(async |files, access| files.stat(access, &anchored).await);
-        Ok(entry.map(|entry| entry.map(|entry| Entry { path, ..entry.into() })))
+        stores::Host::stat(self, plain(path))
     }
 
     fn entries(&mut self, directory: String) -> Reply<Vec<Entry>> {
-        let anchored = self.anchored(&directory);
-        let entries = self.with_files(async |files, access| files.entries(access, &anchored).await);
-        let (used, given) = (anchored.trim_end_matches('/'), directory.trim_end_matches('/'));
-        let as_given =
-            |entry: stepwell_files::Entry| Entry { path: entry.path.replacen(used, given, 1), ..entry.into() };
-        Ok(entries.map(|entries| entries.into_iter().map(as_given).collect()))
+        stores::Host::entries(self, plain(directory))
     }
 
     fn read(&mut self, path: String, offset: u64, length: u32) -> Reply<Vec<u8>> {
-        let path = self.anchored(&path);
-        Ok(self.with_files(async |files, access| files.read_bytes(access, &path, offset, length).await))
+        stores::Host::read(self, plain(path), offset, length)
     }
 
     fn create(&mut self, path: String, append: bool) -> Reply<Resource<Writer>> {
-        if self.is_rehearsal() {
-            return self.handles.add(Held::Writer(None)).map(Ok);
-        }
-        let path = self.anchored(&path);
-        let writer = self.with_files(async |files, access| files.create(access, &path, append).await);
-        self.hold(writer.map(|writer| Held::Writer(Some(Box::new(writer)))))
+        stores::Host::create(self, plain(path), append)
     }
 
     fn rename(&mut self, source: String, target: String) -> Reply<()> {
-        if self.is_rehearsal() {
-            return Ok(Ok(()));
-        }
-        let (source, target) = (self.anchored(&source), self.anchored(&target));
-        Ok(self.with_files(async |files, access| files.rename(access, &source, &target).await))
+        stores::Host::rename(self, plain(source), target)
     }
 
     fn delete(&mut self, path: String) -> Reply<bool> {
-        if self.is_rehearsal() {
-            return Ok(self.stat(path)?.map(|entry| entry.is_some()));
-        }
-        let path = self.anchored(&path);
-        Ok(self.with_files(async |files, access| files.delete(access, &path).await))
+        stores::Host::delete(self, plain(path))
     }
 }
 

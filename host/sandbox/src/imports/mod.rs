@@ -8,6 +8,7 @@ mod context;
 mod files;
 mod frames;
 pub(crate) mod partition;
+mod stores;
 pub(crate) mod wasi;
 
 use std::sync::Arc;

@@ -33,6 +33,10 @@ impl Files {
 }
 
 impl Connector for Files {
+    fn takes_format(&self) -> bool {
+        true
+    }
+
     fn read(&self, source: Option<String>, mut reader: ReaderOptions) -> Result<Frame> {
         reader.options.extend(self.store_options()?);
         reader.read(self.paths(source))

@@ -3,7 +3,7 @@
 mod files;
 mod mongo;
 
-use stepwell_sdk::{Frame, FromValue, Result, Value, bail, context};
+use stepwell_sdk::{Frame, FromValue, Map, Result, Value, bail, context};
 
 use crate::fields::Fields;
 use crate::options::{ReaderOptions, WriterOptions};
@@ -12,6 +12,11 @@ pub trait Connector {
     fn read(&self, source: Option<String>, reader: ReaderOptions) -> Result<Frame>;
 
     fn write(&self, frame: &Frame, destination: Option<String>, writer: WriterOptions) -> Result<()>;
+
+    /// Whether the options' `format` chooses what it reads and writes.
+    fn takes_format(&self) -> bool {
+        false
+    }
 }
 
 type Constructor = fn(Fields) -> Result<Box<dyn Connector>>;
@@ -33,15 +38,19 @@ impl FromValue for DataConnector {
 
     fn from_value(value: Value) -> Result<Self> {
         let fields = Fields::of(value)?;
-        if fields.class.is_empty() {
-            bail!("a connector needs a `className`");
-        }
-        let Some((_, construct)) = CLASSES.iter().find(|(class, _)| *class == fields.class) else {
-            let known: Vec<_> = CLASSES.iter().map(|(class, _)| *class).collect();
-            bail!("the connector {} is not supported; these are: {}", fields.class, known.join(", "));
-        };
-        construct(fields).map(Self)
+        constructor(&fields.class)?(fields).map(Self)
     }
+}
+
+pub fn constructor(class: &str) -> Result<Constructor> {
+    if class.is_empty() {
+        bail!("a connector needs a `className`");
+    }
+    let Some((_, construct)) = CLASSES.iter().find(|(name, _)| *name == class) else {
+        let known: Vec<_> = CLASSES.iter().map(|(name, _)| *name).collect();
+        bail!("the connector {class} is not supported; these are: {}", known.join(", "));
+    };
+    Ok(*construct)
 }
 
 /// A connector's `credentialName` or `credential`.
@@ -55,13 +64,17 @@ impl Login {
         Ok(Self { name: fields.text("credentialName")?, inline: fields.take("credential")? })
     }
 
-    /// The credential's fields. One that is written out keeps them under `parameters`.
+    /// The credential's fields. One that is written out also has some under `parameters`.
     pub fn credential(&self) -> Result<Option<Fields>> {
         let credential = match &self.name {
             Some(name) => Some(context::credential(name)?.ok_or_else(|| format!("there is no credential `{name}`"))?),
             None => self.inline.clone(),
         };
-        credential.map(|credential| Fields::of(credential.get("parameters").unwrap_or(&credential).clone())).transpose()
+        let Some(mut fields) = credential.map(Map::<Value>::from_value).transpose()? else { return Ok(None) };
+        if let Some(parameters) = fields.shift_remove("parameters") {
+            fields.extend(Map::<Value>::from_value(parameters)?);
+        }
+        Fields::of(fields.into()).map(Some)
     }
 }
 

@@ -1,13 +1,13 @@
 //! DataConnectorSteps.
 
-use stepwell_sdk::{Frame, Map, Problem, Result, step};
+use stepwell_sdk::{Frame, Result, step};
 
-use crate::checks::readable;
+use crate::checks;
 use crate::connectors::DataConnector;
 use crate::options::{ReaderOptions, WriterOptions};
 
 /// Reads through a connector.
-#[step("DataConnectorSteps.loadDataFrame", check = check_connector)]
+#[step("DataConnectorSteps.loadDataFrame", check = checks::data_connector)]
 pub fn load_data_frame(
     /// An object of one of the `DataConnector` classes, such as `HDFSDataConnector`.
     connector: DataConnector,
@@ -20,7 +20,7 @@ pub fn load_data_frame(
 }
 
 /// Writes through a connector. As in Metalus, the MongoDB connector always adds to the collection.
-#[step("DataConnectorSteps.writeDataFrame", check = check_connector)]
+#[step("DataConnectorSteps.writeDataFrame", check = checks::data_connector)]
 pub fn write_data_frame(
     /// The rows to write.
     data_frame: Frame,
@@ -32,14 +32,4 @@ pub fn write_data_frame(
     write_options: Option<WriterOptions>,
 ) -> Result<()> {
     connector.0.write(&data_frame, destination, write_options.unwrap_or_default())
-}
-
-fn check_connector(arguments: &Map) -> Vec<Problem> {
-    let connector = readable::<DataConnector>(arguments, "connector");
-    [
-        connector,
-        readable::<ReaderOptions>(arguments, "readOptions"),
-        readable::<WriterOptions>(arguments, "writeOptions"),
-    ]
-    .concat()
 }

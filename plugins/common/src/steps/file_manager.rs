@@ -1,101 +1,33 @@
-//! FileManagerSteps, on local paths and `s3://` URLs.
+//! FileManagerSteps, on local disks, S3 and SFTP servers.
 
 use chrono::{DateTime, Utc};
-use stepwell_sdk::files::{self, Entry};
-use stepwell_sdk::{FromValue, Map, Result, Value, bail, step};
+use stepwell_sdk::context::{Level, log};
+use stepwell_sdk::{Result, Value, bail, step, stores};
 
-use crate::fields::Fields;
+use crate::checks::file_managers;
+use crate::file_managers::{FileManager, parent_and_name};
 
-/// There is one file system, so a file manager only has to be of a kind that means it.
-pub struct FileManager;
-
-impl FromValue for FileManager {
-    fn type_name() -> String {
-        "FileManager".into()
-    }
-
-    fn from_value(value: Value) -> Result<Self> {
-        match Fields::of(value)?.class.as_str() {
-            "HDFSFileManager" | "LocalFileManager" | "HDFSFileConnector" => Ok(Self),
-            "" => bail!("a file manager or a file connector needs a `className`"),
-            other => bail!("{other} is not supported; HDFSFileConnector and HDFSSteps.createFileManager are"),
-        }
-    }
-}
-
-impl From<FileManager> for Value {
-    fn from(_: FileManager) -> Self {
-        Value::Object { class: "com.acxiom.pipeline.fs.HDFSFileManager".into(), fields: Map::new() }
-    }
-}
-
-fn existing(path: &str) -> Result<Entry> {
-    Ok(files::stat(path)?.ok_or_else(|| format!("{path} does not exist"))?)
-}
-
-fn existing_file(path: &str) -> Result<Entry> {
-    Ok(Some(existing(path)?)
-        .filter(|entry| !entry.is_directory)
-        .ok_or_else(|| format!("{path} is a folder, not a file"))?)
-}
-
-/// The files at or below a path, sorted within each folder.
-fn files_at(path: &str, is_recursive: bool) -> Result<Vec<Entry>> {
-    let start = existing(path)?;
-    let (mut found, mut waiting) = (Vec::new(), if start.is_directory { sorted_entries(path)? } else { vec![start] });
-    waiting.reverse();
-    while let Some(entry) = waiting.pop() {
-        match entry.is_directory {
-            true if is_recursive => waiting.extend(sorted_entries(&entry.path)?.into_iter().rev()),
-            true => {}
-            false => found.push(entry),
-        }
-    }
-    Ok(found)
-}
-
-fn sorted_entries(folder: &str) -> Result<Vec<Entry>> {
-    let mut entries = files::entries(folder)?;
-    entries.sort_by(|a, b| a.path.cmp(&b.path));
-    Ok(entries)
-}
-
-fn parent_and_name(path: &str) -> (&str, &str) {
-    let path = path.trim_end_matches('/');
-    path.rsplit_once('/').unwrap_or((".", path))
-}
-
-fn file_info(entry: &Entry) -> Result<Value> {
-    let (parent, name) = parent_and_name(&entry.path);
-    let fields = [
-        ("fileName", name.into()),
-        ("size", i64::try_from(entry.size)?.into()),
-        ("directory", entry.is_directory.into()),
-        ("path", Value::Option(Some(Box::new(parent.into())))),
-    ];
-    Ok(Value::object("com.acxiom.pipeline.fs.FileInfo", fields))
-}
-
-/// Gives the file manager of a connector.
-#[step("FileManagerSteps.getFileManager", returns = "FileManager")]
+/// Gives the file manager of a connector, and logs in if that is for an SFTP server.
+#[step("FileManagerSteps.getFileManager", returns = "FileManager", check = file_managers)]
 pub fn from_connector(
-    /// An `HDFSFileConnector`.
+    /// An `HDFSFileConnector`, an `S3FileConnector` or an `SFTPFileConnector`.
     file_connector: FileManager,
 ) -> Result<Value> {
+    file_connector.connect()?;
     Ok(file_connector.into())
 }
 
 /// Copies a file, replacing the destination whole or not at all. Gives `success`, `fileSize` and `durationMS`.
-#[step("FileManagerSteps.copy", returns = "CopyResults")]
+#[step("FileManagerSteps.copy", returns = "CopyResults", check = file_managers)]
 pub fn copy(
     /// The source's file manager.
     #[name("srcFS")]
-    _source: FileManager,
+    source: FileManager,
     /// The file to copy.
     src_path: String,
     /// The destination's file manager.
     #[name("destFS")]
-    _destination: FileManager,
+    destination: FileManager,
     /// The file to write.
     dest_path: String,
     /// Not used.
@@ -106,10 +38,8 @@ pub fn copy(
     _copy_buffer_size: Option<i32>,
 ) -> Result<Value> {
     let start = Utc::now();
-    existing_file(&src_path)?;
-    let writer = files::create(&dest_path, false)?;
-    let size = files::read_chunks(&src_path, |chunk| Ok(writer.write(chunk)?))?;
-    writer.commit()?;
+    let file = source.existing_file(&src_path)?;
+    let size = stores::copy(&source.locate(&file.path)?, &destination.locate(&dest_path)?)?;
     let (end, time) = (Utc::now(), |time: DateTime<Utc>| Value::Timestamp(time.naive_utc().to_string()));
     let fields = [
         ("success", true.into()),
@@ -122,7 +52,7 @@ pub fn copy(
 }
 
 /// Gives -1, 0 or 1 as the source is smaller than the destination, as large, or larger.
-#[step("FileManagerSteps.compareFileSizes")]
+#[step("FileManagerSteps.compareFileSizes", check = file_managers)]
 pub fn compare_sizes(
     /// The source's file manager.
     #[name("srcFS")]
@@ -139,101 +69,125 @@ pub fn compare_sizes(
 }
 
 /// Gives the bytes in a file, or in all files below a folder.
-#[step("FileManagerSteps.getSize")]
+#[step("FileManagerSteps.getSize", check = file_managers)]
 pub fn size(
     /// The file manager.
-    _file_manager: FileManager,
+    file_manager: FileManager,
     /// A file or a folder.
     path: String,
 ) -> Result<i64> {
-    Ok(files_at(&path, true)?.iter().map(|entry| entry.size).sum::<u64>().try_into()?)
+    let files = file_manager.files_below(vec![file_manager.existing(&path)?])?;
+    Ok(files.iter().map(|entry| entry.size).sum::<u64>().try_into()?)
 }
 
 /// Tells whether there is a file or a folder at a path.
-#[step("FileManagerSteps.exists")]
+#[step("FileManagerSteps.exists", check = file_managers)]
 pub fn exists(
     /// The file manager.
-    _file_manager: FileManager,
+    file_manager: FileManager,
     /// The path.
     path: String,
 ) -> Result<bool> {
-    Ok(files::stat(&path)?.is_some())
+    Ok(!file_manager.matching(&path)?.is_empty())
 }
 
-/// Removes a file or a whole folder, and tells whether there was one.
-#[step("FileManagerSteps.deleteFile")]
+/// Removes a file or a whole folder, and tells whether there was one. On an SFTP server it leaves folders alone.
+#[step("FileManagerSteps.deleteFile", check = file_managers)]
 pub fn delete(
     /// The file manager.
-    _file_manager: FileManager,
+    file_manager: FileManager,
     /// The path.
     path: String,
 ) -> Result<bool> {
-    Ok(files::delete(&path)?)
+    // An empty variable in the path would take the whole bucket.
+    if path.trim_matches(['/', '.']).is_empty() && file_manager.is_s3() {
+        bail!("the path `{path}` is the whole bucket; to delete all of it, give its s3:// URL");
+    }
+    if !file_manager.is_sftp() {
+        return Ok(stores::delete(&file_manager.locate(&path)?)?);
+    }
+    let mut has_deleted = false;
+    for entry in file_manager.matching(&path)? {
+        if entry.is_directory {
+            log(Level::Warn, &format!("{} is a folder, so it is not deleted", file_manager.url(&entry.path)));
+        } else {
+            has_deleted |= stores::delete(&file_manager.locate(&entry.path)?)?;
+        }
+    }
+    Ok(has_deleted)
 }
 
 /// Moves a file or a folder, and gives `true`.
-#[step("FileManagerSteps.rename")]
+#[step("FileManagerSteps.rename", check = file_managers)]
 pub fn rename(
     /// The file manager.
-    _file_manager: FileManager,
+    file_manager: FileManager,
     /// What to move.
     path: String,
     /// Its new path, or a folder to move it into.
     dest_path: String,
 ) -> Result<bool> {
-    let source = existing(&path)?;
+    let source = file_manager.existing(&path)?;
     // As on Hadoop's local file system, only an empty folder is replaced, and only by a folder.
-    let goes_inside = files::stat(&dest_path)?.is_some_and(|target| target.is_directory)
-        && !(source.is_directory && files::entries(&dest_path)?.is_empty());
+    let goes_inside = file_manager.stat(&dest_path)?.is_some_and(|target| target.is_directory)
+        && !(source.is_directory && file_manager.entries(&dest_path)?.is_empty());
     let inside = format!("{}/{}", dest_path.trim_end_matches('/'), parent_and_name(&path).1);
-    files::rename(&path, if goes_inside { &inside } else { &dest_path })?;
+    let target = file_manager.url(if goes_inside { &inside } else { &dest_path });
+    stores::rename(&file_manager.locate(&path)?, &target)?;
     Ok(true)
 }
 
-/// Lists the files in a folder, each with its `fileName`, `size` and parent `path`.
-#[step("FileManagerSteps.getFileListing", returns = "List[FileInfo]")]
+/// Lists the files in a folder, each with its `fileName`, `size` and parent `path`. An SFTP server's listing that
+/// is not recursive also has the folders.
+#[step("FileManagerSteps.getFileListing", returns = "List[FileInfo]", check = file_managers)]
 pub fn file_listing(
     /// The file manager.
-    _file_manager: FileManager,
+    file_manager: FileManager,
     /// The folder.
     path: String,
     /// Whether the folders inside it are searched too.
     #[default(false)]
     recursive: bool,
 ) -> Result<Vec<Value>> {
-    files_at(&path, recursive)?.iter().map(file_info).collect()
+    let mut entries = file_manager.listed(&path, recursive)?;
+    if recursive {
+        entries = file_manager.files_below(entries)?;
+    } else if !file_manager.is_sftp() {
+        entries.retain(|entry| !entry.is_directory);
+    }
+    entries.iter().map(|entry| file_manager.file_info(entry)).collect()
 }
 
 /// Lists the folders in a folder, each with its `fileName`.
-#[step("FileManagerSteps.getDirectoryListing", returns = "List[FileInfo]")]
+#[step("FileManagerSteps.getDirectoryListing", returns = "List[FileInfo]", check = file_managers)]
 pub fn directory_listing(
     /// The file manager.
-    _file_manager: FileManager,
+    file_manager: FileManager,
     /// The folder.
     path: String,
 ) -> Result<Vec<Value>> {
-    let entries = if existing(&path)?.is_directory { sorted_entries(&path)? } else { Vec::new() };
-    entries.iter().filter(|entry| entry.is_directory).map(file_info).collect()
+    let entries = file_manager.listed(&path, false)?;
+    entries.iter().filter(|entry| entry.is_directory).map(|entry| file_manager.file_info(entry)).collect()
 }
 
 /// Checks that a file exists, and gives an object with its `path`. No bytes can be read from that object.
-#[step("FileManagerSteps.getInputStream", returns = "InputStream")]
+#[step("FileManagerSteps.getInputStream", returns = "InputStream", check = file_managers)]
 pub fn input_stream(
     /// The file manager.
-    _file_manager: FileManager,
+    file_manager: FileManager,
     /// The file.
     path: String,
     /// Not used.
     _buffer_size: Option<i32>,
 ) -> Result<Value> {
-    Ok(Value::object("java.io.InputStream", [("path", existing_file(&path)?.path.into())]))
+    Ok(Value::object("java.io.InputStream", [("path", file_manager.existing_file(&path)?.path.into())]))
 }
 
 /// Makes a file if there is none, and gives an object with its `path`. No bytes can be written to that object.
-#[step("FileManagerSteps.getOutputStream", returns = "OutputStream")]
+#[step("FileManagerSteps.getOutputStream", returns = "OutputStream", check = file_managers)]
 pub fn output_stream(
     /// The file manager.
-    _file_manager: FileManager,
+    file_manager: FileManager,
     /// The file.
     path: String,
     /// Whether the file may exist already. It keeps its contents.
@@ -242,19 +196,19 @@ pub fn output_stream(
     /// Not used.
     _buffer_size: Option<i32>,
 ) -> Result<Value> {
-    match files::stat(&path)? {
-        None => files::write_all(&path, &[])?,
+    match file_manager.stat(&path)? {
+        None => stores::create(&file_manager.locate(&path)?, false)?.commit()?,
         Some(entry) if entry.is_directory || !append => bail!("{path} already exists"),
         Some(_) => {}
     }
     Ok(Value::object("java.io.OutputStream", [("path", path.into())]))
 }
 
-/// Does nothing, since a file manager holds no connection.
-#[step("FileManagerSteps.disconnectFileManager")]
+/// Ends the connection to an SFTP server. A later step connects again.
+#[step("FileManagerSteps.disconnectFileManager", check = file_managers)]
 pub fn disconnect(
     /// The file manager.
-    _file_manager: FileManager,
+    file_manager: FileManager,
 ) -> Result<()> {
-    Ok(())
+    file_manager.disconnect()
 }

@@ -7,7 +7,7 @@ use crate::fields::Fields;
 use crate::options::{ReaderOptions, WriterOptions};
 
 /// Holds reader options for `load`.
-#[step("DataFrameSteps.getDataFrameReader", returns = "DataFrameReader")]
+#[step("DataFrameSteps.getDataFrameReader", returns = "DataFrameReader", check = check_options)]
 pub fn get_reader(
     /// The `format`, `schema` and `options`, with `path` among those.
     data_frame_reader_options: Map,
@@ -37,7 +37,7 @@ pub fn load_data_frame(
 }
 
 /// Holds rows and writer options for `save`.
-#[step("DataFrameSteps.getDataFrameWriter", returns = "DataFrameWriter")]
+#[step("DataFrameSteps.getDataFrameWriter", returns = "DataFrameWriter", check = |arguments| checks::writer(arguments, "options"))]
 pub fn get_writer(
     /// The rows to write.
     data_frame: Frame,
@@ -74,8 +74,7 @@ pub fn save_data_frame(
 }
 
 fn check_options(arguments: &Map) -> Vec<Problem> {
-    let reader = checks::readable::<ReaderOptions>(arguments, "dataFrameReaderOptions");
-    [reader, checks::readable::<WriterOptions>(arguments, "dataFrameWriterOptions")].concat()
+    [checks::reader(arguments, "dataFrameReaderOptions"), checks::writer(arguments, "dataFrameWriterOptions")].concat()
 }
 
 /// Has a DataFrame computed only once for the steps that follow.

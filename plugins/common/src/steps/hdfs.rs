@@ -2,12 +2,12 @@
 
 use stepwell_sdk::{Frame, Result, Value, step};
 
-use super::file_manager::FileManager;
-use crate::checks::readable;
+use crate::checks;
+use crate::file_managers::{FileManager, HDFS_CLASS};
 use crate::options::{ReaderOptions, WriterOptions};
 
 /// Reads a file, a folder or a glob.
-#[step("HDFSSteps.readFromPath", check = |arguments| readable::<ReaderOptions>(arguments, "options"))]
+#[step("HDFSSteps.readFromPath", check = |arguments| checks::reader(arguments, "options"))]
 pub fn read_from_path(
     /// A local path or an `s3://` URL.
     path: String,
@@ -18,7 +18,7 @@ pub fn read_from_path(
 }
 
 /// Reads several files, folders or globs as one DataFrame.
-#[step("HDFSSteps.readFromPaths", check = |arguments| readable::<ReaderOptions>(arguments, "options"))]
+#[step("HDFSSteps.readFromPaths", check = |arguments| checks::reader(arguments, "options"))]
 pub fn read_from_paths(
     /// Local paths or `s3://` URLs.
     paths: Vec<String>,
@@ -29,7 +29,7 @@ pub fn read_from_paths(
 }
 
 /// Writes a folder of files.
-#[step("HDFSSteps.writeToPath", check = |arguments| readable::<WriterOptions>(arguments, "options"))]
+#[step("HDFSSteps.writeToPath", check = |arguments| checks::writer(arguments, "options"))]
 pub fn write_to_path(
     /// The rows to write.
     data_frame: Frame,
@@ -44,5 +44,5 @@ pub fn write_to_path(
 /// Gives the file manager that FileManagerSteps take.
 #[step("HDFSSteps.createFileManager", returns = "FileManager")]
 pub fn create_file_manager() -> Result<Value> {
-    Ok(FileManager.into())
+    Ok(FileManager::new(HDFS_CLASS, [])?.into())
 }

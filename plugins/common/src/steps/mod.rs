@@ -1,5 +1,6 @@
 //! The steps. Their doc comments are the step reference.
 
+pub mod configuration;
 pub mod connectors;
 pub mod csv;
 pub mod data;
@@ -11,5 +12,6 @@ pub mod json;
 pub mod mongo;
 pub mod older;
 pub mod s3;
+pub mod sftp;
 pub mod string;
 pub mod transformation;

@@ -117,7 +117,7 @@ fn every_compression_goes_both_ways() {
         "#,
     );
     table(&scratch, "theirs").answers(&[("select count(*), sum(id) from t", "3000|748500")]);
-    save(&scratch, "select 1 a", "avro", "bad", json!({ "compression": "lz4" })).fails(1, &["'lz4' is not supported"]);
+    save(&scratch, "select 1 a", "avro", "bad", json!({ "compression": "lz4" })).fails(2, &["'lz4' is not supported"]);
 }
 
 #[test]

@@ -245,9 +245,13 @@ fn bad_input_is_refused_with_its_cause_and_place() {
         ("csv", "missing.csv", json!({}), "missing.csv does not exist"),
         ("csv", "no*.csv", json!({}), "no file matches no*.csv"),
         ("csv", "hdfs:///in.csv", json!({}), "hdfs:// paths are not supported"),
-        ("csv", "in.csv", json!({ "header": "yes" }), "the option header must be true or false, not 'yes'"),
-        ("csv", "in.csv", json!({ "ignoreCorruptFiles": "true" }), "ignoreCorruptFiles=true is not supported"),
     ] {
         scratch.run_steps([read("r", format, path, options)], &[]).fails(1, &[message]);
+    }
+    for (options, message) in [
+        (json!({ "header": "yes" }), "the option header must be true or false, not 'yes'"),
+        (json!({ "ignoreCorruptFiles": "true" }), "ignoreCorruptFiles=true is not supported"),
+    ] {
+        scratch.run_steps([read("r", "csv", "in.csv", options)], &[]).fails(2, &[message]);
     }
 }

@@ -2,7 +2,7 @@
 
 use serde_json::{Value as Json, json};
 use stepwell_sdk::http::Client;
-use stepwell_sdk::{Destination, Error, Result, Value, context, files, session};
+use stepwell_sdk::{Destination, Error, Result, Value, context, files, session, stores};
 use wasip2::sockets::network::{IpAddressFamily, IpSocketAddress, Ipv4SocketAddress};
 use wasip2::sockets::{instance_network, tcp_create_socket};
 
@@ -53,6 +53,11 @@ fn try_reach(way: &str, target: &str) -> Result<Json> {
         "parameters" => json!(context::pipeline_parameters()?.get("P").is_some()),
         "credential" => found(context::credential(target)?)?,
         "setting" => json!(context::setting(target)),
+        "set-hadoop-option" => json!(stores::set_hadoop_option("fs.s3a.endpoint", Some(target))?),
+        "stat-with-options" => {
+            let (path, options) = serde_json::from_str(target)?;
+            json!(stores::stat(&stores::Location { path, options })?.map(|entry| entry.size))
+        }
         _ => json!(way),
     })
 }

@@ -6,7 +6,7 @@ use stepwell_spark_core::{Zone, text};
 
 use super::metadata::{url_below, url_of};
 use super::partitions;
-use crate::store::{Address, Location, Meta, S3Options};
+use crate::store::{Location, Meta, S3Options};
 use stepwell_connector::Options;
 use stepwell_connector::{Access, Right};
 use stepwell_error::{Context, Result, bail};
@@ -64,8 +64,7 @@ impl Listing {
 
     pub fn list(&self, paths: &[String], s3: &S3Options, access: &Access) -> Result<Vec<InputFile>> {
         // The base only says where partition folders start, so it takes no grant.
-        let base =
-            self.base.as_ref().map(|base| Location::of(Address::parse(base)?, s3, access)?.resolved()).transpose()?;
+        let base = self.base.as_ref().map(|base| Location::parse(base, s3, access)?.resolved()).transpose()?;
         let mut files = Vec::new();
         for path in paths {
             for (root, meta, url) in roots(path, s3, access)? {

@@ -1,6 +1,6 @@
-//! Places that hold bytes: the local file system and S3. Every call here blocks.
+//! Places that hold bytes: the local file system, S3 and SFTP servers. Every call here blocks.
 //!
-//! A store is a module that implements [`Store`] for its paths, and has a case in [`Location`] and in [`Address`].
+//! A store is a module that implements [`Store`] for its paths, and has a case in [`Location`].
 //! Grants, globs, formats and save modes are the same for all stores.
 
 mod commit;
@@ -8,7 +8,10 @@ mod ledger;
 mod local;
 mod object_stores;
 mod parallel;
+mod range_reader;
 mod s3;
+#[cfg(feature = "sftp")]
+mod sftp;
 
 use std::fmt;
 use std::io::{self, Read, Write};
@@ -17,19 +20,39 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 pub(crate) use stepwell_connector::Address;
 use stepwell_connector::journal::Entry;
-use stepwell_connector::{Access, Right};
+use stepwell_connector::{Access, Options, Right};
 
 pub(crate) use self::commit::{Commit, NewFile, Outcome, Replace, Staging};
 use self::ledger::Ledger;
 pub(crate) use self::object_stores::{StoreSettings, object_store};
-pub(crate) use self::s3::S3Options;
 use stepwell_error::{Context, Result, bail};
 
 /// A file or folder, with all that another process needs to reach it.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) enum Location {
     Local(PathBuf),
     S3(s3::Object),
+    #[cfg(feature = "sftp")]
+    Sftp(sftp::RemotePath),
+}
+
+/// The options of one call that say how to reach the stores.
+pub(crate) struct StoreOptions {
+    s3: s3::S3Options,
+    #[cfg(feature = "sftp")]
+    sftp: sftp::SftpOptions,
+}
+
+pub(crate) type S3Options = StoreOptions;
+
+impl StoreOptions {
+    pub fn take(options: &mut Options) -> Self {
+        Self {
+            s3: s3::S3Options::take(options),
+            #[cfg(feature = "sftp")]
+            sftp: sftp::SftpOptions::take(options),
+        }
+    }
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -54,7 +77,18 @@ pub(crate) trait Output: Write + Send {
 
 /// What can be done at one path of a store.
 trait Store {
-    fn address(&self) -> Address;
+    /// The path or the URL, for messages.
+    fn text(&self) -> String;
+
+    /// Whether the caller's grants give it the right here. Links have been resolved.
+    fn check(&self, right: Right, access: &Access) -> Result<()>;
+
+    /// Logs in, if the store keeps a connection. Any other call does so too.
+    fn connect(&self) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn disconnect(&self) {}
 
     fn child(&self, relative: &str) -> Location;
 
@@ -92,26 +126,36 @@ impl Location {
         match self {
             Self::Local(path) => path,
             Self::S3(object) => object,
+            #[cfg(feature = "sftp")]
+            Self::Sftp(path) => path,
         }
     }
 
     /// Adds how to reach the store. The caller has yet to check the path itself.
-    pub fn of(address: Address, s3: &S3Options, access: &Access) -> Result<Self> {
+    pub fn parse(path: &str, stores: &StoreOptions, access: &Access) -> Result<Self> {
+        #[cfg(feature = "sftp")]
+        if let Some(url) = sftp::SftpUrl::parse(path)? {
+            return sftp::RemotePath::new(url, &stores.sftp, access).map(Self::Sftp);
+        }
+        Self::of(Address::parse(path)?, stores, access)
+    }
+
+    pub fn of(address: Address, stores: &StoreOptions, access: &Access) -> Result<Self> {
         Ok(match address {
             Address::Local(path) => Self::Local(path),
-            Address::S3 { bucket, key } => Self::S3(s3::Object { bucket: s3.bucket(&bucket, access)?, key }),
+            Address::S3 { bucket, key } => Self::S3(s3::Object { bucket: stores.s3.bucket(&bucket, access)?, key }),
         })
     }
 
     /// The checked location of a path that is no glob.
-    pub fn admitted(path: &str, right: Right, s3: &S3Options, access: &Access) -> Result<Self> {
-        Self::of(Address::parse(path)?, s3, access)?.admit(right, access)
+    pub fn admitted(path: &str, right: Right, stores: &StoreOptions, access: &Access) -> Result<Self> {
+        Self::parse(path, stores, access)?.admit(right, access)
     }
 
     /// Follows the links, and gives where they end if the caller has the right there.
     pub fn admit(&self, right: Right, access: &Access) -> Result<Self> {
         let resolved = self.resolved()?;
-        access.check(right, &resolved.address())?;
+        resolved.check(right, access)?;
         Ok(resolved)
     }
 
@@ -128,7 +172,7 @@ impl Location {
     pub fn or_verbatim(self, path: &str, right: Right, access: &Access) -> Result<Self> {
         let (Self::S3(object), Some(key)) = (&self, Address::verbatim_key(path)) else { return Ok(self) };
         let verbatim = Self::S3(s3::Object { key, ..object.clone() });
-        if access.check(right, &verbatim.address()).is_err() {
+        if verbatim.check(right, access).is_err() {
             return Ok(self);
         }
         let found = match verbatim.in_store().stat() {
@@ -150,8 +194,18 @@ impl Location {
         Ok(object.etag().cannot("read", object)? == other.etag().cannot("read", other)?)
     }
 
-    pub fn address(&self) -> Address {
-        self.in_store().address()
+    /// See [`Store::check`].
+    pub fn check(&self, right: Right, access: &Access) -> Result<()> {
+        self.in_store().check(right, access)
+    }
+
+    /// See [`Store::connect`].
+    pub fn connect(&self) -> Result<()> {
+        self.in_store().connect().cannot("reach", self)
+    }
+
+    pub fn disconnect(&self) {
+        self.in_store().disconnect();
     }
 
     pub fn resolved(&self) -> Result<Self> {
@@ -243,7 +297,7 @@ impl Location {
 
 impl fmt::Display for Location {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.address().fmt(f)
+        f.write_str(&self.in_store().text())
     }
 }
 
@@ -251,4 +305,6 @@ impl fmt::Display for Location {
 pub(crate) fn abandon_writes() {
     local::abandon_writes();
     s3::abandon_writes();
+    #[cfg(feature = "sftp")]
+    sftp::abandon_writes();
 }

@@ -1,7 +1,7 @@
 //! Lets DataFusion's Parquet reader find our stores.
 //!
 //! A scan names its store by a URL, which may be shown in plans and logs. So the URL holds only a number for the
-//! bucket's configuration, and a plan for another process takes a [`StoreSettings`] along.
+//! store's configuration, and a plan for another process takes a [`StoreSettings`] along.
 
 use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
@@ -16,63 +16,78 @@ use serde::{Deserialize, Serialize};
 use url::Url;
 
 use super::Location;
-use super::s3::{Bucket, BucketReader};
+use super::range_reader::RangeReader;
+use super::s3::Object;
 use stepwell_error::{Context, Result};
 
-/// By the URLs that stand for them.
-static BUCKETS: LazyLock<Mutex<HashMap<String, Arc<Bucket>>>> = LazyLock::new(Mutex::default);
+/// The tops of buckets and servers, by the URLs that stand for them.
+static ROOTS: LazyLock<Mutex<HashMap<String, Location>>> = LazyLock::new(Mutex::default);
 
-/// `None` for a URL that is not S3's.
+/// `None` for a URL that is not one of ours.
 pub(crate) fn object_store(url: &Url) -> Option<Arc<dyn ObjectStore>> {
-    if url.scheme() != "s3" {
+    if !matches!(url.scheme(), "s3" | "sftp") {
         return None;
     }
     // DataFusion asks for the store while it decodes a scan, which is before the settings around it are decoded.
     let url = url.to_string();
-    Some(Arc::new(BucketReader::new(move || BUCKETS.lock().get(&url).cloned())))
+    Some(Arc::new(RangeReader::new(move || ROOTS.lock().get(&url).cloned())))
 }
 
 /// What a store's URL stands for, credentials included.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct StoreSettings {
     url: String,
-    bucket: Option<Arc<Bucket>>,
+    root: Option<Location>,
 }
 
 impl StoreSettings {
     pub fn of(url: &ObjectStoreUrl) -> Self {
-        Self { url: url.as_str().to_owned(), bucket: BUCKETS.lock().get(url.as_str()).cloned() }
+        Self { url: url.as_str().to_owned(), root: ROOTS.lock().get(url.as_str()).cloned() }
     }
 
     /// Makes the URL work in this process.
     pub fn register(&self) {
-        if let Some(bucket) = &self.bucket {
-            BUCKETS.lock().insert(self.url.clone(), Arc::clone(bucket));
+        if let Some(root) = &self.root {
+            ROOTS.lock().insert(self.url.clone(), root.clone());
         }
     }
 }
 
 impl Location {
+    /// The top of the bucket or the server, and the way from there. `None` for a local path.
+    fn split_at_root(&self) -> Option<(Self, String)> {
+        match self {
+            Self::Local(_) => None,
+            Self::S3(Object { bucket, key }) => {
+                Some((Self::S3(Object { bucket: Arc::clone(bucket), key: String::new() }), key.clone()))
+            }
+            #[cfg(feature = "sftp")]
+            Self::Sftp(path) => Some(path.split_at_root()),
+        }
+    }
+
     pub fn store_url(&self) -> Result<ObjectStoreUrl> {
         // Its random key keeps the number from telling anything about the credentials.
         static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::new);
-        let Self::S3(object) = self else { return Ok(ObjectStoreUrl::local_filesystem()) };
-        let number = HASHER.hash_one(&object.bucket);
-        let url = ObjectStoreUrl::parse(format!("s3://{}.{number:016x}", object.bucket.name))?;
-        StoreSettings { url: url.as_str().to_owned(), bucket: Some(Arc::clone(&object.bucket)) }.register();
+        let Some((root, _)) = self.split_at_root() else { return Ok(ObjectStoreUrl::local_filesystem()) };
+        let number = HASHER.hash_one(&root);
+        let url = ObjectStoreUrl::parse(match &root {
+            Self::S3(object) => format!("s3://{}.{number:016x}", object.bucket.name),
+            _ => format!("sftp://server.{number:016x}"),
+        })?;
+        StoreSettings { url: url.as_str().to_owned(), root: Some(root) }.register();
         Ok(url)
     }
 
     pub fn store(&self) -> Result<Arc<dyn ObjectStore>> {
-        let Self::S3(object) = self else { return Ok(Arc::new(LocalFileSystem::new())) };
-        let bucket = Arc::clone(&object.bucket);
-        Ok(Arc::new(BucketReader::new(move || Some(Arc::clone(&bucket)))))
+        let Some((root, _)) = self.split_at_root() else { return Ok(Arc::new(LocalFileSystem::new())) };
+        Ok(Arc::new(RangeReader::new(move || Some(root.clone()))))
     }
 
     pub fn store_path(&self) -> Result<Path> {
         match self {
             Self::Local(path) => Path::from_absolute_path(path),
-            Self::S3(object) => BucketReader::path_of(&object.key),
+            _ => RangeReader::path_of(&self.split_at_root().map(|(_, path)| path).unwrap_or_default()),
         }
         .cannot("read", self)
     }

@@ -18,6 +18,7 @@ use self::encoder::NamedEncoder;
 pub use self::in_place::{ParquetWriter, WrittenFile};
 pub(crate) use self::node::WriteFilesExec;
 pub(crate) use self::task::WriteTask;
+use crate::format::FileFormat;
 use crate::input::{check_distinct, same_name};
 use crate::store::{Commit, Location, NewFile, Outcome, Replace, S3Options, Staging};
 use crate::threads::blocking;
@@ -45,6 +46,15 @@ fn what_to_replace(mode: SaveMode, is_partitioned: bool, options: &mut Options) 
         SaveMode::Ignore => Replace::Skip,
         SaveMode::ErrorIfExists => Replace::Refuse,
     })
+}
+
+/// Fails as a write with these options would, whatever its columns are.
+pub(crate) fn check_options(format: &dyn FileFormat, options: &mut Options) -> Result<()> {
+    what_to_replace(SaveMode::Overwrite, false, options)?;
+    options.number::<i64>("maxRecordsPerFile")?;
+    // Every format can hold one column of text, unless an option names the columns.
+    options.accept(&["avroSchema", "avroSchemaUrl"]);
+    format.encoder(&Fields::from(vec![Field::new("value", types::STRING, true)]), options).map(drop)
 }
 
 /// A whole file that a task has written.

@@ -12,7 +12,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use stepwell_connector::journal::Entry;
-use stepwell_connector::{is_missing, resolve_links};
+use stepwell_connector::{Access, Right, is_missing, resolve_links};
 
 use self::staging::StagingFolder;
 pub(super) use self::staging::abandon_writes;
@@ -45,8 +45,12 @@ fn describe(metadata: &fs::Metadata) -> Meta {
 }
 
 impl Store for PathBuf {
-    fn address(&self) -> Address {
-        Address::Local(self.clone())
+    fn text(&self) -> String {
+        self.display().to_string()
+    }
+
+    fn check(&self, right: Right, access: &Access) -> Result<()> {
+        access.check(right, &Address::Local(self.clone()))
     }
 
     fn child(&self, relative: &str) -> Location {

@@ -13,23 +13,24 @@ mod credentials;
 mod ledger;
 mod mask;
 mod multipart;
-mod reader;
 mod response;
 mod staging;
 mod transfer;
 
 use std::fmt;
 use std::io::{self, Read};
+use std::ops::Range;
 use std::sync::Arc;
 
+use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use stepwell_connector::journal::{self, Entry};
-use stepwell_error::Error;
+use stepwell_connector::{Access, Right};
+use stepwell_error::{Error, Result};
 
 use self::api::{Depth, FOLDER, Found};
 pub(crate) use self::bucket::{Bucket, S3Options};
 use self::client::Client;
-pub(super) use self::reader::BucketReader;
 use self::staging::StagingPrefix;
 pub(super) use self::staging::abandon_writes;
 use self::transfer::{Download, Upload};
@@ -40,7 +41,7 @@ const PARALLEL_COPIES: usize = 16;
 const TIME_TOLERANCE: u64 = 1_000_000;
 
 /// An object, or a folder: the keys that start with this one and a slash.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct Object {
     pub bucket: Arc<Bucket>,
     /// Does not end in a slash.
@@ -48,6 +49,10 @@ pub(crate) struct Object {
 }
 
 impl Object {
+    fn address(&self) -> Address {
+        Address::S3 { bucket: self.bucket.name.clone(), key: self.key.clone() }
+    }
+
     fn client(&self) -> io::Result<Arc<Client>> {
         Client::of(&self.bucket)
     }
@@ -65,6 +70,12 @@ impl Object {
         Ok(self.client()?.head(&self.key)?.and_then(|found| found.etag))
     }
 
+    /// One request, where `open` would read ahead. `range` is not empty.
+    pub(super) fn read_range(&self, range: Range<u64>) -> io::Result<(Meta, Bytes)> {
+        let (found, bytes) = self.client()?.get_range(&self.key, range, None)?;
+        Ok((found.meta, bytes))
+    }
+
     /// The object with this key and all below it, with folder markers and the work of unfinished writes.
     fn everything(&self, client: &Client) -> io::Result<Vec<Found>> {
         let mut objects = client.list(&self.prefix(), Depth::Deep)?;
@@ -74,8 +85,12 @@ impl Object {
 }
 
 impl Store for Object {
-    fn address(&self) -> Address {
-        Address::S3 { bucket: self.bucket.name.clone(), key: self.key.clone() }
+    fn text(&self) -> String {
+        self.to_string()
+    }
+
+    fn check(&self, right: Right, access: &Access) -> Result<()> {
+        access.check(right, &self.address())
     }
 
     fn child(&self, relative: &str) -> Location {

@@ -1,7 +1,8 @@
-//! A bucket as the `ObjectStore` through which DataFusion reads ranges of Parquet files.
+//! A bucket or a server as the `ObjectStore` through which DataFusion reads ranges of Parquet files.
 
-use std::sync::Arc;
-use std::{fmt, io};
+use std::fmt;
+use std::io::{self, Read};
+use std::ops::Range;
 
 use async_trait::async_trait;
 use bytes::Bytes;
@@ -13,19 +14,18 @@ use object_store::{
 };
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
 
-use super::Bucket;
-use super::client::Client;
+use super::{Location, Meta};
 
 const ESCAPED: &AsciiSet = &CONTROLS.add(b'%');
 const ESCAPED_WITH_SLASHES: &AsciiSet = &ESCAPED.add(b'/');
 
-pub(crate) struct BucketReader {
-    find_bucket: Box<dyn Fn() -> Option<Arc<Bucket>> + Send + Sync>,
+pub(crate) struct RangeReader {
+    find_root: Box<dyn Fn() -> Option<Location> + Send + Sync>,
 }
 
-impl BucketReader {
-    pub fn new(find_bucket: impl Fn() -> Option<Arc<Bucket>> + Send + Sync + 'static) -> Self {
-        Self { find_bucket: Box::new(find_bucket) }
+impl RangeReader {
+    pub fn new(find_root: impl Fn() -> Option<Location> + Send + Sync + 'static) -> Self {
+        Self { find_root: Box::new(find_root) }
     }
 
     /// A `Path` holds no control character and no empty part, so those are percent-escaped.
@@ -35,31 +35,43 @@ impl BucketReader {
     }
 }
 
-fn read(bucket: Option<Arc<Bucket>>, path: Path, options: &GetOptions) -> io::Result<GetResult> {
-    let bucket = bucket.ok_or_else(|| io::Error::other("the plan has arrived without its bucket's settings"))?;
-    let (client, key) = (Client::of(&bucket)?, percent_decode_str(path.as_ref()).decode_utf8_lossy().into_owned());
-    let (start, (found, bytes)) = match &options.range {
+fn read(root: Option<Location>, path: Path, options: &GetOptions) -> io::Result<GetResult> {
+    let root = root.ok_or_else(|| io::Error::other("the plan has arrived without its store's settings"))?;
+    let file = root.join(&percent_decode_str(path.as_ref()).decode_utf8_lossy());
+    let (start, (meta, bytes)) = match &options.range {
         Some(GetRange::Bounded(range)) if !options.head && !range.is_empty() => {
-            (range.start, client.get_range(&key, range.clone(), None)?)
+            (range.start, read_range(&file, range.clone())?)
         }
         range => {
-            let found = client.head(&key)?.ok_or(io::ErrorKind::NotFound)?;
+            let meta = existing(&file)?;
             let range = match range {
-                Some(range) => range.as_range(found.meta.size).map_err(io::Error::other)?,
-                None => 0..found.meta.size,
+                Some(range) => range.as_range(meta.size).map_err(io::Error::other)?,
+                None => 0..meta.size,
             };
-            let start = range.start;
             let wants_bytes = !options.head && !range.is_empty();
-            (start, if wants_bytes { client.get_range(&key, range, None)? } else { (found, Bytes::new()) })
+            (range.start, if wants_bytes { read_range(&file, range)? } else { (meta, Bytes::new()) })
         }
     };
-    let last_modified = chrono::DateTime::from_timestamp_micros(found.meta.modified).unwrap_or_default();
+    let last_modified = chrono::DateTime::from_timestamp_micros(meta.modified).unwrap_or_default();
     Ok(GetResult {
-        meta: ObjectMeta { location: path, last_modified, size: found.meta.size, e_tag: found.etag, version: None },
+        meta: ObjectMeta { location: path, last_modified, size: meta.size, e_tag: None, version: None },
         range: start..start + bytes.len() as u64,
         payload: GetResultPayload::Stream(stream::iter([Ok(bytes)]).boxed()),
         attributes: Default::default(),
     })
+}
+
+fn existing(file: &Location) -> io::Result<Meta> {
+    Ok(file.stat()?.filter(|meta| !meta.is_directory).ok_or(io::ErrorKind::NotFound)?)
+}
+
+fn read_range(file: &Location, range: Range<u64>) -> io::Result<(Meta, Bytes)> {
+    if let Location::S3(object) = file {
+        return object.read_range(range);
+    }
+    let (meta, mut bytes) = (existing(file)?, Vec::new());
+    file.open(range.start, &meta)?.take(range.end - range.start).read_to_end(&mut bytes)?;
+    Ok((meta, bytes.into()))
 }
 
 fn only_reads<T>() -> Result<T> {
@@ -67,15 +79,15 @@ fn only_reads<T>() -> Result<T> {
 }
 
 #[async_trait]
-impl ObjectStore for BucketReader {
+impl ObjectStore for RangeReader {
     async fn get_opts(&self, location: &Path, options: GetOptions) -> Result<GetResult> {
-        let (bucket, path) = ((self.find_bucket)(), location.clone());
-        let outcome = tokio::task::spawn_blocking(move || read(bucket, path, &options)).await?;
+        let (root, path) = ((self.find_root)(), location.clone());
+        let outcome = tokio::task::spawn_blocking(move || read(root, path, &options)).await?;
         outcome.map_err(|error| match error.kind() {
             io::ErrorKind::NotFound => {
                 object_store::Error::NotFound { path: location.to_string(), source: Box::new(error) }
             }
-            _ => object_store::Error::Generic { store: "S3", source: Box::new(error) },
+            _ => object_store::Error::Generic { store: "remote", source: Box::new(error) },
         })
     }
 
@@ -104,13 +116,13 @@ impl ObjectStore for BucketReader {
     }
 }
 
-impl fmt::Display for BucketReader {
+impl fmt::Display for RangeReader {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("S3")
+        f.write_str("RangeReader")
     }
 }
 
-impl fmt::Debug for BucketReader {
+impl fmt::Debug for RangeReader {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         fmt::Display::fmt(self, f)
     }
