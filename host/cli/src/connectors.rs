@@ -7,6 +7,8 @@ pub fn registry() -> Registry {
     registry.add(stepwell_files::FileConnector);
     #[cfg(feature = "delta")]
     registry.add(stepwell_delta::DeltaConnector::default());
+    #[cfg(feature = "jdbc")]
+    registry.add(stepwell_jdbc::JdbcConnector::default());
     #[cfg(feature = "mongodb")]
     registry.add(stepwell_mongodb::MongoConnector::default());
     registry

@@ -16,7 +16,6 @@ const UNSUPPORTED: &[&str] = &[
     "CatalogSteps",
     "GCSSteps",
     "HiveSteps",
-    "JDBCSteps",
     "KafkaSteps",
     "KinesisSteps",
     "PubSubSteps",

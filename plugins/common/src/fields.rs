@@ -44,8 +44,7 @@ impl Fields {
 
     /// A map of what [`Self::text`] reads, without the entries that have no value.
     pub fn texts(&mut self, name: &str) -> Result<Vec<(String, String)>> {
-        let given = self.take::<Option<Map<Option<Scalar>>>>(name)?.unwrap_or_default();
-        Ok(given.into_iter().filter_map(|(name, value)| Some((name, value?.0))).collect())
+        Ok(self.take::<Option<Texts>>(name)?.unwrap_or_default().0)
     }
 
     /// The fields that are yet to be taken.
@@ -56,6 +55,21 @@ impl Fields {
     /// Metalus ignores a field that a class lacks. It is most often an option in the wrong place.
     pub fn unused(self) -> Vec<String> {
         self.fields.into_keys().collect()
+    }
+}
+
+/// A map of strings, numbers and booleans, as text, without the entries that have no value.
+#[derive(Default)]
+pub struct Texts(pub Vec<(String, String)>);
+
+impl FromValue for Texts {
+    fn type_name() -> String {
+        Map::<String>::type_name()
+    }
+
+    fn from_value(value: Value) -> Result<Self> {
+        let given = Map::<Option<Scalar>>::from_value(value)?;
+        Ok(Self(given.into_iter().filter_map(|(name, value)| Some((name, value?.0))).collect()))
     }
 }
 

@@ -1,6 +1,7 @@
 //! Metalus's `DataConnector` classes, each in a file of its own.
 
 mod files;
+pub mod jdbc;
 mod mongo;
 
 use stepwell_sdk::{Frame, FromValue, Map, Result, Value, bail, context};
@@ -26,6 +27,7 @@ const CLASSES: &[(&str, Constructor)] = &[
     ("HDFSDataConnector", files::hdfs),
     ("S3DataConnector", files::s3),
     // Servers
+    ("JDBCDataConnector", jdbc::new),
     ("MongoDataConnector", mongo::new),
 ];
 

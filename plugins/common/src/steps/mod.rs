@@ -8,6 +8,7 @@ pub mod file_manager;
 pub mod flow;
 pub mod frame;
 pub mod hdfs;
+pub mod jdbc;
 pub mod json;
 pub mod mongo;
 pub mod older;
