@@ -6,6 +6,7 @@ It fails when outputs differ, never for a time. RUNS and SLOW_RUNS set how many 
 import sys
 from pathlib import Path
 
+from databases import database
 from guests import chain, kernel, rows, words
 from harness import Bench
 from memory import aggregates, operators
@@ -17,6 +18,7 @@ BENCHMARKS = {
     function.__name__: function
     for function in (parquet, small, spill, aggregates, operators, mongo, tpch, kernel, words, chain, planning, rows)
 }
+BENCHMARKS["database"] = database
 
 
 def main(target: str, *names: str) -> None:
