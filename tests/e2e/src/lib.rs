@@ -3,6 +3,7 @@
 
 mod application;
 mod cluster;
+mod databases;
 pub mod proxy;
 pub mod rest;
 mod scratch;
@@ -15,6 +16,7 @@ use std::process::Command;
 
 pub use application::{application, chain, query, result_of, step};
 pub use cluster::{Cluster, Moment, PARTITIONS, Paused};
+pub use databases::Database;
 pub use scratch::{Finished, Scratch};
 pub use serde_json::{Value, json};
 pub use servers::{Mongod, Moto, Process, free_port, wait_until};

@@ -59,6 +59,11 @@ fn delta(mut store: Store) -> Store {
     Store { format: "delta", ..store }
 }
 
+fn database(server: stepwell_tests::Database) -> Store {
+    let options = json!({ "url": server.url(), "dbtable": "contract" });
+    Store { options, has_nested_types: false, _server: Box::new(server), ..folder("jdbc") }
+}
+
 macro_rules! contract {
     ($($test:ident: $store:expr,)*) => {$(
         #[test]
@@ -83,6 +88,9 @@ contract! {
     delta_in_a_folder: delta(folder("delta")),
     delta_on_s3: delta(bucket()),
     parquet_on_sftp: sftp_folder(),
+    postgresql: database(stepwell_tests::Database::postgres()),
+    mariadb: database(stepwell_tests::Database::mariadb()),
+    sqlite: database(stepwell_tests::Database::sqlite()),
     mongodb_in_a_folder: mongodb_folder(),
     mongodb: mongodb_server(),
 }

@@ -38,6 +38,7 @@ fn try_reach(way: &str, target: &str) -> Result<Json> {
             let options = [("uri", target), ("collection", "c")];
             json!(session::sql("select 1 as n", &[])?.write(&destination("mongodb", None, &options))?)
         }
+        "database-read" | "database-write" | "database-sql" => reach_database(way, target)?,
         "sql" => json!(session::sql(target, &[])?.count()?),
         "expression" => json!(session::sql("select 1", &[])?.filter(target)?.count()?),
         "view" => json!(session::view(target)?.count()?),
@@ -60,6 +61,21 @@ fn try_reach(way: &str, target: &str) -> Result<Json> {
         }
         _ => json!(way),
     })
+}
+
+/// `target` is a url, a space, and a table or a statement.
+fn reach_database(way: &str, target: &str) -> Result<Json> {
+    let (url, text) = target.split_once(' ').unwrap();
+    let table = destination("jdbc", None, &[("url", url), ("dbtable", text)]);
+    match way {
+        "database-read" => Ok(json!(session::read("jdbc", &[] as &[&str], None, &table.options)?.count()?)),
+        "database-write" => Ok(json!(session::sql("select 1 as n", &[])?.write(&table)?)),
+        _ => {
+            let opened = stepwell_sdk::connectors::command("jdbc", "connect", &json!({ "options": [["url", url]] }))?;
+            let arguments = json!({ "connection": opened["connection"], "sql": text, "parameters": [] });
+            stepwell_sdk::connectors::command("jdbc", "execute", &arguments)
+        }
+    }
 }
 
 fn destination(format: &str, path: Option<&str>, options: &[(&str, &str)]) -> Destination {
