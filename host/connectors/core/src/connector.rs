@@ -12,7 +12,7 @@ use stepwell_error::{Error, Result, bail};
 use url::Url;
 
 use crate::nodes::{Plan, Transform};
-use crate::{CallContext, Command, Destination, Purpose, ReadRequest, StreamSource};
+use crate::{CallContext, CheckpointStore, Command, Destination, Purpose, ReadRequest, StreamSink, StreamSource};
 
 /// How steps ask for a format. All in lower case.
 #[derive(Debug, Clone, Copy)]
@@ -48,6 +48,32 @@ pub trait Connector: Send + Sync {
     /// Opens a source to which rows keep being added.
     async fn stream(&self, request: ReadRequest, _context: &CallContext) -> Result<Box<dyn StreamSource>> {
         bail!(Unsupported: "the format {} cannot be read as a stream", request.format)
+    }
+
+    /// The sink for the stream whose checkpoint has the id `query`. With `None`, each batch is appended by `write`.
+    async fn stream_sink(
+        &self,
+        _destination: &Destination,
+        _schema: SchemaRef,
+        _query: &str,
+        _context: &CallContext,
+    ) -> Result<Option<Box<dyn StreamSink>>> {
+        Ok(None)
+    }
+
+    /// The options with which `write` passes over a stream's batch that it has committed before.
+    fn batch_options(&self, _query: &str, _batch: u64) -> Vec<(String, String)> {
+        Vec::new()
+    }
+
+    /// Opens and locks the checkpoint in the folder `path`. `None` from a connector that keeps no files.
+    fn checkpoint(
+        &self,
+        _path: &str,
+        _options: &[(String, String)],
+        _context: &CallContext,
+    ) -> Option<Result<Box<dyn CheckpointStore>>> {
+        None
     }
 
     /// Runs in the driver. One that changes something notes it in the [`journal`](crate::journal).

@@ -25,10 +25,16 @@ use stepwell_error::{Error, Result};
 use crate::SaveMode;
 
 /// There is one for the process, as there is one exit status.
-static JOURNAL: Mutex<Journal> = Mutex::new(Journal { lines: BTreeMap::new(), is_stopping: false, finishing: 0 });
+static JOURNAL: Mutex<Journal> =
+    Mutex::new(Journal { lines: BTreeMap::new(), repeats: None, is_stopping: false, finishing: 0 });
+
+/// After [`expect_repeats`], the lines beyond these are summed up.
+const MOST_LINES: usize = 20;
 
 struct Journal {
     lines: BTreeMap<u64, String>,
+    /// For lines that differ only in their digits: the latest, and how many there were.
+    repeats: Option<BTreeMap<String, (String, u64)>>,
     is_stopping: bool,
     /// How many [`Finishing`] there are.
     finishing: usize,
@@ -42,6 +48,20 @@ impl Default for Entry {
     fn default() -> Self {
         static NEXT: AtomicU64 = AtomicU64::new(0);
         Self(NEXT.fetch_add(1, Ordering::Relaxed))
+    }
+}
+
+impl Drop for Entry {
+    fn drop(&mut self) {
+        let mut journal = JOURNAL.lock();
+        let Journal { lines, repeats: Some(repeats), .. } = &mut *journal else { return };
+        if lines.len() > MOST_LINES
+            && let Some(line) = lines.remove(&self.0)
+        {
+            let (latest, count) = repeats.entry(line.replace(|c: char| c.is_ascii_digit(), "")).or_default();
+            *latest = line;
+            *count += 1;
+        }
     }
 }
 
@@ -80,6 +100,11 @@ pub fn describe_rows(rows: u64, target: &str, mode: SaveMode) -> String {
     format!("{rows} row{} to {target} ({})", if rows == 1 { "" } else { "s" }, mode.name())
 }
 
+/// Keeps the journal small in a run that may write for ever.
+pub fn expect_repeats() {
+    JOURNAL.lock().repeats.get_or_insert_default();
+}
+
 /// Lets no further change begin. Those that are announced may still end, or be undone.
 pub fn stop_changes() {
     JOURNAL.lock().is_stopping = true;
@@ -107,5 +132,10 @@ pub fn is_stopping() -> bool {
 
 /// In the order in which the work began.
 pub fn lines() -> Vec<String> {
-    JOURNAL.lock().lines.values().cloned().collect()
+    let journal = JOURNAL.lock();
+    let repeats = journal.repeats.iter().flat_map(BTreeMap::values).map(|(latest, count)| match count {
+        1 => latest.clone(),
+        _ => format!("{latest}, the last of {count} such changes"),
+    });
+    journal.lines.values().cloned().chain(repeats).collect()
 }

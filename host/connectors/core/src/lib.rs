@@ -37,4 +37,4 @@ pub use file_metadata::FILE_METADATA_PREFIX;
 pub use options::{Options, Settings};
 pub use registry::Registry;
 pub use request::{CallContext, Command, Destination, Purpose, ReadRequest, SaveMode};
-pub use stream::{Batch, Offset, StreamSource};
+pub use stream::{Batch, CheckpointStore, Offset, Prepared, StreamSink, StreamSource};

@@ -11,7 +11,7 @@ use stepwell_error::{Result, bail};
 use url::Url;
 
 use crate::nodes::Plan;
-use crate::{Connector, Purpose};
+use crate::{CallContext, CheckpointStore, Connector, Purpose};
 
 /// Ends the name that tells whose an encoded plan node is.
 const END_OF_NAME: u8 = b'\n';
@@ -45,6 +45,19 @@ impl Registry {
         match self.find(format) {
             Ok((connector, format)) => connector.check(format, purpose, options),
             Err(unknown) => vec![unknown.to_string()],
+        }
+    }
+
+    /// See [`Connector::checkpoint`].
+    pub fn checkpoint(
+        &self,
+        path: &str,
+        options: &[(String, String)],
+        context: &CallContext,
+    ) -> Result<Box<dyn CheckpointStore>> {
+        match self.connectors.iter().find_map(|connector| connector.checkpoint(path, options, context)) {
+            Some(store) => store,
+            None => bail!(Unsupported: "no connector can keep a checkpoint at {path}"),
         }
     }
 

@@ -12,6 +12,7 @@ use crate::options::{ReaderOptions, WriterOptions};
 pub trait Connector {
     fn read(&self, source: Option<String>, reader: ReaderOptions) -> Result<Frame>;
 
+    /// Ends in [`WriterOptions::write`] on `writer`, which starts a query if the frame is a stream.
     fn write(&self, frame: &Frame, destination: Option<String>, writer: WriterOptions) -> Result<()>;
 
     /// Whether the options' `format` chooses what it reads and writes.
