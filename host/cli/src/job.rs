@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use stepwell_flow::{Application, Credentials, Diagnostic, Observer, Outcome, Settings};
+use stepwell_flow::{Application, Credentials, Diagnostic, Failure, Observer, Outcome, Place, Settings, Status};
 use stepwell_frames::{Caller, Session, watchdog};
 use stepwell_sandbox::{FrameObserver, Host, Kernels, Providers};
 
@@ -122,7 +122,17 @@ impl Job {
 
     pub fn run(&self, observer: &dyn Observer) -> Result<Outcome, Exit> {
         self.connect()?;
-        Ok(self.application.run(&self.host, &self.settings, observer, &self.engine.cancelled))
+        Ok(self.run_again(observer))
+    }
+
+    /// Also ends the streaming queries that the steps have left running.
+    pub fn run_again(&self, observer: &dyn Observer) -> Outcome {
+        let mut outcome = self.application.run(&self.host, &self.settings, observer, &self.engine.cancelled);
+        for error in self.session.finish_queries(!matches!(outcome.status, Status::Failed | Status::Cancelled)) {
+            outcome.failures.push(Failure { place: Place::default(), message: error.into() });
+            outcome.status = Status::Failed;
+        }
+        outcome
     }
 }
 

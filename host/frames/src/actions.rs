@@ -11,8 +11,8 @@ use datafusion::functions_aggregate::count::count_all;
 use datafusion::logical_expr::{Expr, LogicalPlanBuilder};
 use datafusion::physical_plan::{ExecutionPlanProperties, displayable};
 use futures::{StreamExt, TryStreamExt};
+use stepwell_connector::Destination;
 use stepwell_connector::journal::{self, Entry};
-use stepwell_connector::{Destination, PendingWrite};
 
 use crate::convert::relabel;
 use crate::engine::Engine;
@@ -54,11 +54,12 @@ impl Iterator for Cursor {
 }
 
 impl Frame {
-    fn engine(&self) -> &Arc<Engine> {
+    pub(crate) fn engine(&self) -> &Arc<Engine> {
         &self.session.shared.engine
     }
 
     pub fn count(&self) -> Result<u64> {
+        self.refuse_stream("counting rows")?;
         let counts = self.engine().wait(async {
             let plan = LogicalPlanBuilder::new(self.relation().plan()?).aggregate(Vec::<Expr>::new(), [count_all()])?;
             self.engine().job(plan.build()?)?.drain(Ok, || true).await
@@ -68,20 +69,23 @@ impl Frame {
     }
 
     pub fn rows(&self) -> Result<Cursor> {
+        self.refuse_stream("collecting or showing rows")?;
         let engine = self.engine();
         let batches = engine.wait(async { engine.job(self.relation().plan()?)?.stream().await })?;
         Ok(Cursor { engine: engine.clone(), schema: self.schema(), batches: Some(batches) })
     }
 
     pub fn explain(&self) -> Result<String> {
+        let relation = self.as_one_batch()?.relation();
         self.engine().wait(async {
-            let plan = self.engine().job(self.relation().plan()?)?.explain().await?;
+            let plan = self.engine().job(relation.plan()?)?.explain().await?;
             Ok(displayable(plan.as_ref()).indent(false).to_string())
         })
     }
 
     /// `progress` counts rows as they reach the writer, and ends at the number written.
     pub fn write(&self, caller: &Caller, mut destination: Destination, progress: Arc<AtomicU64>) -> Result<()> {
+        self.refuse_stream("a batch write")?;
         destination.refuse_stray_mode()?;
         let (session, engine) = (&self.session, self.engine());
         let (connector, format) = session.connectors().find(&destination.format)?;
@@ -95,7 +99,7 @@ impl Frame {
             if let Some(entry) = &entry {
                 entry.announce(format!("may have written some or all of its rows to {target} ({})", mode.name()))?;
             }
-            self.run_into(write.as_ref(), &progress).await
+            self.run_into(|input| write.plan(input), || write.may_repeat(), &progress).await
         });
         let outcome = engine.finish(async {
             match receipts {
@@ -112,12 +116,17 @@ impl Frame {
         }
         let rows = outcome?;
         progress.store(rows, Ordering::Relaxed);
-        session.shared.written.lock().push(Written { format: format.to_owned(), target, rows });
+        session.note_write(Written { format: format.to_owned(), target, rows });
         Ok(())
     }
 
     /// Runs the plan into a writer, and gives its receipts.
-    async fn run_into(&self, write: &dyn PendingWrite, progress: &Arc<AtomicU64>) -> Result<Vec<RecordBatch>> {
+    pub(crate) async fn run_into(
+        &self,
+        writer: impl Fn(Plan) -> Result<Plan>,
+        may_repeat: impl Fn() -> bool,
+        progress: &Arc<AtomicU64>,
+    ) -> Result<Vec<RecordBatch>> {
         let (relation, schema, engine) = (self.relation(), self.schema(), self.engine());
         let top = |mut plan: Plan| {
             if let Some(count) = relation.partition_count()
@@ -130,15 +139,15 @@ impl Frame {
                 progress.store(0, Ordering::Relaxed);
                 plan = TransformExec::plan(Arc::new(Count { schema: schema.clone(), rows: progress.clone() }), plan);
             }
-            write.plan(plan)
+            writer(plan)
         };
-        engine.job(relation.plan()?)?.drain(top, || write.may_repeat()).await
+        engine.job(relation.plan()?)?.drain(top, may_repeat).await
     }
 }
 
-struct Count {
-    schema: SchemaRef,
-    rows: Arc<AtomicU64>,
+pub(crate) struct Count {
+    pub schema: SchemaRef,
+    pub rows: Arc<AtomicU64>,
 }
 
 impl fmt::Debug for Count {

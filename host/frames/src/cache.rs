@@ -35,7 +35,7 @@ pub(crate) struct Cache {
     /// What all caches of the session hold in memory.
     resident: Arc<AtomicUsize>,
     /// Its last columns may say which file a row came from. They are kept only if the first job wants them.
-    plan: LogicalPlan,
+    pub plan: LogicalPlan,
     schema: SchemaRef,
     /// Whether computing the rows again would give others.
     is_random: bool,

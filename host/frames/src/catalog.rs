@@ -112,6 +112,10 @@ impl Catalog for Scope<'_> {
         Ok(self.session.read(caller, format, &[], schema, options)?.relation())
     }
 
+    fn has_running_clock(&self) -> bool {
+        self.session.shared.streams.is_in_use()
+    }
+
     fn computed_once(&self, plan: LogicalPlan) -> datafusion::common::Result<LogicalPlan> {
         scan_of(Cache::of_random_rows(self.session, plan))
     }

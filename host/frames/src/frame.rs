@@ -112,7 +112,8 @@ impl Frame {
     ) -> Result<Self> {
         let scope = Scope { session: &self.session, caller, tables: &[] };
         guarded(|| {
-            Ok(Self::new(&self.session, change(&self.relation(), &scope).map_err(Into::into)?.repeatable(&scope)?))
+            Self::new(&self.session, change(&self.relation(), &scope).map_err(Into::into)?.repeatable(&scope)?)
+                .stateless()
         })
     }
 
@@ -158,6 +159,7 @@ impl Frame {
         grouping: Grouping,
         pivot: Option<Pivot>,
     ) -> Result<Self> {
+        self.refuse_across_batches("an aggregation (groupBy, agg)")?;
         let pivot = pivot.map(|Pivot { column, values }| {
             let values =
                 if values.is_empty() { self.pivot_values(caller, &column)? } else { PivotValues::Given(values) };
@@ -194,6 +196,7 @@ impl Frame {
     }
 
     pub fn distinct(&self, columns: &[String]) -> Result<Self> {
+        self.refuse_across_batches("deduplication (distinct, dropDuplicates)")?;
         self.derive(None, |relation, scope| relation.distinct(columns, scope))
     }
 
@@ -262,6 +265,7 @@ impl Frame {
         }
         let mut survey = self.session.survey_lines(format, schema, options)?;
         if survey.wants_more() {
+            self.refuse_stream("parsing lines with no schema, or with a header,")?;
             for batch in self.rows()? {
                 guarded(|| survey.observe(batch?.column(0)))?;
                 if !survey.wants_more() {
@@ -277,11 +281,12 @@ impl Frame {
         })
     }
 
-    /// The rows are computed by the first job that needs them.
+    /// The rows are computed by the first job that needs them. A stream has none to keep.
     pub fn set_cached(&self, cached: bool) -> Result<()> {
         let (shared, relation) = (&self.session.shared, &self.table.relation);
+        let is_stream = self.is_streaming();
         let mut state = self.table.cached.lock();
-        if cached && state.is_none() {
+        if cached && state.is_none() && !is_stream {
             *state = Some(guarded(|| {
                 let cache = Cache::new(&self.session, relation.plan_with_origins()?);
                 Ok((cache.clone(), relation.with_plan(scan_of(cache)?)?))

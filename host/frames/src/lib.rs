@@ -23,6 +23,7 @@ mod kernel;
 pub mod plan;
 mod session;
 mod settings;
+pub mod stream;
 
 pub use actions::{Cursor, Written};
 pub use caller::{Allowed, Caller};

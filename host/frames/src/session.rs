@@ -18,6 +18,7 @@ use crate::convert::{Zone, parse_schema, relabel};
 use crate::engine::{Engine, guarded};
 use crate::error::bail;
 use crate::plan::{Rows, SharedTable, relation_of, unique_names};
+use crate::stream::Streams;
 use crate::{Caller, Cluster, Error, Frame, KernelProvider, Result, Settings, Written};
 
 /// Parses without resolving any name.
@@ -38,6 +39,7 @@ pub(crate) struct Shared {
     /// The bytes that caches hold in memory.
     pub cached: Arc<AtomicUsize>,
     pub zone: Zone,
+    pub streams: Streams,
     pub kernels: Arc<dyn KernelProvider>,
     pub unnamed_functions: AtomicUsize,
     settings: Settings,
@@ -88,6 +90,7 @@ impl Session {
             names: Names::default(),
             written: Mutex::default(),
             cached: Arc::default(),
+            streams: Streams::default(),
             unnamed_functions: AtomicUsize::new(0),
         };
         Ok(Self { shared: Arc::new(shared) })
@@ -149,6 +152,16 @@ impl Session {
         self.shared.written.lock().clone()
     }
 
+    /// Streams write without end, so with them the writes to one target are summed up.
+    pub(crate) fn note_write(&self, write: Written) {
+        let mut written = self.shared.written.lock();
+        let is_same = |earlier: &&mut Written| earlier.format == write.format && earlier.target == write.target;
+        match self.shared.streams.is_in_use().then(|| written.iter_mut().rfind(is_same)).flatten() {
+            Some(earlier) => earlier.rows += write.rows,
+            None => written.push(write),
+        }
+    }
+
     pub fn read(
         &self,
         caller: &Caller,
@@ -186,7 +199,7 @@ impl Session {
         connector.parse_lines(request, &self.call_context(Access::nothing("")))
     }
 
-    fn request(
+    pub(crate) fn request(
         &self,
         format: &str,
         paths: &[String],
@@ -226,7 +239,7 @@ impl Session {
         let scope = Scope { session: self, caller: Some(caller), tables };
         let exists = |name: &str| Ok::<_, Error>(self.shared.names.view(caller, name)?.is_some());
         match guarded(|| Ok(stepwell_spark::sql(query, &scope)?))? {
-            Statement::Query(relation) => return Ok(Frame::new(self, relation)),
+            Statement::Query(relation) => return Frame::new(self, relation).stateless(),
             Statement::CreateView { name, relation, replace, if_not_exists } => {
                 if replace || !exists(&name)? {
                     Frame::new(self, relation).create_view(caller, &name)?;

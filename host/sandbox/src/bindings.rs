@@ -31,7 +31,7 @@ pub(crate) use generated::exports::stepwell::plugin::steps;
 pub(crate) use generated::stepwell::plugin::{
     batches, connectors, context, files, frames, http_failures, partition, stores, values,
 };
-pub(crate) use generated::{Served, ServedIndices};
+pub(crate) use generated::{Served, ServedIndices, stepwell::plugin::streams};
 pub(crate) use optional::exports::stepwell::plugin::formats;
 pub(crate) use optional::{FormatsExport, FormatsExportIndices};
 
@@ -56,6 +56,7 @@ same_variants!(frames::JoinCondition => engine::JoinCondition { Always, On(condi
 same_variants!(frames::SetOperation => engine::SetOperation {
     UnionAll, UnionByName, UnionByNameFillMissing, Intersect, IntersectAll, Except, ExceptAll
 });
+same_variants!(streams::Request => engine::stream::Request { CatchUp, Drain, Stop });
 same_variants!(steps::Stop => stepwell_flow::Stop { Error(message), Pause(message), Skip(message) });
 
 impl From<engine::Column> for batches::Column {

@@ -11,6 +11,7 @@ mod options;
 mod scala;
 mod schema;
 mod steps;
+mod streaming;
 mod transformations;
 
 use steps::{csv, data, file_manager, flow, frame, hdfs, json, mongo, older, s3, string, transformation};
@@ -25,7 +26,7 @@ stepwell_sdk::package! {
         file_manager::compare_sizes, file_manager::copy, file_manager::delete, file_manager::directory_listing,
         file_manager::disconnect, file_manager::exists, file_manager::file_listing, file_manager::from_connector,
         file_manager::input_stream, file_manager::output_stream, file_manager::rename, file_manager::size,
-        flow::get_credential, flow::is_empty, flow::log_message, flow::monitor_streaming_query, flow::simple_retry,
+        flow::get_credential, flow::is_empty, flow::log_message, flow::simple_retry, steps::monitor::monitor_streaming_query,
         flow::throw_pipeline_exception, flow::throw_skip_exception,
         frame::get_reader, frame::get_writer, frame::load, frame::load_data_frame, frame::persist, frame::repartition,
         frame::save, frame::save_data_frame, frame::sort, frame::unpersist,

@@ -1,10 +1,15 @@
 //! `DataFrameReaderOptions` and `DataFrameWriterOptions`, and reading and writing with them.
 
+use std::cell::Cell;
+use std::rc::Rc;
+
 use stepwell_sdk::context::{Level, log};
+use stepwell_sdk::streams::{self, Query, Sink, Trigger};
 use stepwell_sdk::{Destination, Frame, FromValue, Result, Value, bail, session};
 
 use crate::fields::Fields;
 use crate::schema::Schema;
+use crate::streaming::{output_mode, trigger_of};
 
 /// Spark's reader or writer options. A later one wins over an earlier one of the same name.
 pub type Pairs = Vec<(String, String)>;
@@ -14,6 +19,7 @@ pub struct ReaderOptions {
     pub format: Option<String>,
     pub options: Pairs,
     pub schema: Option<String>,
+    pub streaming: bool,
     unused: Vec<String>,
 }
 
@@ -24,13 +30,11 @@ impl FromValue for ReaderOptions {
 
     fn from_value(value: Value) -> Result<Self> {
         let mut fields = Fields::of(value)?;
-        if fields.flag("streaming")? {
-            bail!("streaming is not supported");
-        }
         Ok(Self {
             format: fields.text("format")?,
             options: fields.texts("options")?,
             schema: fields.take::<Option<Schema>>("schema")?.map(|schema| schema.ddl()),
+            streaming: fields.flag("streaming")?,
             unused: fields.unused(),
         })
     }
@@ -41,6 +45,9 @@ impl ReaderOptions {
     pub fn read(mut self, mut paths: Vec<String>) -> Result<Frame> {
         warn_of_unused(&self.unused, "DataFrameReaderOptions");
         paths.extend(take_path(&mut self.options, !paths.is_empty())?);
+        if self.streaming {
+            return streams::read(&format_name(self.format), &paths, self.schema.as_deref(), &self.options);
+        }
         session::read(&format_name(self.format), &paths, self.schema.as_deref(), &self.options)
     }
 
@@ -59,6 +66,10 @@ pub struct WriterOptions {
     pub partition_by: Vec<String>,
     /// `bucketingOptions` or `sortBy`, which Spark takes only for tables.
     has_buckets: bool,
+    /// It has no effect on a batch.
+    trigger: Option<Trigger>,
+    /// Where `write` leaves the query of a stream. Only a step that returns the query has one.
+    started: Option<Rc<Cell<Option<Query>>>>,
     unused: Vec<String>,
 }
 
@@ -69,8 +80,7 @@ impl FromValue for WriterOptions {
 
     fn from_value(value: Value) -> Result<Self> {
         let mut fields = Fields::of(value)?;
-        // A trigger has no effect on a batch.
-        fields.take::<Value>("triggerOptions")?;
+        let trigger = fields.take::<Option<Value>>("triggerOptions")?.map(trigger_of).transpose()?;
         let buckets = fields
             .take::<Option<Value>>("bucketingOptions")?
             .map(|buckets| Fields::of(buckets)?.list::<String>("columns"));
@@ -88,25 +98,40 @@ impl FromValue for WriterOptions {
             partition_by: fields.list("partitionBy")?,
             has_buckets: !fields.list::<String>("sortBy")?.is_empty()
                 || buckets.transpose()?.is_some_and(|columns| !columns.is_empty()),
+            trigger,
+            started: None,
             unused: fields.unused(),
         })
     }
 }
 
 impl WriterOptions {
+    /// Gives the query that `work` starts, if it calls [`Self::write`] with a stream.
+    pub fn allowing_streams(mut self, work: impl FnOnce(Self) -> Result<()>) -> Result<Option<Query>> {
+        let started = self.started.insert(Rc::default()).clone();
+        work(self)?;
+        Ok(started.take())
+    }
+
     /// With no `path`, the option `path` says where to write.
     pub fn write(mut self, frame: &Frame, path: Option<String>) -> Result<()> {
         if self.has_buckets {
             bail!("`bucketingOptions` and `sortBy` apply only to catalog tables, which are not supported");
         }
         warn_of_unused(&self.unused, "DataFrameWriterOptions");
-        frame.write(&Destination {
+        let destination = Destination {
             format: format_name(self.format),
             path: take_path(&mut self.options, path.is_some())?.or(path),
-            mode: self.save_mode.map_or_else(|| "overwrite".into(), |mode| mode.to_lowercase()),
+            mode: self.save_mode.as_ref().map_or_else(|| "overwrite".into(), |mode| mode.to_lowercase()),
             partition_by: self.partition_by,
             options: self.options,
-        })
+        };
+        let Some(started) = self.started.filter(|_| streams::is_streaming(frame)) else {
+            return frame.write(&destination);
+        };
+        let sink = Sink::Write(Destination { mode: output_mode(self.save_mode), ..destination });
+        started.set(Some(streams::start(frame, &sink, self.trigger.unwrap_or(Trigger::Interval(0)))?));
+        Ok(())
     }
 }
 

@@ -45,6 +45,7 @@ mod response;
 pub mod session;
 pub mod sql;
 pub mod stores;
+pub mod streams;
 pub mod testing;
 mod value;
 mod wire;

@@ -157,8 +157,6 @@ fn what_would_silently_differ_is_refused() {
         .fails(1, &["set `descending`"]);
     let role = json!({"dataFrame": "@IN", "path": "bucket/out", "accountId": "1", "role": "etl"});
     on("select 1 as n", "S3Steps.writeToPath", role).fails(1, &["the role `etl` is not supported"]);
-    run([step("READ", "HDFSSteps.readFromPath", json!({"path": "in", "options": {"streaming": true}}))])
-        .fails(2, &["streaming is not supported"]);
 }
 
 #[test]

@@ -1,7 +1,10 @@
 //! `stepwell run` and `stepwell validate`.
 
+use std::time::Duration;
+
+use stepwell_connector::journal;
 use stepwell_flow::{Event, ExecutionSummary, Observer, Outcome, Place, Status};
-use tracing::info;
+use tracing::{error, info};
 
 use crate::arguments::{self, Globals};
 use crate::console::progress::Progress;
@@ -27,7 +30,10 @@ pub fn run(options: &arguments::Run, globals: &Globals) -> Result<(), Exit> {
     let name = loaded.name.clone();
     let job = Job::prepare(loaded, &options.job, globals, recorder.clone(), false)?;
     let progress = Progress::new(recorder.clone());
-    let outcome = job.run(&progress)?;
+    let mut outcome = job.run(&progress)?;
+    if job.settings.is_on("streaming-job") {
+        outcome = repeat(&job, outcome, &progress, &recorder);
+    }
     announce_unrun(job.application.executions(), &outcome, &progress);
 
     let mut errors: Vec<_> = outcome.failures.iter().map(ToString::to_string).collect();
@@ -51,12 +57,33 @@ pub fn run(options: &arguments::Run, globals: &Globals) -> Result<(), Exit> {
     info!(status = status.name(), "{name} {} after {}", status.name(), timed(recorder.elapsed()));
     if !reports.is_empty() {
         let report = recorder.report(&name, &job.application.executions(), status, &errors, &written);
+        let report = report.with_streams(&job.session.stream_summaries());
         errors.extend(reports.iter().filter_map(|target| target.write(&report).err()));
     }
     match (interruption, status) {
         (Some(interruption), _) => Err(interruption),
         (None, status) if status == Status::Failed || !errors.is_empty() => Err(Exit::Failed(errors)),
         (None, _) => printed.map_or(Ok(()), |text| print::text(&text)),
+    }
+}
+
+/// Metalus's `--streaming-job`, which runs the application until a signal comes. `outcome` is that of the first round.
+fn repeat(job: &Job, mut outcome: Outcome, observer: &dyn Observer, recorder: &Recorder) -> Outcome {
+    // A round that finds nothing to do, or fails at once, must not keep a core busy.
+    const PAUSE: Duration = Duration::from_millis(100);
+    const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(1);
+    journal::expect_repeats();
+    loop {
+        let has_failed = outcome.status == Status::Failed;
+        if job.engine.interruption().is_some() || (has_failed && job.settings.is_on("terminateAfterFailures")) {
+            return outcome;
+        }
+        outcome.failures.iter().for_each(|failure| error!("{failure}; the streaming job goes on"));
+        std::thread::sleep(if has_failed { PAUSE_AFTER_FAILURE } else { PAUSE });
+        if job.engine.interruption().is_none() {
+            recorder.forget_executions();
+            outcome = job.run_again(observer);
+        }
     }
 }
 

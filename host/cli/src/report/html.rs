@@ -16,6 +16,7 @@ pub fn page(report: &Report) -> String {
     let (name, status, style) = (escape(&report.application), report.status, include_str!("page.css"));
     let (time, started, errors) = (time(report.duration_ms), &report.started_at, errors(&report.errors));
     let (graph, timeline, outputs) = (graph(&report.executions), timeline(report), outputs(report));
+    let streams: String = report.streams.iter().map(|stream| stream.to_html()).collect();
     format!(
         r#"<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
@@ -26,7 +27,7 @@ pub fn page(report: &Report) -> String {
 <h2>Executions</h2><div class="graph">{graph}</div>
 <h2>Timeline</h2>
 <table><tr><th>Execution and step<th>Status<th class="number">Time<th class="number">Rows<th></tr>
-{timeline}</table>{outputs}</body></html>"#
+{timeline}</table>{outputs}{streams}</body></html>"#
     )
 }
 

@@ -3,6 +3,7 @@
 
 mod html;
 mod recorder;
+mod streams;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -26,6 +27,8 @@ pub struct Report {
     errors: Vec<String>,
     outputs: Vec<Output>,
     executions: Vec<Execution>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    streams: Vec<streams::Stream>,
 }
 
 #[derive(Serialize)]

@@ -99,7 +99,7 @@ impl Span {
     }
 }
 
-fn milliseconds(duration: Duration) -> f64 {
+pub(super) fn milliseconds(duration: Duration) -> f64 {
     duration.as_micros() as f64 / 1000.0
 }
 
@@ -162,7 +162,13 @@ impl Recorder {
             errors: errors.iter().map(|message| redact(message)).collect(),
             outputs: written.iter().map(output).collect(),
             executions: executions.into_iter().map(|(_, execution)| execution).collect(),
+            streams: Vec::new(),
         }
+    }
+
+    /// For a run of many rounds, whose report has the last.
+    pub fn forget_executions(&self) {
+        *self.spans.lock() = Spans::default();
     }
 }
 

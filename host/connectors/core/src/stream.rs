@@ -79,9 +79,6 @@ pub trait StreamSink: Send + Sync {
 
 /// One query's checkpoint, which no other run can open until this is dropped. Its calls block.
 pub trait CheckpointStore: Send {
-    /// Where it is, spelled in the same way however it was named.
-    fn location(&self) -> String;
-
     fn read(&mut self) -> Result<Option<Vec<u8>>>;
 
     /// Replaces it in one step, which a power failure cannot undo.

@@ -10,7 +10,7 @@ use stepwell_connector::nodes::Plan;
 use stepwell_connector::{
     CallContext, Connector, Destination, FormatNames, LineSurvey, PendingWrite, ReadRequest, Table,
 };
-use stepwell_connector::{Options, Purpose, Settings};
+use stepwell_connector::{CheckpointStore, Options, Purpose, Settings, StreamSink, StreamSource};
 use url::Url;
 
 use crate::{Files, codec, formats, read, store, write};
@@ -53,6 +53,29 @@ impl Connector for FileConnector {
 
     fn decode(&self, bytes: &[u8], inputs: &[Plan]) -> Result<Plan> {
         codec::decode_plan(bytes, inputs)
+    }
+
+    async fn stream(&self, request: ReadRequest, context: &CallContext) -> Result<Box<dyn StreamSource>> {
+        Ok(Box::new(files(context).open_source(&context.access, request).await?))
+    }
+
+    async fn stream_sink(
+        &self,
+        destination: &Destination,
+        schema: SchemaRef,
+        query: &str,
+        context: &CallContext,
+    ) -> Result<Option<Box<dyn StreamSink>>> {
+        Ok(Some(Box::new(files(context).open_sink(&context.access, schema, destination, query).await?)))
+    }
+
+    fn checkpoint(
+        &self,
+        path: &str,
+        options: &[(String, String)],
+        context: &CallContext,
+    ) -> Option<Result<Box<dyn CheckpointStore>>> {
+        Some(store::open_checkpoint(path, options, context))
     }
 
     fn parse_lines(&self, request: ReadRequest, context: &CallContext) -> Result<Box<dyn LineSurvey>> {

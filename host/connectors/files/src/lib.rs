@@ -31,6 +31,7 @@ mod input;
 mod manage;
 mod read;
 mod store;
+mod stream;
 mod table_folder;
 #[cfg(test)]
 mod tests;

@@ -36,6 +36,11 @@ impl Settings {
         self.arguments.get(name).map(Value::to_string)
     }
 
+    /// Whether `--NAME true` was given.
+    pub fn is_on(&self, name: &str) -> bool {
+        self.text(name).is_some_and(|flag| flag.eq_ignore_ascii_case("true"))
+    }
+
     fn roots(&self) -> Vec<String> {
         let listed = self.text("root-executions").unwrap_or_default();
         listed.split(',').map(str::trim).filter(|id| !id.is_empty()).map(String::from).collect()
@@ -144,9 +149,6 @@ impl Application {
             );
         }
         findings.extend(settings.attempts().err().map(Diagnostic::error));
-        if settings.text("streaming-job").is_some_and(|flag| flag.eq_ignore_ascii_case("true")) {
-            findings.push(Diagnostic::error("--streaming-job is not supported: an application runs once, as a batch"));
-        }
         if let Some(class) =
             settings.text("credential-provider").filter(|class| !class.ends_with(".DefaultCredentialProvider"))
         {

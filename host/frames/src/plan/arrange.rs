@@ -20,7 +20,7 @@ use super::seal::column;
 use super::{Plan, Transform, TransformExec, rename, sealed};
 use crate::kernel::MapBatches;
 
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub(crate) struct Arrangement {
     pub partitions: Option<NonZeroUsize>,
     /// Rows with equal values go to the same partition.
@@ -29,7 +29,7 @@ pub(crate) struct Arrangement {
     pub orders: Vec<SortExpr>,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) enum Finish {
     /// The input's own columns.
     Nothing,
@@ -37,7 +37,7 @@ pub(crate) enum Finish {
     Parser(Arc<dyn Transform>),
 }
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Arranged {
     pub input: LogicalPlan,
     pub arrangement: Arrangement,

@@ -9,6 +9,7 @@ mod files;
 mod frames;
 pub(crate) mod partition;
 mod stores;
+mod streams;
 pub(crate) mod wasi;
 
 use std::sync::Arc;
@@ -51,6 +52,8 @@ pub(crate) struct State {
     pub kernel_input: Option<partition::KernelInput>,
     /// The running step's, once it has asked for one.
     mailbox: Option<u64>,
+    /// The queries whose batches the running step takes.
+    fed_queries: Vec<Arc<stepwell_frames::stream::Query>>,
     /// Comes before `wasi`, so that it is dropped before the bodies that the guest was writing.
     pub http: Client,
     wasi: wasi::Wasi,
@@ -87,6 +90,7 @@ impl State {
             kernel_input: None,
             mailbox: None,
             http: Client::new(limits, cancelled),
+            fed_queries: Vec::new(),
             wasi,
         }
     }
@@ -122,6 +126,7 @@ impl State {
         if let Some(address) = self.mailbox.take() {
             self.code.mailboxes.close(address);
         }
+        self.fed_queries.drain(..).for_each(|query| query.abandon());
         self.handles.end_call();
     }
 

@@ -37,6 +37,11 @@ pub trait Catalog {
         Err(format!("{format} cannot be read here"))
     }
 
+    /// Whether `current_timestamp()` is [`running_clock`](crate::running_clock), and not the time of this call.
+    fn has_running_clock(&self) -> bool {
+        false
+    }
+
     /// A plan that gives the rows of one run of `plan`, however often it is read.
     fn computed_once(&self, plan: LogicalPlan) -> datafusion::common::Result<LogicalPlan> {
         Ok(plan)

@@ -63,6 +63,7 @@ pub use functions::{is_builtin, supported as supported_functions, unknown_functi
 pub use guards::configure;
 pub use origin::shown_columns;
 pub use relation::Relation;
+pub use resolve::running_clock;
 pub use short_circuit::{only_where, short_circuit};
 pub use statement::{Statement, Syntax, check_syntax, sql};
 pub use stepwell_spark_composites::{has_growing_state, lambda_body, spill_group};

@@ -1,5 +1,6 @@
 //! DataConnectorSteps.
 
+use stepwell_sdk::streams::Query;
 use stepwell_sdk::{Frame, Result, step};
 
 use crate::checks;
@@ -13,14 +14,15 @@ pub fn load_data_frame(
     connector: DataConnector,
     /// Paths with commas between them, or a table or a collection.
     source: Option<String>,
-    /// The `format` (`parquet` if none), a `schema`, and Spark's reader `options`.
+    /// The `format` (`parquet` if none), a `schema`, Spark's reader `options`, and whether it is `streaming`.
     read_options: Option<ReaderOptions>,
 ) -> Result<Frame> {
     connector.0.read(source, read_options.unwrap_or_default())
 }
 
-/// Writes through a connector. As in Metalus, the MongoDB connector always adds to the collection.
-#[step("DataConnectorSteps.writeDataFrame", check = checks::data_connector)]
+/// Writes through a connector. As in Metalus, the MongoDB connector always adds to the collection. For a stream
+/// it starts a query, and gives that.
+#[step("DataConnectorSteps.writeDataFrame", check = checks::data_connector, returns = "StreamingQuery")]
 pub fn write_data_frame(
     /// The rows to write.
     data_frame: Frame,
@@ -29,7 +31,8 @@ pub fn write_data_frame(
     /// A path, a table or a collection.
     destination: Option<String>,
     /// The `format` (`parquet` if none), `saveMode` (`Overwrite` if none), `partitionBy`, and Spark's writer `options`.
+    /// For a stream also `triggerOptions`.
     write_options: Option<WriterOptions>,
-) -> Result<()> {
-    connector.0.write(&data_frame, destination, write_options.unwrap_or_default())
+) -> Result<Option<Query>> {
+    write_options.unwrap_or_default().allowing_streams(|writer| connector.0.write(&data_frame, destination, writer))
 }

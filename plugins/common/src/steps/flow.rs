@@ -1,7 +1,7 @@
 //! FlowUtilsSteps, ExceptionSteps, LoggingSteps and CredentialSteps, which steer a pipeline or talk to its run.
 
 use stepwell_sdk::context::{self, Level};
-use stepwell_sdk::{Error, FromValue, Response, Result, Value, bail, step};
+use stepwell_sdk::{Error, FromValue, Response, Result, Value, step};
 
 /// Tells whether a mapping has no value. Empty text and empty lists are values.
 #[step("FlowUtilsSteps.isEmpty", branch)]
@@ -24,20 +24,6 @@ pub fn simple_retry(
     let count = count.map_err(|error| format!("the counter `{counter_name}`: {error}"))?;
     let (decision, count) = if count < max_retries { ("retry", count + 1) } else { ("stop", count) };
     Ok(Response::new(decision).with_global(&counter_name, count))
-}
-
-/// Gives `stop`, the way on for a batch job, which has no streaming query to wait for.
-#[step("FlowUtilsSteps.monitorStreamingQuery", branch)]
-pub fn monitor_streaming_query(
-    /// Must have no value, as the result of a batch write has none.
-    query: Option<Value>,
-    /// Not used.
-    _streaming_monitor_class_name: Option<String>,
-) -> Result<String> {
-    match query {
-        Some(other) => bail!("streaming queries are not supported, and `query` is {}", other.kind()),
-        None => Ok("stop".into()),
-    }
 }
 
 /// Fails the pipeline.

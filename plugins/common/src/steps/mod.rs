@@ -11,6 +11,7 @@ pub mod hdfs;
 pub mod jdbc;
 pub mod json;
 pub mod mongo;
+pub mod monitor;
 pub mod older;
 pub mod s3;
 pub mod sftp;

@@ -83,7 +83,10 @@ fn error_of(run: &StepRun) -> Option<String> {
 /// The step's result, or else what it would have written.
 fn frames_of(run: &StepRun) -> Vec<Frame> {
     match run.result.present() {
-        Some(Value::Frame(frame)) => frame_of(frame).into_iter().cloned().collect(),
+        Some(Value::Frame(frame)) => {
+            // Of a stream, that is all that has arrived.
+            frame_of(frame).into_iter().map(|frame| frame.as_one_batch().unwrap_or_else(|_| frame.clone())).collect()
+        }
         _ => run.written.clone(),
     }
 }

@@ -1,5 +1,7 @@
 //! From paths, folders and globs to the files to read.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use glob::Pattern;
 use serde::{Deserialize, Serialize};
 use stepwell_spark_core::{Zone, text};
@@ -28,6 +30,9 @@ pub(crate) struct Listing {
     is_recursive: bool,
     base: Option<String>,
     names: Option<Vec<Pattern>>,
+    /// For a stream, which lists again and again.
+    is_watching: bool,
+    has_warned: AtomicBool,
     after: i64,
     before: i64,
 }
@@ -57,9 +62,16 @@ impl Listing {
             is_recursive: options.flag("recursiveFileLookup")?.unwrap_or(false),
             base: options.text("basePath"),
             names: names.transpose()?,
+            is_watching: false,
+            has_warned: AtomicBool::new(false),
             after,
             before,
         })
+    }
+
+    /// Lets a glob or a prefix hold nothing yet, and warns only once.
+    pub fn watching(self) -> Self {
+        Self { is_watching: true, ..self }
     }
 
     pub fn list(&self, paths: &[String], s3: &S3Options, access: &Access) -> Result<Vec<InputFile>> {
@@ -67,7 +79,7 @@ impl Listing {
         let base = self.base.as_ref().map(|base| Location::parse(base, s3, access)?.resolved()).transpose()?;
         let mut files = Vec::new();
         for path in paths {
-            for (root, meta, url) in roots(path, s3, access)? {
+            for (root, meta, url) in roots(path, s3, access, self.is_watching)? {
                 let above = base.as_ref().map(|base| relative(&root, base)).transpose()?;
                 let found = if !meta.is_directory {
                     vec![(String::new(), root.clone(), meta)]
@@ -123,7 +135,7 @@ impl Listing {
             }
         }
         above.pop();
-        warn_of_skipped(folder, skipped);
+        self.warn_of_skipped(folder, skipped);
         Ok(found)
     }
 
@@ -141,17 +153,25 @@ impl Listing {
                 None => found.push((key.clone(), root.join(&key), meta)),
             }
         }
-        warn_of_skipped(root, skipped);
+        self.warn_of_skipped(root, skipped);
         found
+    }
+
+    fn warn_of_skipped(&self, folder: &Location, skipped: Option<String>) {
+        if let Some(name) = skipped
+            && !self.has_warned.swap(self.is_watching, Ordering::Relaxed)
+        {
+            tracing::warn!(
+                "{folder}: subfolders such as {name} are not read; the option recursiveFileLookup=true reads them"
+            );
+        }
     }
 }
 
-fn warn_of_skipped(folder: &Location, skipped: Option<String>) {
-    if let Some(name) = skipped {
-        tracing::warn!(
-            "{folder}: subfolders such as {name} are not read; the option recursiveFileLookup=true reads them"
-        );
-    }
+/// The path, or in a glob the folder before its first wildcard.
+pub(crate) fn literal_part(path: &str) -> &str {
+    let Some(wildcard) = path.find(WILDCARDS) else { return path };
+    path[..wildcard].rfind('/').map_or(".", |slash| &path[..=slash])
 }
 
 fn is_hidden(name: &str) -> bool {
@@ -167,7 +187,7 @@ fn relative(location: &Location, base: &Location) -> Result<String> {
 }
 
 /// The files and folders that a path names. A name that exists is never taken for a glob.
-fn roots(path: &str, s3: &S3Options, access: &Access) -> Result<Vec<Root>> {
+fn roots(path: &str, s3: &S3Options, access: &Access, may_be_empty: bool) -> Result<Vec<Root>> {
     let literal = |path: &str| {
         let location = Location::admitted(path, Right::Read, s3, access)?.or_verbatim(path, Right::Read, access)?;
         let url = url_of(path, &location)?;
@@ -176,6 +196,10 @@ fn roots(path: &str, s3: &S3Options, access: &Access) -> Result<Vec<Root>> {
     let is_glob = path.contains(WILDCARDS);
     match literal(path) {
         Ok(Some(root)) => return Ok(vec![root]),
+        // S3 has no empty folders.
+        Ok(None) if !is_glob && may_be_empty && matches!(Location::parse(path, s3, access)?, Location::S3(_)) => {
+            return Ok(Vec::new());
+        }
         Ok(None) if !is_glob => bail!("{path} does not exist"),
         Err(error) if !is_glob => return Err(error),
         _ => {}
@@ -192,7 +216,7 @@ fn roots(path: &str, s3: &S3Options, access: &Access) -> Result<Vec<Root>> {
         let parts: Vec<_> = rest.split('/').filter(|part| !part.is_empty()).collect();
         expand(&folder, url_of(start, &folder)?, &parts, access, &mut roots)?;
     }
-    if roots.is_empty() {
+    if roots.is_empty() && !may_be_empty {
         bail!("no file matches {path}");
     }
     roots.sort_by_cached_key(|(location, ..)| location.to_string());

@@ -63,7 +63,7 @@ pub(crate) struct NewFile {
 
 impl NewFile {
     /// Relative to the output.
-    pub(super) fn path(&self) -> String {
+    pub fn path(&self) -> String {
         if self.folder.is_empty() { self.name.clone() } else { format!("{}/{}", self.folder, self.name) }
     }
 }

@@ -12,6 +12,7 @@ mod range_reader;
 mod s3;
 #[cfg(feature = "sftp")]
 mod sftp;
+mod streams;
 
 use std::fmt;
 use std::io::{self, Read, Write};
@@ -25,6 +26,7 @@ use stepwell_connector::{Access, Options, Right};
 pub(crate) use self::commit::{Commit, NewFile, Outcome, Replace, Staging};
 use self::ledger::Ledger;
 pub(crate) use self::object_stores::{StoreSettings, object_store};
+pub(crate) use self::streams::open_checkpoint;
 use stepwell_error::{Context, Result, bail};
 
 /// A file or folder, with all that another process needs to reach it.

@@ -4,6 +4,7 @@ mod encoder;
 mod folders;
 mod in_place;
 mod node;
+mod sink;
 mod task;
 
 use std::collections::HashMap;
@@ -79,6 +80,16 @@ pub(crate) struct FileWrite {
     marks_success: bool,
 }
 
+/// What a write's options say.
+struct WriteSettings {
+    path: String,
+    /// Its staging folder is yet to be chosen.
+    task: WriteTask,
+    replace: Replace,
+    marks_success: bool,
+    stores: S3Options,
+}
+
 impl Files {
     /// Checks all that can be checked before the job runs. `None` when the mode is `ignore` and the path exists.
     pub(crate) async fn begin_write(
@@ -87,6 +98,18 @@ impl Files {
         schema: SchemaRef,
         destination: &Destination,
     ) -> Result<Option<FileWrite>> {
+        let WriteSettings { path, task, replace, marks_success, .. } =
+            self.settle_write(access, schema, destination)?;
+        let mode = destination.mode;
+        blocking(move || {
+            let Some(staging) = prepare(&task.target, replace)? else { return Ok(None) };
+            let task = WriteTask { staging: staging.folder(), ..task };
+            Ok(Some(FileWrite { path, task: Arc::new(task), staging, mode, replace, marks_success }))
+        })
+        .await
+    }
+
+    fn settle_write(&self, access: &Access, schema: SchemaRef, destination: &Destination) -> Result<WriteSettings> {
         let format = formats::named(&destination.format)?;
         let mut options = Options::new(&destination.options, &self.settings);
         let by_option = options.text("path");
@@ -108,8 +131,7 @@ impl Files {
         if data.is_empty() {
             bail!("cannot write {target}: no column is left for the files");
         }
-        let mode = destination.mode;
-        let replace = what_to_replace(mode, !keys.is_empty(), &mut options)?;
+        let replace = what_to_replace(destination.mode, !keys.is_empty(), &mut options)?;
         let marks_success =
             options.hadoop(MARK_SUCCESS).last().is_none_or(|(_, value, _)| !value.eq_ignore_ascii_case("false"));
         let max_rows = max_rows(&mut options)?;
@@ -118,22 +140,9 @@ impl Files {
         let encoder = NamedEncoder { format: format.names().name, encoder };
         options.finish(&format!("{} writer", format.names().name));
 
-        blocking(move || {
-            let Some(staging) = prepare(&target, replace)? else { return Ok(None) };
-            let task = WriteTask {
-                target,
-                staging: staging.folder(),
-                in_place_mark: None,
-                encoder,
-                schema,
-                keys,
-                data,
-                max_rows,
-                zone,
-            };
-            Ok(Some(FileWrite { path, task: Arc::new(task), staging, mode, replace, marks_success }))
-        })
-        .await
+        let (staging, in_place_mark) = (target.clone(), None);
+        let task = WriteTask { target, staging, in_place_mark, encoder, schema, keys, data, max_rows, zone };
+        Ok(WriteSettings { path, task, replace, marks_success, stores: s3 })
     }
 }
 
@@ -206,10 +215,13 @@ impl PendingWrite for FileWrite {
 
     async fn commit(self: Box<Self>, receipts: Vec<RecordBatch>) -> Result<u64> {
         blocking(move || {
-            let staged = self.staged_files(&receipts)?;
+            let mut staged = self.task.staged_files(&receipts)?;
+            if staged.is_empty() && self.task.keys.is_empty() {
+                staged = self.task.write_empty_file()?;
+            }
             let rows = staged.iter().map(|file| file.rows).sum();
             let commit = Commit {
-                files: self.name_files(staged)?,
+                files: self.task.name_files("part", staged)?,
                 replace: self.replace,
                 marks_success: self.marks_success,
                 description: journal::describe_rows(rows, &self.path, self.mode),
@@ -234,21 +246,20 @@ impl PendingWrite for FileWrite {
     }
 }
 
-impl FileWrite {
+impl WriteTask {
     fn staged_files(&self, receipts: &[RecordBatch]) -> Result<Vec<StagedFile>> {
-        let files = read_receipts(receipts).cannot("commit", &self.task.target)?;
-        if files.is_empty() && self.task.keys.is_empty() { self.task.write_empty_file() } else { Ok(files) }
+        read_receipts(receipts).cannot("commit", &self.target)
     }
 
     /// Names the files as Spark does, so that their names sort in the order of their rows.
-    fn name_files(&self, staged: Vec<StagedFile>) -> Result<Vec<NewFile>> {
-        let (id, extension) = (uuid::Uuid::new_v4(), self.task.encoder.encoder.extension()?);
-        let joint = if self.task.keys.is_empty() { '-' } else { '.' };
+    fn name_files(&self, stem: &str, staged: Vec<StagedFile>) -> Result<Vec<NewFile>> {
+        let (id, extension) = (uuid::Uuid::new_v4(), self.encoder.encoder.extension()?);
+        let joint = if self.keys.is_empty() { '-' } else { '.' };
         let digits = staged.len().to_string().len().max(3);
         let (mut files, mut counts) = (Vec::new(), HashMap::new());
         for StagedFile { staged, folder, partition, .. } in staged {
             let count = counts.entry((folder.clone(), partition)).or_insert(0);
-            let name = format!("part-{partition:05}-{id}{joint}c{count:0digits$}{extension}");
+            let name = format!("{stem}-{partition:05}-{id}{joint}c{count:0digits$}{extension}");
             files.push(NewFile { staged, folder, name });
             *count += 1;
         }

@@ -106,6 +106,7 @@ impl Scope<'_> {
             (name, count) if functions::IN_RESOLVER.contains(&name) => {
                 return Err(Error::new(format!("{name} cannot take {count} arguments")));
             }
+            (name, 0) if call.within_group.is_none() => return self.call_without_arguments(name),
             _ => {}
         }
         let arguments = self.arguments(call)?;

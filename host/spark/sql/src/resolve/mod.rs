@@ -3,6 +3,7 @@
 mod block;
 mod call;
 mod canonical;
+mod clock;
 mod combine;
 mod correlation;
 mod deferred;
@@ -27,6 +28,7 @@ use std::sync::Arc;
 
 use stepwell_spark_core::{Context, Typed};
 
+pub use clock::running_clock;
 pub use combine::Matching;
 pub use deferred::Deferred;
 pub use file_metadata::through_metadata;

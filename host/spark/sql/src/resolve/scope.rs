@@ -201,7 +201,7 @@ impl<'a> Scope<'a> {
             if !crate::is_builtin(&name) {
                 return Err(self.unknown_function(&name));
             }
-            return Ok((self.resolver.call(&name, [])?, after_first));
+            return Ok((self.call_without_arguments(&name)?, after_first));
         }
         if after_first.is_empty() && same_name(first, "grouping__id") && self.allows_aggregates {
             return Ok((self.grouping_id(Vec::new()).named(first), after_first));

@@ -36,7 +36,7 @@ pub(super) fn sync(path: &Path) -> io::Result<()> {
 }
 
 /// Removes a file, a link or a whole folder, if there is one.
-pub(super) fn remove(path: &Path) -> io::Result<()> {
+pub(in crate::store) fn remove(path: &Path) -> io::Result<()> {
     match fs::symlink_metadata(path) {
         Ok(metadata) if metadata.is_dir() => fs::remove_dir_all(path),
         Ok(_) => fs::remove_file(path),

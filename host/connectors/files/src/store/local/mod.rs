@@ -4,6 +4,7 @@ mod disk;
 mod ledger;
 mod publish;
 mod staging;
+mod streams;
 
 use std::fs::{self, File};
 use std::io::{self, Read, Seek, SeekFrom, Write};
@@ -14,8 +15,10 @@ use std::path::{Path, PathBuf};
 use stepwell_connector::journal::Entry;
 use stepwell_connector::{Access, Right, is_missing, resolve_links};
 
+pub(super) use self::disk::remove;
 use self::staging::StagingFolder;
 pub(super) use self::staging::abandon_writes;
+pub(super) use self::streams::{LocalCheckpoint, make_folder, move_all, sync_all};
 use super::{Address, Child, Location, Meta, Output, Replace, Staging, Store};
 use stepwell_error::{Context, Result};
 

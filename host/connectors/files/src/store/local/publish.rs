@@ -12,7 +12,7 @@ use crate::store::commit::{LOCAL_STAGING_PREFIX, SUCCESS};
 use crate::store::{Commit, Location, NewFile, Outcome, Replace, Staging, parallel};
 
 /// A file system writes its journal once for all the syncs that wait.
-const PARALLEL_SYNCS: usize = 16;
+pub(super) const PARALLEL_SYNCS: usize = 16;
 
 impl Staging for StagingFolder {
     fn folder(&self) -> Location {

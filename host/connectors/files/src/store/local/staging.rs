@@ -60,7 +60,7 @@ impl StagingFolder {
             let path = folder.join(format!("{LOCAL_STAGING_PREFIX}{}", uuid::Uuid::new_v4().simple()));
             fs::create_dir(&path)?;
             // Another process's sweep may take the folder before it is locked.
-            let lock = match open_lock(&path) {
+            let lock = match open_lock(&path.join("lock")) {
                 Err(error) if error.kind() == ErrorKind::NotFound => continue,
                 other => other?,
             };
@@ -129,9 +129,9 @@ impl Drop for StagingFolder {
     }
 }
 
-fn open_lock(staging: &Path) -> io::Result<File> {
+pub(super) fn open_lock(path: &Path) -> io::Result<File> {
     let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::NOFOLLOW | OFlags::CLOEXEC;
-    Ok(rustix::fs::open(staging.join("lock"), flags, Mode::from_raw_mode(0o666))?.into())
+    Ok(rustix::fs::open(path, flags, Mode::from_raw_mode(0o666))?.into())
 }
 
 /// Removes the staging folders in `folder` whose processes have died.
@@ -140,7 +140,7 @@ fn sweep(folder: &Path) {
         let path = entry.path();
         if entry.file_name().to_string_lossy().starts_with(LOCAL_STAGING_PREFIX)
             && entry.file_type().is_ok_and(|kind| kind.is_dir())
-            && let Ok(lock) = open_lock(&path)
+            && let Ok(lock) = open_lock(&path.join("lock"))
             && lock.try_lock().is_ok()
             && restore(&path).is_ok()
         {

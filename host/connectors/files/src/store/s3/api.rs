@@ -116,6 +116,32 @@ impl Client {
         Ok(self.send(&self.creating(Method::PUT, key).body(body), |_| Ok(()))?)
     }
 
+    /// Puts the object if it has this ETag, or with `None` if there is none. Gives its new ETag, or `None` if another
+    /// writer has been there. No two writers may have the same `body`.
+    pub fn put_if(&self, key: &str, body: &[u8], etag: Option<&str>) -> io::Result<Option<String>> {
+        let (name, value) = etag.map_or(("if-none-match", "*"), |etag| ("if-match", etag));
+        let request = self.creating(Method::PUT, key).header(name, value).body(body.to_vec());
+        let read_etag = |response: &Response| {
+            response.header("etag").map(str::to_owned).ok_or_else(|| Failure::incomplete("an ETag"))
+        };
+        let unmet = [StatusCode::PRECONDITION_FAILED, StatusCode::CONFLICT];
+        match self.send(&request, read_etag) {
+            Err(failure) if failure.is_missing() => Ok(None),
+            // This request may have taken effect before, with an answer that was lost.
+            Err(failure) if failure.status.is_some_and(|status| unmet.contains(&status)) => {
+                Ok(self.get_if_present(key)?.filter(|(_, bytes)| bytes == body).and_then(|(found, _)| found.etag))
+            }
+            other => Ok(Some(other?)),
+        }
+    }
+
+    pub fn get_if_present(&self, key: &str) -> io::Result<Option<(Found, Bytes)>> {
+        match self.get(key) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+            other => other.map(Some),
+        }
+    }
+
     /// Starts a request that makes an object.
     pub fn creating(&self, method: Method, key: &str) -> Request {
         let mut request = Request::new(method, key);

@@ -15,6 +15,7 @@ mod mask;
 mod multipart;
 mod response;
 mod staging;
+mod streams;
 mod transfer;
 
 use std::fmt;
@@ -33,6 +34,7 @@ pub(crate) use self::bucket::{Bucket, S3Options};
 use self::client::Client;
 use self::staging::StagingPrefix;
 pub(super) use self::staging::abandon_writes;
+pub(super) use self::streams::{S3Checkpoint, copy_staged, remove_folder};
 use self::transfer::{Download, Upload};
 use super::{Address, Child, Location, Meta, Output, Replace, Staging, Store, parallel};
 

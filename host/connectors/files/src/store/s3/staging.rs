@@ -15,7 +15,7 @@ use parking_lot::Mutex;
 use super::api::{Depth, Found};
 use super::client::Client;
 use super::mask::{self, Masked};
-use super::{Object, copy_all};
+use super::{Object, copy_all, remove_folder};
 use crate::store::commit::{MASK_PREFIX, S3_STAGING_PREFIX, SUCCESS, is_internal};
 use crate::store::{Commit, Location, Outcome, Replace, Staging};
 
@@ -190,11 +190,7 @@ impl Drop for StagingPrefix {
 }
 
 fn discard(folder: &Object) {
-    let removal = folder.client().and_then(|client| {
-        let objects = client.list(&folder.prefix(), Depth::Deep)?;
-        client.delete(&objects.iter().map(|object| object.key.as_str()).collect::<Vec<_>>())
-    });
-    if let Err(error) = removal {
+    if let Err(error) = remove_folder(folder) {
         tracing::warn!("cannot remove {folder}: {error}");
     }
 }
