@@ -78,6 +78,7 @@
     if (name === Symbol.iterator && host.has(self, "fields")) return () => self.fields().values();
     if (typeof name === "symbol" || name === "getClass") return JavaObject.prototype[name];
     if (name === "transform" && host.has(self, name)) return (change) => change(self);
+    if (name === "foreachBatch" && host.has(self, name)) return (work) => host.foreachBatch(self, work);
     const member = name.includes("$") ? name.replace(/\$[a-z]+/g, (word) => OPERATORS[word] ?? word) : name;
     if (host.has(self, member)) return (...given) => host.call(self, member, given);
     if (name === "toJSON") return JavaObject.prototype.toJSON;

@@ -48,6 +48,7 @@
       "java.io.IOException": {},
       "java.text.ParseException": {},
       "org.apache.spark.SparkException": {},
+      "org.apache.spark.sql.streaming.StreamingQueryException": {},
       "org.apache.spark.sql.AnalysisException": { "org.apache.spark.sql.catalyst.parser.ParseException": {} },
       RuntimeException: {
         ArithmeticException: {},

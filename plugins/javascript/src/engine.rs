@@ -90,25 +90,25 @@ impl Engine {
     }
 
     pub fn attempt<T>(&mut self, work: impl FnOnce(&mut Context) -> JsResult<T>) -> Result<T> {
-        work(&mut self.0).map_err(|error| self.describe(&error))
+        work(&mut self.0).map_err(|error| describe(&error, &mut self.0))
     }
+}
 
-    fn describe(&mut self, error: &JsError) -> Error {
-        let cause = match (error.as_engine(), error.as_native(), error.as_opaque()) {
-            (Some(EngineError::Panic(refusal)), ..) => refusal.message().to_owned(),
-            (Some(_), ..) => format!("calls are nested more than {MAX_CALL_DEPTH} deep: is a recursion endless?"),
-            (_, Some(native), _) => format!("{}: {}", native.kind(), native.message()),
-            (.., Some(thrown)) => match thrown.to_string(&mut self.0).map(|text| text.to_std_string_lossy()) {
-                Ok(text) if text != "[object Object]" => text,
-                _ => thrown.display().to_string(),
-            },
-            _ => error.to_string(),
-        };
-        // Boa shows its backtrace only as text, innermost call first.
-        let trace = error.to_string();
-        let frames = trace.lines().filter(|line| line.starts_with("    at "));
-        let line = frames.filter_map(|frame| leading_number(frame.split_once(&format!("({SCRIPT_PATH}:"))?.1)).next();
-        let script = self.0.get_data::<ScriptText>().map_or("", |text| &text.0);
-        located(&cause, line_of_unknown_name(&cause, line, script).or(line), script)
-    }
+pub fn describe(error: &JsError, context: &mut Context) -> Error {
+    let cause = match (error.as_engine(), error.as_native(), error.as_opaque()) {
+        (Some(EngineError::Panic(refusal)), ..) => refusal.message().to_owned(),
+        (Some(_), ..) => format!("calls are nested more than {MAX_CALL_DEPTH} deep: is a recursion endless?"),
+        (_, Some(native), _) => format!("{}: {}", native.kind(), native.message()),
+        (.., Some(thrown)) => match thrown.to_string(context).map(|text| text.to_std_string_lossy()) {
+            Ok(text) if text != "[object Object]" => text,
+            _ => thrown.display().to_string(),
+        },
+        _ => error.to_string(),
+    };
+    // Boa shows its backtrace only as text, innermost call first.
+    let trace = error.to_string();
+    let frames = trace.lines().filter(|line| line.starts_with("    at "));
+    let line = frames.filter_map(|frame| leading_number(frame.split_once(&format!("({SCRIPT_PATH}:"))?.1)).next();
+    let script = context.get_data::<ScriptText>().map_or("", |text| &text.0);
+    located(&cause, line_of_unknown_name(&cause, line, script).or(line), script)
 }

@@ -1,5 +1,7 @@
 //! What the JavaScript in `library/` gets from Rust, as the object `host`.
 
+use std::any::Any;
+
 use boa_engine::error::PanicError;
 use boa_engine::native_function::NativeFunctionPointer;
 use boa_engine::object::ObjectInitializer;
@@ -7,7 +9,7 @@ use boa_engine::{Context, JsArgs, JsError, JsObject, JsResult, JsString, JsValue
 use stepwell_spark_api::{self as api, Class, Row, Value};
 
 use crate::convert::{self, Numbers, from_js, to_js};
-use crate::java;
+use crate::{java, streaming};
 
 const LIBRARY: [(&str, &str); 7] = [
     ("core", include_str!("../library/core.js")),
@@ -19,7 +21,7 @@ const LIBRARY: [(&str, &str); 7] = [
     ("util", include_str!("../library/util.js")),
 ];
 
-const FUNCTIONS: [(&str, NativeFunctionPointer); 18] = [
+const FUNCTIONS: [(&str, NativeFunctionPointer); 19] = [
     ("load", |_, arguments, context| load(&text(arguments, 0, context)?, context)),
     ("refuse", |_, arguments, context| Err(refusal(text(arguments, 0, context)?))),
     ("double", |_, arguments, context| Ok(convert::double(arguments.get_or_undefined(0).to_number(context)?))),
@@ -33,6 +35,7 @@ const FUNCTIONS: [(&str, NativeFunctionPointer); 18] = [
     ("isClass", |_, arguments, context| Ok(Class::named(&text(arguments, 0, context)?).is_some().into())),
     ("staticKind", static_kind),
     ("callStatic", call_static),
+    ("foreachBatch", streaming::set_function),
     ("format", java::format),
     ("regex", java::regex),
     ("formatTime", java::format_time),
@@ -123,7 +126,10 @@ fn has(_: &JsValue, arguments: &[JsValue], context: &mut Context) -> JsResult<Js
 fn call(_: &JsValue, arguments: &[JsValue], context: &mut Context) -> JsResult<JsValue> {
     let (member, given) = (text(arguments, 1, context)?, values(arguments, 2, context)?);
     match value(arguments, 0, context)? {
-        Value::Object(object) => returned(object.call(&member, &given), context),
+        Value::Object(object) => {
+            let mut run = |function: &dyn Any, rows, number| streaming::run_batch(function, rows, number, context);
+            returned(object.call_with_batches(&member, &given, &mut run), context)
+        }
         Value::Row(row) => returned(row.call(&member, &given), context),
         other => Err(refusal(format!("{} has no member `{member}`", other.class_name()))),
     }

@@ -9,6 +9,7 @@ mod engine;
 mod host;
 mod java;
 mod rows;
+mod streaming;
 
 use stepwell_sdk::{Frame, Map, Problem, Response, Result, Value, bail, package, step};
 use stepwell_spark_api as api;
@@ -85,6 +86,7 @@ fn run(script: &str, values: Map) -> Result<Response> {
         engine.bind(&name, &api::Value::from_sdk(value)?)?;
     }
     let result = engine.evaluate(script)?;
+    engine.attempt(streaming::finish_script)?;
     let result = engine.attempt(|context| convert::from_js(&result, convert::Numbers::Narrowest, context))?;
     Ok(result.into_response()?)
 }

@@ -62,6 +62,7 @@ impl Host for SparkHost {
             "DataFrame" => Some(Type::of("Dataset", [Type::named("Row")])),
             "StructType" => Some(Type::of(class, [Type::named("StructField")])),
             "ExpressionEncoder" => Some(Type::named("Encoder")),
+            "DataStreamReader" => Some(Type::named("DataFrameReader")),
             "TypedColumn" => Some(Type::named("Column")),
             "SQLContext" => Some(Type::named("SparkSession")),
             _ => None,

@@ -21,6 +21,7 @@ mod host;
 mod rdd;
 mod script;
 mod spark;
+mod streaming;
 mod udf;
 
 stepwell_sdk::package! {

@@ -76,6 +76,7 @@ fn run(script: String, values: Map, types: &Map<String>) -> Result<Response> {
     }
     code(script, bindings).load()?.run(|vm| {
         let result = vm.run(&bound)?;
+        crate::streaming::finish_script(vm)?;
         to_api(vm, &result)?.into_response().lift()
     })
 }

@@ -6,13 +6,13 @@ use std::rc::Rc;
 use stepwell_scala_lang::{Call, Native, Outcome, SeqKind, Signal, Type, Value, Vm};
 use stepwell_spark_api::{self as api, DataType, Object, StructType};
 
-use crate::accumulator;
 use crate::bridge::{Lift, all_to_api, from_api, from_cell, simple_name, to_api};
 use crate::dataset::{self, TypedColumn};
 use crate::encoders::Encoder;
 use crate::host::class_named;
 use crate::rdd::{Rdd, sources};
 use crate::udf::Registry;
+use crate::{accumulator, streaming};
 
 /// A row, a record from another step, or any object of the API but a DataFrame.
 pub struct Spark(pub api::Value);
@@ -159,6 +159,12 @@ fn added(vm: &mut Vm, object: &Object, call: Call<'_>) -> Outcome {
                 _ => vm.show(argument).map(api::Value::from),
             });
             object.call(call.name, &texts.collect::<Outcome<Vec<_>>>()?).lift().map(from_api)
+        }
+        (Object::StreamWriter(writer), "foreachBatch", [function]) => {
+            Ok(streaming::set_function(writer, function, call))
+        }
+        (Object::Query(_) | Object::Queries, name, _) if object.has(name) => {
+            accumulator::settled(vm, |vm| streaming::call(vm, object, call))
         }
         (Object::Session, "implicits", []) => Ok(Value::Unit),
         (Object::Session, "createDataFrame" | "createDataset", [data] | [data, _]) => {

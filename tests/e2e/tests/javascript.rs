@@ -55,7 +55,7 @@ fn what_is_not_covered_is_refused_by_name_even_inside_try() {
         ("Java.type('java.io.File')", "java.io.File"),
         ("java.lang.Runtime.getRuntime()", "java.lang.Runtime"),
         ("new java.util.ArrayList().stream()", "`stream`"),
-        ("pipelineContext.sparkSession().get().streams()", "`streams`"),
+        ("pipelineContext.sparkSession().get().udtf()", "`udtf`"),
         ("org.apache.spark.sql.functions.upper('name')", "functions.upper cannot be called with (String)"),
     ] {
         run(&format!("try {{ {script} }} catch (e) {{ 'went on' }}")).fails(1, &[name, "line 1"]);

@@ -17,6 +17,8 @@ const WITH_STATICS: &[(&str, Members<()>)] = &[
     ("org.apache.spark.sql.SaveMode", io::SAVE_MODE_CLASS),
     ("org.apache.spark.sql.SparkSession", session::SESSION_CLASS),
     ("org.apache.spark.sql.expressions.Window", window::WINDOW_CLASS),
+    ("org.apache.spark.sql.streaming.OutputMode", crate::streaming::OUTPUT_MODE_CLASS),
+    ("org.apache.spark.sql.streaming.Trigger", crate::streaming::TRIGGER_CLASS),
     ("org.apache.spark.sql.types.ArrayType", types::ARRAY_TYPE_CLASS),
     ("org.apache.spark.sql.types.DataType", types::DATA_TYPE_CLASS),
     ("org.apache.spark.sql.types.DataTypes", types::DATA_TYPES_CLASS),
@@ -53,6 +55,11 @@ const WITHOUT_STATICS: &[&str] = &[
     "org.apache.spark.sql.RelationalGroupedDataset",
     "org.apache.spark.sql.SQLContext",
     "org.apache.spark.sql.expressions.WindowSpec",
+    "org.apache.spark.sql.streaming.DataStreamReader",
+    "org.apache.spark.sql.streaming.DataStreamWriter",
+    "org.apache.spark.sql.streaming.StreamingQuery",
+    "org.apache.spark.sql.streaming.StreamingQueryManager",
+    "org.apache.spark.sql.streaming.StreamingQueryProgress",
     "org.apache.spark.sql.types.NumericType",
 ];
 

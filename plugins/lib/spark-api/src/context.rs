@@ -22,6 +22,7 @@ pub fn begin_step() {
     MESSAGES.take();
     crate::session::forget_settings();
     crate::macros::forget_macros();
+    crate::streaming::forget_queries();
 }
 
 pub fn take_messages() -> Vec<Value> {

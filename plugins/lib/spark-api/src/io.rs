@@ -9,12 +9,12 @@ use crate::arguments::{Arguments, Entries, members};
 use crate::{DataFrame, Error, Object, Result, StructType, Value};
 
 #[derive(Debug, Clone, PartialEq)]
-struct Settings {
-    format: String,
-    options: Vec<(String, String)>,
+pub(crate) struct Settings {
+    pub format: String,
+    pub options: Vec<(String, String)>,
     schema: Option<StructType>,
-    mode: String,
-    partition_by: Vec<String>,
+    pub mode: String,
+    pub partition_by: Vec<String>,
 }
 
 impl Default for Settings {
@@ -31,7 +31,7 @@ impl Settings {
     }
 
     /// Applies the setter that `arguments` belong to.
-    fn set(&mut self, arguments: &mut Arguments) -> Result<()> {
+    pub fn set(&mut self, arguments: &mut Arguments) -> Result<()> {
         match arguments.member {
             "format" => self.format = arguments.take()?,
             "partitionBy" => self.partition_by = arguments.rest()?,
@@ -60,7 +60,7 @@ impl Settings {
     }
 
     /// The settings for a call of `load`, `save` or a format's own method, and the `path` option.
-    fn for_call(&self, method: &str) -> (Self, Option<String>) {
+    pub fn for_call(&self, method: &str) -> (Self, Option<String>) {
         let mut settings = self.clone();
         match method {
             "load" | "save" => {}
@@ -72,7 +72,7 @@ impl Settings {
     }
 }
 
-fn paths_or_option(given: Vec<String>, option: Option<String>) -> Result<Vec<String>> {
+pub(crate) fn paths_or_option(given: Vec<String>, option: Option<String>) -> Result<Vec<String>> {
     match option {
         None => Ok(given),
         Some(path) if given.is_empty() => Ok(vec![path]),
@@ -94,9 +94,21 @@ fn save_mode(mode: &Value) -> Result<&'static str> {
 }
 
 #[derive(Debug, Clone, Default, PartialEq)]
-pub struct Reader(Rc<RefCell<Settings>>);
+pub struct Reader(Rc<RefCell<Settings>>, Rows);
+
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+enum Rows {
+    #[default]
+    Batch,
+    Stream,
+}
 
 impl Reader {
+    /// `readStream`.
+    pub(crate) fn of_stream() -> Self {
+        Self(Rc::default(), Rows::Stream)
+    }
+
     fn load(&self, arguments: &mut Arguments) -> Result<Value> {
         let (Settings { format, options, schema, .. }, path) = self.0.borrow().for_call(arguments.member);
         let schema = schema.map(|schema| schema.ddl());
@@ -104,6 +116,9 @@ impl Reader {
             return Ok(lines.frame().parse(&format, schema.as_deref(), &options)?.into());
         }
         let paths = paths_or_option(arguments.rest()?, path)?;
+        if self.1 == Rows::Stream {
+            return Ok(stepwell_sdk::streams::read(&format, &paths, schema.as_deref(), &options)?.into());
+        }
         Ok(session::read(&format, &paths, schema.as_deref(), &options)?.into())
     }
 }

@@ -9,6 +9,7 @@ use crate::frame::grouped::{GROUPED, Grouped};
 use crate::frame::missing::MISSING;
 use crate::frame::statistics::STATISTICS;
 use crate::io::{READER, Reader, WRITER, Writer};
+use crate::streaming::{QUERIES, QUERY, STREAM_WRITER, StreamWriter, Trigger};
 use crate::types::members::{DATA_TYPE, STRUCT_FIELD, STRUCT_TYPE};
 use crate::value::text::joined;
 use crate::window::{WINDOW_SPEC, WindowSpec};
@@ -28,6 +29,11 @@ pub enum Object {
     Window(Rc<WindowSpec>),
     Reader(Reader),
     Writer(Writer),
+    StreamWriter(StreamWriter),
+    Trigger(Trigger),
+    Query(Rc<stepwell_sdk::streams::Query>),
+    /// `spark.streams`.
+    Queries,
     SaveMode(Rc<str>),
     StorageLevel(Rc<str>),
     Session,
@@ -66,6 +72,9 @@ macro_rules! find_in_tables {
             Object::Window(this) => visit!(WINDOW_SPEC, &**this),
             Object::Reader(this) => visit!(READER, this),
             Object::Writer(this) => visit!(WRITER, this),
+            Object::StreamWriter(this) => visit!(STREAM_WRITER, this),
+            Object::Query(this) => visit!(QUERY, &**this),
+            Object::Queries => visit!(QUERIES, &()),
             Object::Session => visit!(session::SESSION, &()),
             Object::SessionBuilder => visit!(session::SESSION_BUILDER, &()),
             Object::SparkContext => visit!(session::SPARK_CONTEXT, &()),
@@ -76,13 +85,13 @@ macro_rules! find_in_tables {
             Object::Parameters => visit!(context::PARAMETERS, &()),
             Object::Credentials => visit!(context::CREDENTIALS, &()),
             Object::Logger => visit!(logging::LOGGER, &()),
-            Object::Metadata | Object::SaveMode(_) | Object::StorageLevel(_) => None,
+            Object::Metadata | Object::SaveMode(_) | Object::StorageLevel(_) | Object::Trigger(_) => None,
         }
     }};
 }
 
 /// The members of instances, by the simple name of their class.
-pub(crate) const INSTANCE_MEMBERS: [(&str, &[&str]); 23] = [
+pub(crate) const INSTANCE_MEMBERS: [(&str, &[&str]); 26] = [
     ("Dataset", frame::TABLES[0].names),
     ("Dataset", frame::TABLES[1].names),
     ("Column", COLUMN.names),
@@ -96,6 +105,9 @@ pub(crate) const INSTANCE_MEMBERS: [(&str, &[&str]); 23] = [
     ("WindowSpec", WINDOW_SPEC.names),
     ("DataFrameReader", READER.names),
     ("DataFrameWriter", WRITER.names),
+    ("DataStreamWriter", STREAM_WRITER.names),
+    ("StreamingQuery", QUERY.names),
+    ("StreamingQueryManager", QUERIES.names),
     ("SparkSession", session::SESSION.names),
     ("Builder", session::SESSION_BUILDER.names),
     ("SparkContext", session::SPARK_CONTEXT.names),
@@ -150,6 +162,10 @@ impl Object {
             Self::Window(_) => "org.apache.spark.sql.expressions.WindowSpec",
             Self::Reader(_) => "org.apache.spark.sql.DataFrameReader",
             Self::Writer(_) => "org.apache.spark.sql.DataFrameWriter",
+            Self::StreamWriter(_) => "org.apache.spark.sql.streaming.DataStreamWriter",
+            Self::Trigger(_) => "org.apache.spark.sql.streaming.Trigger",
+            Self::Query(_) => stepwell_sdk::streams::Query::CLASS,
+            Self::Queries => "org.apache.spark.sql.streaming.StreamingQueryManager",
             Self::SaveMode(_) => "org.apache.spark.sql.SaveMode",
             Self::StorageLevel(_) => "org.apache.spark.storage.StorageLevel",
             Self::Session => "org.apache.spark.sql.SparkSession",

@@ -91,6 +91,8 @@ members!(pub SESSION(_: &(), arguments) {
     "sql" => session::sql(&macros::expand(&arguments.only::<String>()?), &[])?,
     "table" => session::view(&arguments.take::<String>()?)?,
     "read" => Object::Reader(Reader::default()),
+    "readStream" => Object::Reader(Reader::of_stream()),
+    "streams" => Object::Queries,
     "range" => range(arguments)?,
     "createDataFrame" | "createDataset" => create_frame(arguments)?,
     "emptyDataFrame" => DataFrame::from_rows(&StructType::default(), &[])?,

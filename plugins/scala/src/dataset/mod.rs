@@ -10,7 +10,7 @@ use crate::bridge::{Lift, all_to_api, from_api};
 use crate::encoders::Encoder;
 use crate::rdd::Rdd;
 use crate::spark::Spark;
-use crate::{accumulator, encoder, udf};
+use crate::{accumulator, encoder, streaming, udf};
 use groups::Groups;
 
 /// The transformations after which the elements still have their type.
@@ -132,6 +132,10 @@ fn select_items(cells: &[(String, String)]) -> Vec<String> {
 impl Dataset {
     pub fn of_rows(frame: DataFrame) -> Value {
         Value::native(Self { frame, element: Type::named("Row") })
+    }
+
+    pub fn of(frame: DataFrame, element: Type) -> Value {
+        Value::native(Self { frame, element })
     }
 
     fn is_typed(&self) -> bool {
@@ -322,6 +326,7 @@ impl Dataset {
 
     fn member(&self, vm: &mut Vm, this: &Value, call: Call<'_>) -> Outcome {
         let object = Object::Frame(self.frame.clone());
+        streaming::refuse_on_stream(&self.frame, call.name)?;
         match (call.name, call.arguments) {
             ("as", []) => self.typed_as(vm, &call.site.type_arguments.first().cloned().unwrap_or_default()),
             ("as", [encoder]) if let Some(Encoder::Of(element)) = encoder.downcast() => self.typed_as(vm, element),

@@ -71,7 +71,8 @@ members!(pub ACTIONS(this: &DataFrame, arguments) {
         Value::Tuple([field.name.clone().into(), field.data_type.to_string().into()].into())
     })),
     "sparkSession" | "sqlContext" => Object::Session,
-    "isStreaming" => false,
+    "isStreaming" => stepwell_sdk::streams::is_streaming(&this.0),
+    "writeStream" => Object::StreamWriter(crate::StreamWriter::new(this.clone())),
     "count" => this.row_count()? as i64,
     "isEmpty" => DataFrame(this.0.limit(1)?).row_count()? == 0,
     "collect" => Value::array(this.collect()?),

@@ -2,7 +2,8 @@
 
 use std::rc::Rc;
 
-use stepwell_sdk::{Response, Value as Sdk};
+use stepwell_sdk::streams::Query;
+use stepwell_sdk::{FromValue, Response, Value as Sdk};
 
 use super::{Value, text};
 use crate::context::{DEFAULT_RESPONSE_CLASS, RESPONSE_CLASS, step_response, take_messages};
@@ -50,6 +51,7 @@ impl Value {
                 let mut part = |name| Self::from_sdk(fields.swap_remove(name).unwrap_or_default());
                 step_response(part("primaryReturn")?, part("namedReturns")?)
             }
+            Sdk::Object { ref class, .. } if class == Query::CLASS => Query::from_value(value)?.into(),
             Sdk::Object { class, fields } => {
                 let fields = fields.into_iter().map(|(name, value)| Ok((name, Self::from_sdk(value)?)));
                 Self::record(&class, fields.collect::<Result<Vec<_>>>()?)
@@ -98,6 +100,7 @@ impl Value {
             },
             Self::Object(Object::Frame(frame)) => Sdk::Frame(frame.frame().clone()),
             Self::Object(Object::Type(DataType::Struct(schema))) => Sdk::Schema(schema.ddl()),
+            Self::Object(Object::Query(query)) => Query::clone(query).into(),
             Self::Object(_) | Self::Function(_) | Self::Named(_) => {
                 return Err(Error::refused(format!(
                     "a script cannot return {}: return data, a schema or a DataFrame",
