@@ -12,6 +12,7 @@ from harness import Bench
 from memory import aggregates, operators
 from orders import mongo, parquet, small, spill
 from planning import planning
+from streams import streams
 from tpch import tpch
 
 BENCHMARKS = {
@@ -19,6 +20,7 @@ BENCHMARKS = {
     for function in (parquet, small, spill, aggregates, operators, mongo, tpch, kernel, words, chain, planning, rows)
 }
 BENCHMARKS["database"] = database
+BENCHMARKS["streams"] = streams
 
 
 def main(target: str, *names: str) -> None:

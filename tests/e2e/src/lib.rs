@@ -9,6 +9,7 @@ pub mod rest;
 mod scratch;
 mod servers;
 mod sftp;
+pub mod streams;
 
 use std::env;
 use std::path::{Path, PathBuf};
