@@ -39,7 +39,7 @@ fn sigterm_abandons_a_batch_that_is_under_way() {
     assert_eq!(scratch.list("out").len(), 1);
 }
 
-/// The fixture has read 300 files. Its last batch is committed, with one of its two files still staged.
+/// The fixture has read 300 files. Its batch is committed, and the file that it wrote is still staged.
 #[test]
 fn a_checkpoint_of_version_1_is_taken_up_where_it_was_killed() {
     let scratch = Scratch::new();
