@@ -66,7 +66,7 @@ impl MicroBatch {
 
     pub fn of(&self, frame: &Frame) -> Result<Frame> {
         let relation = frame.relation();
-        guarded(|| Ok(Frame::new(&self.session, relation.with_plan(self.bind(relation.plan()?)?)?)))
+        guarded(|| Ok(Frame::new(&self.session, relation.with_plan(self.bind(relation.plan_with_origins()?)?)?)))
     }
 
     fn bind(&self, plan: LogicalPlan) -> EngineResult<LogicalPlan> {

@@ -22,8 +22,8 @@ impl State {
 
     /// A stream may run for months within one call, so its step's limits hold for each batch or wait.
     fn renew_limits(&mut self) {
-        self.meter.begin_call();
-        self.output.flush_to_log(&self.code.name);
+        self.output.end_call();
+        self.begin_call();
     }
 }
 

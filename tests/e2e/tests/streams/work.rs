@@ -41,6 +41,13 @@ fn the_time_random_values_and_ids_move_on_with_each_batch() {
 }
 
 #[test]
+fn a_row_knows_its_file() {
+    let query = "select id, _metadata.file_name as name, input_file_name() as url from s where id % 2 = 0";
+    let check = "select id, name, url like 'file:///%/in/' || name from t order by id";
+    assert_eq!(answer(query, check), json!([[0, "a.csv", true], [2, "b.csv", true]]));
+}
+
+#[test]
 fn a_kernel_sees_each_batch() {
     let scratch = Scratch::new();
     let script = "function transform(row) { return {id: row.id + 100} }";

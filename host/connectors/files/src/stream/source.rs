@@ -84,6 +84,8 @@ pub(crate) struct FileSource {
     /// Those for the format's reader.
     options: Options,
     partitioning: partitions::Inference,
+    /// The files' columns, and those with the hidden ones that say which file a row came from.
+    columns: SchemaRef,
     schema: SchemaRef,
     most_files: Option<NonZeroUsize>,
     is_latest_first: bool,
@@ -118,6 +120,7 @@ impl Files {
             format,
             partitioning: partitions::Inference::new(&mut options)?,
             options: options.clone(),
+            columns: Arc::new(Schema::empty()),
             schema: Arc::new(Schema::empty()),
             most_files,
             is_latest_first,
@@ -131,7 +134,9 @@ impl Files {
         if files.is_empty() && schema.is_none() && !has_fixed_schema {
             bail!("cannot infer the schema of {path}: it holds no data files yet; give the stream a schema");
         }
-        source.schema = source.table(files, schema).await?.provider.schema();
+        let table = source.table(files, schema).await?;
+        source.columns = table.provider.schema();
+        source.schema = table.with_file_metadata().provider.schema();
         Ok(source)
     }
 }
@@ -225,7 +230,7 @@ impl StreamSource for FileSource {
         };
         let folder = self.describe();
         let files = blocking(move || files_as_they_are(&folder, &names, listed)).await?;
-        self.table(files, Some(self.schema())).await
+        self.table(files, Some(Arc::clone(&self.columns))).await.map(Table::with_file_metadata)
     }
 
     fn settled(&self, mut end: Offset) -> Offset {
