@@ -48,6 +48,10 @@ impl Connector for DeltaConnector {
         Ok(write.map(|write| Box::new(write) as _))
     }
 
+    fn batch_options(&self, query: &str, batch: u64) -> Vec<(String, String)> {
+        vec![("txnAppId".into(), query.into()), ("txnVersion".into(), batch.to_string())]
+    }
+
     async fn command(&self, command: Command, context: &CallContext) -> Result<serde_json::Value> {
         crate::commands::run(command, context, &self.overtaken).await
     }

@@ -8,7 +8,7 @@ use crate::support::*;
 const KILLS: usize = 50;
 const FILES_IN_A_ROUND: i64 = 3;
 const ROWS_IN_A_FILE: i64 = 20;
-const FORMATS: [&str; 1] = ["parquet"];
+const FORMATS: [&str; 2] = ["parquet", "delta"];
 
 /// A query for each format, into the folder of that name. A batch has several files, so that it can be half moved.
 fn load(trigger: Value) -> Value {
