@@ -96,6 +96,7 @@ fn format_and_options(arguments: &Map, parameter: &str, purpose: Purpose) -> Vec
     let format = format_name(format);
     // An option that is not known yet may put the others right, but not the format.
     let has_unknown = matches!(given.get("options"), Some(Value::Map(all)) if all.len() > options.len());
+    let options = crate::streaming::without_query_options(options);
     let whatever_the_options = check_options(&format, purpose, &[]);
     let problem = |message: String| Problem {
         is_error: !has_unknown || whatever_the_options.contains(&message),

@@ -9,7 +9,7 @@ use stepwell_sdk::{Destination, Frame, FromValue, Result, Value, bail, session};
 
 use crate::fields::Fields;
 use crate::schema::Schema;
-use crate::streaming::{output_mode, trigger_of};
+use crate::streaming::{output_mode, trigger_of, without_query_options};
 
 /// Spark's reader or writer options. A later one wins over an earlier one of the same name.
 pub type Pairs = Vec<(String, String)>;
@@ -127,7 +127,7 @@ impl WriterOptions {
             options: self.options,
         };
         let Some(started) = self.started.filter(|_| streams::is_streaming(frame)) else {
-            return frame.write(&destination);
+            return frame.write(&Destination { options: without_query_options(destination.options), ..destination });
         };
         let sink = Sink::Write(Destination { mode: output_mode(self.save_mode), ..destination });
         started.set(Some(streams::start(frame, &sink, self.trigger.unwrap_or(Trigger::Interval(0)))?));

@@ -5,6 +5,13 @@ use stepwell_sdk::streams::Trigger;
 use stepwell_sdk::{Result, Value, bail};
 
 use crate::fields::Fields;
+use crate::options::Pairs;
+
+/// Leaves out the writer options that are a query's own, since one set of them may serve a batch too.
+pub fn without_query_options(mut options: Pairs) -> Pairs {
+    options.retain(|(name, _)| !["checkpointlocation", "queryname"].contains(&name.to_lowercase().as_str()));
+    options
+}
 
 /// Reads `StreamingTriggerOptions`, which here also has `availableNow`.
 pub fn trigger_of(options: Value) -> Result<Trigger> {
