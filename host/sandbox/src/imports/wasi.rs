@@ -3,17 +3,21 @@
 use std::time::Duration;
 
 use wasmtime::StoreContextMut;
-use wasmtime::component::{Linker, ResourceTable};
+use wasmtime::component::{Linker, Resource, ResourceTable};
 use wasmtime_wasi::clocks::WasiClocksView;
 use wasmtime_wasi::p2::bindings::clocks::monotonic_clock::Host as _;
 use wasmtime_wasi::{WasiCtx, WasiCtxView, WasiView};
-use wasmtime_wasi_http::{WasiHttpCtx, WasiHttpCtxView, WasiHttpView};
+use wasmtime_wasi_http::p2::bindings::http::outgoing_handler::Host as _;
+use wasmtime_wasi_http::p2::bindings::http::types::ErrorCode;
+use wasmtime_wasi_http::p2::types::{HostFutureIncomingResponse, HostOutgoingRequest};
+use wasmtime_wasi_http::{RequestOptions, WasiHttpCtx, WasiHttpCtxView, WasiHttpView};
 
 use super::State;
 use crate::output::Output;
 
 /// Must be the version that wasmtime-wasi defines, for the definitions below to replace its own.
 const MONOTONIC_CLOCK: &str = "wasi:clocks/monotonic-clock@0.2.12";
+const OUTGOING_HANDLER: &str = "wasi:http/outgoing-handler@0.2.12";
 
 pub(crate) struct Wasi {
     context: WasiCtx,
@@ -48,9 +52,24 @@ impl WasiHttpView for State {
     }
 }
 
+/// As wasmtime-wasi-http's, which never frees a request's options, so that the table would fill with them.
+fn send_request(
+    mut store: StoreContextMut<'_, State>,
+    (request, options): (Resource<HostOutgoingRequest>, Option<Resource<RequestOptions>>),
+) -> wasmtime::Result<(Result<Resource<HostFutureIncomingResponse>, ErrorCode>,)> {
+    let mut http = store.data_mut().http();
+    let response = http.handle(request, options.as_ref().map(|options| Resource::new_borrow(options.rep())));
+    options.map(|options| http.table.delete(options)).transpose()?;
+    Ok((match response {
+        Ok(response) => Ok(response),
+        Err(error) => Err(error.downcast()?),
+    },))
+}
+
 pub(crate) fn add_to_linker(linker: &mut Linker<State>) -> wasmtime::Result<()> {
     wasmtime_wasi::p2::add_to_linker_sync(linker)?;
     wasmtime_wasi_http::p2::add_only_http_to_linker_sync(linker)?;
+    linker.allow_shadowing(true).instance(OUTGOING_HANDLER)?.func_wrap("handle", send_request)?;
     let subscribe = |state: &mut State, nanoseconds: u64| {
         let wait = Duration::from_nanos(nanoseconds);
         let imports_http = state.code.linked().is_ok_and(|linked| linked.imports_http);
