@@ -5,13 +5,13 @@ use arrow::datatypes::{DataType, Field, SchemaRef};
 use stepwell_frames::Encoding;
 use stepwell_frames::convert::{self, Zone};
 
-use crate::ipc;
 use crate::limits::{Limits, exceeded};
+use crate::{Layout, ipc};
 
-pub(crate) fn encode(batch: &RecordBatch, encoding: Encoding, zone: &Zone) -> Result<Vec<u8>, String> {
+pub(crate) fn encode(batch: &RecordBatch, encoding: Encoding, layout: Layout, zone: &Zone) -> Result<Vec<u8>, String> {
     match encoding {
         Encoding::Arrow => ipc::encode(&convert::to_boundary(batch)?).map_err(|error| error.to_string()),
-        Encoding::JsonRows => Ok(convert::to_json_rows(batch, zone)?),
+        Encoding::JsonRows => Ok(layout.encode(batch, zone)?),
     }
 }
 
@@ -26,7 +26,7 @@ pub(crate) fn decode(
         Encoding::Arrow => {
             ipc::decode(bytes, limits)?.iter().map(|batch| Ok(convert::from_boundary(batch, schema)?)).collect()
         }
-        Encoding::JsonRows => Ok(vec![convert::from_json_rows(&bytes, schema, zone)?]),
+        Encoding::JsonRows => Ok(vec![Layout::decode(&bytes, schema, zone)?]),
     }
 }
 

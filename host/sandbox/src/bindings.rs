@@ -28,6 +28,7 @@ mod optional {
 }
 
 pub(crate) use generated::exports::stepwell::plugin::steps;
+pub(crate) use generated::stepwell::plugin::columns as layouts;
 pub(crate) use generated::stepwell::plugin::{
     batches, connectors, context, files, frames, http_failures, partition, stores, values,
 };

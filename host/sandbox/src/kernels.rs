@@ -97,7 +97,8 @@ struct GuestKernel {
 
 impl GuestKernel {
     fn decode(&mut self, bytes: Vec<u8>) -> Result<Vec<RecordBatch>, String> {
-        batches::decode(bytes, self.encoding, &self.output, &self.zone, &self.instance.state().code.limits)
+        let state = self.instance.state();
+        batches::decode(state.batch_meant_by(bytes), self.encoding, &self.output, &self.zone, &state.code.limits)
     }
 }
 
@@ -107,7 +108,8 @@ impl Kernel for GuestKernel {
     }
 
     fn process(&mut self, batch: RecordBatch) -> Result<Vec<RecordBatch>, String> {
-        let (input, resource) = (batches::encode(&batch, self.encoding, &self.zone)?, self.resource);
+        let layout = self.instance.state().layout;
+        let (input, resource) = (batches::encode(&batch, self.encoding, layout, &self.zone)?, self.resource);
         let output = self.instance.try_call(|exports, store| exports.kernel().call_process(store, resource, &input))?;
         output.map_or(Ok(Vec::new()), |bytes| self.decode(bytes))
     }

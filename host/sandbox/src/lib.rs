@@ -13,6 +13,7 @@
 
 mod batches;
 mod bindings;
+mod by_column;
 mod cache;
 mod code;
 mod description;
@@ -35,6 +36,7 @@ mod permit;
 mod runtime;
 mod values;
 
+pub use by_column::Layout;
 pub use description::{Description, FormatInfo, FunctionInfo};
 pub use grants::Policy;
 pub use host::{FrameObserver, Host, Providers};

@@ -72,6 +72,11 @@ impl Packages {
         Ok(names)
     }
 
+    /// Puts the plugins in the compile cache, and gives their paths.
+    pub fn compile_plugins(&self) -> Result<Vec<String>, String> {
+        self.plugins.iter().map(|plugin| plugin.code.linked().map(|_| plugin.origin())).collect()
+    }
+
     pub(crate) fn named(&self, name: &str) -> Option<&Package> {
         self.all().find(|package| package.code.name == name)
     }

@@ -176,6 +176,7 @@ impl Kernel for Reader {
         let mut rows =
             match instance.call_format(|exports, store| exports.partition_reader().call_next(store, reader))? {
                 Some(bytes) => {
+                    let bytes = instance.state().batch_meant_by(bytes);
                     let Worker { code, schema, encoding, zone, .. } = &self.worker;
                     batches::decode_named(bytes, *encoding, schema, zone, &code.limits)?
                 }

@@ -209,8 +209,9 @@ impl Writer {
 
 impl Kernel for Writer {
     fn process(&mut self, rows: RecordBatch) -> Result<Vec<RecordBatch>, String> {
-        let (writer, bytes) = (self.opened()?, batches::encode(&rows, self.worker.encoding, &self.worker.zone)?);
+        let (writer, encoding, zone) = (self.opened()?, self.worker.encoding, self.worker.zone);
         let instance = self.worker.instance()?;
+        let bytes = batches::encode(&rows, encoding, instance.state().layout, &zone)?;
         instance.call_format(|exports, store| exports.partition_writer().call_write(store, writer, &bytes))?;
         self.rows += rows.num_rows();
         Ok(Vec::new())

@@ -254,7 +254,7 @@ impl HostCursor for State {
         Ok(self.meter.excluding(|| {
             let Some(batch) = cursor.next().transpose()? else { return Ok(None) };
             call.count_rows(batch.num_rows() as u64);
-            batches::encode(&batch, encoding, call.providers.session.zone()).map(Some)
+            batches::encode(&batch, encoding, self.layout, call.providers.session.zone()).map(Some)
         }))
     }
 

@@ -3,6 +3,7 @@
 //! Each function returns `Result<Result<T, String>>`. The inner error goes to the guest, which may
 //! handle it. The outer one is a trap, for a guest that broke a limit or the contract.
 
+mod columns;
 mod connectors;
 mod context;
 mod files;
@@ -20,7 +21,6 @@ use stepwell_frames::Syntax;
 use tokio_util::sync::CancellationToken;
 use wasmtime::component::Resource;
 
-use crate::Providers;
 use crate::bindings::{batches, http_failures, values};
 use crate::code::Code;
 use crate::grants::Grants;
@@ -29,6 +29,7 @@ use crate::http::Client;
 use crate::meter::Meter;
 use crate::output::Output;
 use crate::permit::{Driver, Permit};
+use crate::{Layout, Providers};
 
 type Reply<T> = wasmtime::Result<Result<T, String>>;
 
@@ -49,6 +50,8 @@ pub(crate) struct State {
     pub checked_sql: Vec<(String, Syntax)>,
     /// The run's connectors, while a step's check is running.
     pub connectors_in_check: Option<Registry>,
+    pub layout: Layout,
+    handed_over: Vec<u8>,
     pub kernel_input: Option<partition::KernelInput>,
     /// The running step's, once it has asked for one.
     mailbox: Option<u64>,
@@ -87,6 +90,8 @@ impl State {
             permit: None,
             checked_sql: Vec::new(),
             connectors_in_check: None,
+            layout: Layout::default(),
+            handed_over: Vec::new(),
             kernel_input: None,
             mailbox: None,
             http: Client::new(limits, cancelled),

@@ -49,9 +49,9 @@ impl Host for State {
         let Some(KernelInput { upstream, encoding, zone }) = &self.kernel_input else {
             return Ok(Err("only a kernel of map-batches has a next batch".into()));
         };
-        let next = self
-            .meter
-            .excluding(|| upstream.wait_for_next()?.map(|batch| batches::encode(&batch, *encoding, zone)).transpose());
+        let next = self.meter.excluding(|| {
+            upstream.wait_for_next()?.map(|batch| batches::encode(&batch, *encoding, self.layout, zone)).transpose()
+        });
         if matches!(next, Ok(Some(_))) {
             self.output.end_call();
             self.begin_call();
