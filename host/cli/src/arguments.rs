@@ -64,6 +64,14 @@ pub enum Command {
     Explain(Explain),
     /// Start a plugin project
     New(New),
+    /// Build a plugin project, and compile its plugin so that no run has to
+    Build {
+        #[arg(value_name = "DIR", default_value = ".")]
+        folder: PathBuf,
+    },
+    /// Compute frames for a plugin's native tests
+    #[command(hide = true)]
+    ServeFrames,
     /// Print the JSON Schema of applications, for editors
     Schema(Sandbox),
     /// Compile every package now, so that no later run has to

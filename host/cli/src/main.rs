@@ -60,6 +60,8 @@ fn dispatch() -> Result<(), Exit> {
         Command::Graph(options) => commands::graph(&options),
         Command::Steps(options) => commands::steps::list(&options),
         Command::New(options) => commands::new::create(&options),
+        Command::Build { folder } => commands::build::build(&folder),
+        Command::ServeFrames => commands::serve_frames::serve(),
         Command::Sql(options) => commands::sql::run(&options),
         Command::Init { folder } => commands::init::create(&folder),
         Command::Test(options) => commands::test::run(&options),

@@ -1,5 +1,6 @@
 //! One module for each command that takes more than a few lines.
 
+pub mod build;
 #[cfg(feature = "cluster")]
 pub mod cluster;
 pub mod explain;
@@ -7,6 +8,7 @@ pub mod init;
 pub mod new;
 pub mod run;
 pub mod schema;
+pub mod serve_frames;
 pub mod sql;
 pub mod steps;
 pub mod test;

@@ -22,7 +22,7 @@ pub fn create(options: &arguments::New) -> Result<(), Exit> {
     write_project(folder, project_files(options.lang, name))?;
     let folder = folder.display();
     print::text(&format!(
-        "Created {folder}. To build it and run its example:\n\n  cd {folder}\n  bash build.sh\n  stepwell run application.json --print @GREET"
+        "Created {folder}. To build it and run its example:\n\n  cd {folder}\n  stepwell build\n  stepwell run application.json --print @GREET"
     ))
 }
 
