@@ -1,27 +1,15 @@
 """Lazy plans in the host. Expressions are Spark SQL."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, ParamSpec, TypeVar
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
-from componentize_py_types import Err
-from wit_world.imports import frames
-from wit_world.imports.batches import Column, Encoding
+from . import current
+from .columns import ask_for_columns, ask_for_rows
+from .host import Column, Encoding, HostError, frames, host
+from .kernel import Kernel
+from .rows import Row, RowDecoder, RowEncoder
 
-from .rows import Kernel, Row, decode_rows, encode_rows
-
-P = ParamSpec("P")
-T = TypeVar("T")
-
-
-class HostError(Exception):
-    """The host refused or failed a call."""
-
-
-def host(function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
-    try:
-        return function(*args, **kwargs)
-    except Err as error:
-        raise HostError(error.value) from None
+__all__ = ["Frame", "HostError", "from_rows", "host", "identifier", "read", "sql", "string", "view"]
 
 
 def identifier(name: str) -> str:
@@ -36,6 +24,19 @@ def string(text: str) -> str:
 
 def _options(options: dict[str, object]) -> list[tuple[str, str]]:
     return [(name, str(value).lower() if isinstance(value, bool) else str(value)) for name, value in options.items()]
+
+
+def _listed(expressions: str | Sequence[str]) -> list[str]:
+    return [expressions] if isinstance(expressions, str) else list(expressions)
+
+
+def _next_batch(cursor: frames.Cursor) -> bytes | None:
+    ask_for_columns(current.has_native_types())
+    try:
+        return host(cursor.next)
+    finally:
+        # The step may also have a cursor of its own, from `handle`.
+        ask_for_rows()
 
 
 class Frame:
@@ -92,6 +93,20 @@ class Frame:
         """Streams the rows through the kernel, which gets `config` as keyword arguments."""
         return Frame(host(self.handle.map_batches, kernel.call(config), schema or self.schema, [], []))
 
+    def map_groups(
+        self,
+        kernel: Kernel,
+        schema: str | None = None,
+        /,
+        partition_by: str | Sequence[str] = (),
+        sort_by: str | Sequence[str] = (),
+        **config: Any,
+    ) -> "Frame":
+        """As `map_rows`, but rows with equal `partition_by` reach one kernel, together and in `sort_by` order."""
+        keys = _listed(partition_by)
+        orders = keys + _listed(sort_by)
+        return Frame(host(self.handle.map_batches, kernel.call(config), schema or self.schema, keys, orders))
+
     def create_view(self, name: str) -> None:
         host(self.handle.create_view, name)
 
@@ -100,10 +115,10 @@ class Frame:
 
     def rows(self) -> Iterator[Row]:
         """Runs the plan and pulls its rows into the step."""
-        columns = self.columns
+        decoder = RowDecoder(self.columns, current.has_native_types())
         with host(self.handle.rows, Encoding.JSON_ROWS) as cursor:
-            while (batch := host(cursor.next)) is not None:
-                yield from decode_rows(batch, columns)
+            while (batch := _next_batch(cursor)) is not None:
+                yield from decoder.decode(batch)
 
     def write(
         self, format: str, path: str, mode: str = "errorifexists", partition_by: Sequence[str] = (), **options: object
@@ -126,4 +141,5 @@ def view(name: str) -> Frame:
 
 def from_rows(schema: str, rows: Iterable[Row]) -> Frame:
     columns = host(frames.from_batches, schema, Encoding.JSON_ROWS, []).columns()
-    return Frame(host(frames.from_batches, schema, Encoding.JSON_ROWS, [encode_rows(rows, columns)]))
+    batch = RowEncoder(columns).encode(rows)
+    return Frame(host(frames.from_batches, schema, Encoding.JSON_ROWS, [batch] if batch else []))

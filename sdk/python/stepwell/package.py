@@ -1,157 +1,115 @@
-"""Turns typed functions into a package's steps, kernels and SQL functions."""
+"""A plugin's contents, and the decorators that add to them."""
 
-import inspect
-import json
-import typing
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
-from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, TypeVar, Union
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
-from wit_world.exports import steps
-from wit_world.imports import context
-from wit_world.imports.batches import Column, Encoding, KernelCall, ScalarFunction
-
-from . import values
-from .frame import Frame, host
-from .rows import Kernel, Row, decode_lists, decode_rows, encode_lists, encode_rows
+from . import current
+from .columns import ColumnDecoder, ask_for_columns
+from .formats import Sink, Source
+from .host import Column
+from .kernel import Kernel, OpenFunction, OpenKernel
+from .rows import RowDecoder, RowEncoder
+from .step import Step
 
 F = TypeVar("F", bound=Callable[..., object])
+SourceClass = TypeVar("SourceClass", bound=type[Source])
+SinkClass = TypeVar("SinkClass", bound=type[Sink])
 
 
-class Pause(Exception):
-    """Ends the execution without failing it."""
-
-
-class Skip(Exception):
-    """Skips the execution, from an evaluation pipeline."""
-
-
-@dataclass
-class Response:
-    """What a step returns when it has more to say than one value."""
-
-    primary: object = None
-    named: dict[str, object] = field(default_factory=dict)
-
-
-def log(message: str, level: Literal["trace", "debug", "info", "warn", "error"] = "info") -> None:
-    context.log(context.Level[level.upper()], message)
-
-
-def get_global(name: str) -> Any:
-    """The global, or None if there is none. It takes a grant."""
-    value = host(context.global_, name)
-    return None if value is None else values.decode(value)
-
-
-_TYPE_NAMES: dict[object, str] = {
-    Frame: "DataFrame",
-    NoneType: "Unit",
-    bool: "Boolean",
-    float: "Double",
-    int: "Long",
-    str: "String",
-}
-
-
-def _bare(hint: Any) -> Any:
-    """The type without its doc and its `| None`."""
-    origin, arguments = typing.get_origin(hint), typing.get_args(hint)
-    if origin is Annotated:
-        return _bare(arguments[0])
-    others = [argument for argument in arguments if argument is not NoneType]
-    return _bare(others[0]) if origin in (Union, UnionType) and len(others) == 1 else hint
-
-
-def _type_name(hint: Any) -> str:
-    bare = _bare(hint)
-    origin, arguments = typing.get_origin(bare) or bare, typing.get_args(bare) or (Any,)
-    if origin is list:
-        return f"List[{_type_name(arguments[0])}]"
-    if origin is dict:
-        return f"Map[String,{_type_name(arguments[-1])}]"
-    return _TYPE_NAMES.get(bare, "Any")
-
-
-def _camel_case(name: str) -> str:
-    first, *others = name.split("_")
-    return first + "".join(word.capitalize() for word in others)
-
-
-class _Step:
-    def __init__(self, function: Callable[..., object], name: str, namespace: str, is_branch: bool) -> None:
-        self.function = function
-        self.hints = typing.get_type_hints(function, include_extras=True)
-        self.parameters = inspect.signature(function).parameters
-        described = [self._describe(parameter) for parameter in self.parameters.values()]
-        returns = _type_name(self.hints.get("return"))
-        self.description = steps.Step(name, namespace, inspect.getdoc(function) or "", described, returns, is_branch)
-
-    def _describe(self, parameter: inspect.Parameter) -> steps.Parameter:
-        hint = self.hints.get(parameter.name, Any)
-        required = parameter.default is parameter.empty
-        default = None if required or parameter.default is None else values.encode(parameter.default).json
-        doc = str(typing.get_args(hint)[1]) if typing.get_origin(hint) is Annotated else ""
-        return steps.Parameter(_camel_case(parameter.name), _type_name(hint), required, default, doc)
-
-    def run(self, arguments: dict[str, Any]) -> object:
-        given = {name: arguments[_camel_case(name)] for name in self.parameters if _camel_case(name) in arguments}
-        for name, value in given.items():
-            bare = _bare(self.hints.get(name))
-            kind = typing.get_origin(bare) or bare
-            if kind is float and type(value) is int:
-                given[name] = float(value)
-            elif value is not None and kind in (*_TYPE_NAMES, list, dict) and not isinstance(value, kind):
-                raise TypeError(f"parameter `{_camel_case(name)}` must be a {_type_name(bare)}, not {value!r}")
-        return self.function(**given)
+@dataclass(frozen=True)
+class SqlFunction:
+    function: Callable[..., object]
+    parameters: list[str]
+    returns: str
 
 
 class Package:
-    """A plugin's contents. `plugin.py` must hold one, as `package`."""
+    """`plugin.py` must hold one, as `package`.
 
-    def __init__(self, name: str, *, namespace: str, version: str = "0.1.0", wants: Sequence[str] = ()) -> None:
+    With `native_types`, rows hold `date`, `datetime` and `bytes` where they would hold text.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        namespace: str,
+        version: str = "0.1.0",
+        wants: Sequence[str] = (),
+        native_types: bool = False,
+    ) -> None:
+        self.name = name
         self.namespace = namespace
-        self.description = steps.Description(name, version, [], [], list(wants))
-        self._steps: dict[str, _Step] = {}
-        self._kernels: dict[str, Kernel] = {}
-        self._functions: dict[str, Callable[..., object]] = {}
+        self.version = version
+        self.wants = list(wants)
+        self.native_types = native_types
+        self.steps: dict[str, Step] = {}
+        self.kernels: dict[str, Kernel] = {}
+        self.functions: dict[str, SqlFunction] = {}
+        self.sources: dict[str, type[Source]] = {}
+        self.sinks: dict[str, type[Sink]] = {}
+        current.package = self
 
     def step(self, name: str, *, branch: bool = False) -> Callable[[F], F]:
         """Makes a function the step `Object.function`. Its `data_frame` is `dataFrame` in applications."""
 
         def register(function: F) -> F:
-            self._steps[name] = _Step(function, name, self.namespace, branch)
-            self.description.steps.append(self._steps[name].description)
+            self.steps[name] = Step(function, branch)
             return function
 
         return register
 
-    def kernel(self, function: Callable[..., Iterable[Row]]) -> Kernel:
-        """Makes a function from a batch of rows to rows a kernel, for `Frame.map_rows`."""
-        self._kernels[function.__name__] = Kernel(function.__name__, function)
-        return self._kernels[function.__name__]
+    def kernel(self, function: Callable[..., Any]) -> Kernel:
+        """Makes a kernel, for `Frame.map_rows` and `Frame.map_groups`.
+
+        A function gets each batch of rows and the configuration, and gives rows. A class is made once a partition,
+        with the configuration. Its `process` gets each batch, and both that and its `finish` may give rows.
+        """
+        name = function.__name__
+        # Two modules may use the same name.
+        if name in self.kernels:
+            name += f"-{len(self.kernels)}"
+        self.kernels[name] = Kernel(name, function)
+        return self.kernels[name]
 
     def sql_function(self, parameters: Sequence[str], returns: str) -> Callable[[F], F]:
         """Lets any query call a function of one row's values. The types are Spark's."""
 
         def register(function: F) -> F:
-            name = function.__name__
-            self._functions[name] = function
-            scalar = ScalarFunction(KernelCall(name, b"", Encoding.JSON_ROWS), list(parameters), returns)
-            self.description.functions.append(steps.SqlFunction(name, inspect.getdoc(function) or "", scalar))
+            self.functions[function.__name__] = SqlFunction(function, list(parameters), returns)
             return function
 
         return register
 
-    def run(self, step: str, arguments: dict[str, Any]) -> steps.Response:
-        result = self._steps[step].run(arguments)
-        response = result if isinstance(result, Response) else Response(result)
-        primary = None if response.primary is None else values.encode(response.primary)
-        return steps.Response(primary, values.encode(response.named) if response.named else None)
+    def source(self, format: str) -> Callable[[SourceClass], SourceClass]:
+        """Makes a subclass of `Source` the reader of a format."""
 
-    def open(self, name: str, config: bytes, taken: list[Column], given: list[Column]) -> Callable[[bytes], bytes]:
-        if function := self._functions.get(name):
-            return lambda batch: encode_lists([[function(*row)] for row in decode_lists(batch, taken)])
-        kernel, settings = self._kernels[name].function, json.loads(config)
-        return lambda batch: encode_rows(kernel(decode_rows(batch, taken), **settings), given)
+        def register(source: SourceClass) -> SourceClass:
+            _require_subclass(source, Source)
+            self.sources[format] = source
+            return source
+
+        return register
+
+    def sink(self, format: str) -> Callable[[SinkClass], SinkClass]:
+        """Makes a subclass of `Sink` the writer of a format."""
+
+        def register(sink: SinkClass) -> SinkClass:
+            _require_subclass(sink, Sink)
+            self.sinks[format] = sink
+            return sink
+
+        return register
+
+    def open(self, name: str, config: bytes, taken: list[Column], given: list[Column]) -> OpenKernel | OpenFunction:
+        ask_for_columns(self.native_types)
+        # Only a SQL function has no configuration.
+        if not config:
+            return OpenFunction(self.functions[name].function, ColumnDecoder(taken, self.native_types), given)
+        return OpenKernel(self.kernels[name], config, RowDecoder(taken, self.native_types), RowEncoder(given))
+
+
+def _require_subclass(given: type, base: type) -> None:
+    if not issubclass(given, base):
+        raise TypeError(f"{given.__name__} must be a subclass of stepwell.{base.__name__}")

@@ -1,90 +1,72 @@
-"""Rows as dictionaries, and as the contract's JSON batches."""
+"""Rows as dictionaries."""
 
-import json
-import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from datetime import UTC, date, datetime
-from decimal import Decimal
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from operator import itemgetter
 from typing import Any
 
-from wit_world.imports.batches import Column, Encoding, KernelCall
+from . import columns as by_column
+from .host import Column
 
 Row = dict[str, Any]
 
-
-@dataclass(frozen=True)
-class Kernel:
-    """What `Package.kernel` makes of a function."""
-
-    name: str
-    function: Callable[..., Iterable[Row]]
-
-    def call(self, config: dict[str, Any]) -> KernelCall:
-        return KernelCall(self.name, json.dumps(config).encode(), Encoding.JSON_ROWS)
+BATCH_ROWS = 8192
 
 
-def decode_lists(batch: bytes, columns: Sequence[Column]) -> list[list[Any]]:
-    has_decimals = any("decimal(" in column.data_type for column in columns)
-    rows: list[list[Any]] = json.loads(batch, parse_float=Decimal if has_decimals else None)
-    for position, column in enumerate(columns):
-        # NaN and the infinities arrive as strings, and a whole decimal as an integer.
-        convert = {"double": float, "float": float, "decimal": Decimal}.get(column.data_type.split("(")[0])
-        if convert:
-            for row in rows:
-                row[position] = None if row[position] is None else convert(row[position])
-    return rows
+class RowDecoder:
+    def __init__(self, columns: Sequence[Column], native_types: bool) -> None:
+        names = [column.name for column in columns]
+        if len(set(names)) < len(names):
+            raise ValueError(f"the columns {names} repeat a name, and a row can hold it only once")
+        self._columns = by_column.ColumnDecoder(columns, native_types)
+        self._make_rows = _row_maker(names)
+
+    def decode(self, batch: bytes) -> list[Row]:
+        count, lists = self._columns.decode(batch)
+        return self._make_rows(lists) if lists else [{} for _ in range(count)]
 
 
-def decode_rows(batch: bytes, columns: Sequence[Column]) -> list[Row]:
-    names = [column.name for column in columns]
-    if len(set(names)) < len(names):
-        raise ValueError(f"the columns {names} repeat a name, and a row can hold it only once")
-    return [dict(zip(names, values, strict=True)) for values in decode_lists(batch, columns)]
+def _row_maker(names: Sequence[str]) -> Callable[[list[list[Any]]], list[Row]]:
+    """A dictionary that is spelt out in code is made several times faster than one from `dict(zip(...))`."""
+    variables = "".join(f"v{position}, " for position in range(len(names)))
+    entries = ", ".join(f"{name!r}: v{position}" for position, name in enumerate(names))
+    maker: Callable[[list[list[Any]]], list[Row]]
+    maker = eval(f"lambda lists: [{{{entries}}} for ({variables}) in zip(*lists)]", {})
+    return maker
 
 
-def as_text(value: object) -> str:
-    """The contract's spelling of a value that JSON has no type for."""
-    if isinstance(value, datetime) and value.tzinfo:
-        return str(value.astimezone(UTC).replace(tzinfo=None))
-    if isinstance(value, date):
-        return str(value)
-    if isinstance(value, Decimal):
-        return f"{value:f}"
-    if isinstance(value, bytes):
-        return value.hex()
-    raise TypeError(f"a {type(value).__name__} cannot leave the plugin")
+class RowEncoder:
+    """A column that a row leaves out is null. A field that is no column is an error, unless it is to be ignored."""
 
+    def __init__(self, columns: Sequence[Column], ignore_other_fields: bool = False) -> None:
+        self._columns = columns
+        self._names = [column.name for column in columns]
+        self._known = set(self._names)
+        self._ignore_other_fields = ignore_other_fields
 
-def _as_cell(value: object) -> str:
-    """Without its zone, the host would read an instant in the session's."""
-    return as_text(value) + ("Z" if isinstance(value, datetime) and value.tzinfo else "")
+    def encode(self, rows: Iterable[Row]) -> bytes | None:
+        """None if there are no rows."""
+        width, is_single = len(self._known), len(self._names) == 1
+        take_all = itemgetter(*self._names) if self._names else lambda _: ()
+        # Values are taken as each row comes, since a generator may change one dictionary and yield it again.
+        taken: list[Any] = []
+        for row in rows:
+            if type(row) is dict and len(row) == width:
+                try:
+                    taken.append(take_all(row))
+                    continue
+                except KeyError:
+                    pass
+            values = self._take_some(row)
+            taken.append(values[0] if is_single else values)
+        if not taken:
+            return None
+        lists: list[Any] = [taken] if is_single else list(zip(*taken, strict=True))
+        return by_column.encode(len(taken), lists, self._columns)
 
-
-def _finite(value: object) -> object:
-    if isinstance(value, float) and not math.isfinite(value):
-        return json.dumps(value)
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    return value
-
-
-def encode_lists(rows: Sequence[Sequence[Any]]) -> bytes:
-    try:
-        return json.dumps(rows, default=_as_cell, allow_nan=False).encode()
-    except ValueError:
-        return json.dumps(_finite(rows), default=_as_cell).encode()
-
-
-def encode_rows(rows: Iterable[Row], columns: Sequence[Column]) -> bytes:
-    """A column that a row leaves out is null."""
-    names = [column.name for column in columns]
-    known = set(names)
-    lists = []
-    for row in rows:
-        if not row.keys() <= known:
-            raise ValueError(f"a row has {sorted(row.keys() - known)}, but the schema has only {names}")
-        lists.append([row.get(name) for name in names])
-    return encode_lists(lists)
+    def _take_some(self, row: Row) -> tuple[Any, ...]:
+        if not isinstance(row, dict | Mapping):
+            raise TypeError(f"a row must be a dictionary, not {row!r:.60}")
+        if not self._ignore_other_fields and not row.keys() <= self._known:
+            others = [name for name in row if name not in self._known]
+            raise ValueError(f"a row has {others}, but the schema has only {self._names}")
+        return tuple(map(row.get, self._names))

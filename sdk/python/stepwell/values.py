@@ -7,11 +7,9 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
-from wit_world.imports import frames
-from wit_world.imports.values import Value
-
+from .cells import as_text
 from .frame import Frame
-from .rows import as_text
+from .host import Value, frames
 
 
 class Object(dict[str, Any]):
@@ -39,7 +37,7 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "$timestamp": datetime.fromisoformat,
     "$tuple": tuple,
 }
-_TEXT_TAGS = ((datetime, "$timestamp"), (date, "$date"), (Decimal, "$decimal"), (bytes, "$binary"))
+_TEXT_TAGS = ((datetime, "$timestamp"), (date, "$date"), (Decimal, "$decimal"), (bytes | bytearray, "$binary"))
 
 
 def decode(value: Value) -> Any:

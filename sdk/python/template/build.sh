@@ -4,6 +4,4 @@ set -euo pipefail
 cd "$(dirname "$0")"
 source sdk/tools.sh
 
-mkdir -p plugins
-componentize_py --wit-path wit --world plugin componentize --python-path . --python-path sdk steps \
-  --output "plugins/__NAME__.wasm"
+build_plugin wit "plugins/__NAME__.wasm"
