@@ -66,4 +66,38 @@ declare module "stepwell:plugin/context@1.1.0" {
 
   export function log(level: Level, message: string): void;
   export function global(name: string): Value | undefined;
+  export function credential(name: string): Value | undefined;
+  export function setting(name: string): string | undefined;
 }
+
+declare module "stepwell:plugin/columns@1.1.0" {
+  export function setLayout(layout: "by-row" | "by-column" | "by-column-in-utc"): void;
+}
+
+declare module "stepwell:plugin/files@1.1.0" {
+  export interface Entry {
+    path: string;
+    size: bigint;
+    isDirectory: boolean;
+  }
+
+  export class Writer {
+    write(bytes: Uint8Array): void;
+    commit(): void;
+  }
+
+  export function stat(path: string): Entry | undefined;
+  export function entries(directory: string): Entry[];
+  export function read(path: string, offset: bigint, length: number): Uint8Array;
+  export function create(path: string, append: boolean): Writer;
+  export function rename(source: string, target: string): void;
+  function remove(path: string): boolean;
+  export { remove as delete };
+}
+
+declare module "stepwell:plugin/http-failures@1.1.0" {
+  export function lastFailure(): string | undefined;
+}
+
+// Only component/wasi-http.js uses these.
+declare module "wasi:*";

@@ -1,29 +1,23 @@
 // Lazy plans in the host. Expressions are Spark SQL.
 
-import * as frames from "stepwell:plugin/frames@1.1.0";
+import { frames } from "#host";
 
-import { decodeRows, encodeRows, stringify } from "./rows.js";
+import { askForColumns, askForRows } from "./columns.js";
+import { host, release } from "./handles.js";
+import { stringify } from "./json.js";
+import { kernelName } from "./kernel.js";
+import { RowEncoder, rowDecoder } from "./rows.js";
 
+export { host };
+
+/** @import * as contract from "stepwell:plugin/frames@1.1.0" */
 /** @import { Kernel, Row } from "./types.js" */
 /** @typedef {Record<string, string | number | boolean>} Options */
 
-/**
- * Makes a call to the host, whose refusal or failure becomes an ordinary Error.
- * @template T
- * @param {() => T} call
- */
-export function host(call) {
-  try {
-    return call();
-  } catch (error) {
-    throw error instanceof Error && "payload" in error ? new Error(String(error.payload)) : error;
-  }
-}
-
-/** @param {() => frames.Frame} call */
+/** @param {() => contract.Frame} call */
 const framed = (call) => new Frame(host(call));
 
-/** @type {(options: Options) => frames.Options} */
+/** @type {(options: Options) => contract.Options} */
 const optionList = (options) => Object.entries(options).map(([name, value]) => [name, String(value)]);
 
 /**
@@ -42,9 +36,20 @@ export function string(text) {
   return `'${text.replace(/['\\]/g, "\\$&")}'`;
 }
 
+/** @param {contract.Cursor} cursor */
+function nextBatch(cursor) {
+  askForColumns();
+  try {
+    return host(() => cursor.next());
+  } finally {
+    // The step may also have a cursor of its own, from `handle`.
+    askForRows();
+  }
+}
+
 /** Lasts until the step returns. `handle` has the rest of the contract's methods. */
 export class Frame {
-  /** @param {frames.Frame} handle */
+  /** @param {contract.Frame} handle */
   constructor(handle) {
     this.handle = handle;
   }
@@ -132,10 +137,23 @@ export class Frame {
    * @param {Config} [config] Plain data, since the kernel may run in another process.
    */
   mapRows(kernel, schema = this.schema, config) {
+    return this.mapGroups(kernel, schema, { config });
+  }
+
+  /**
+   * As `mapRows`, but rows with equal `partitionBy` reach one kernel, together and in `sortBy` order.
+   * @template Config
+   * @param {Kernel<Config>} kernel
+   * @param {string} schema
+   * @param {{ partitionBy?: string | string[], sortBy?: string | string[], config?: Config }} settings
+   */
+  mapGroups(kernel, schema = this.schema, { partitionBy = [], sortBy = [], config, ...others } = {}) {
+    const [other] = Object.keys(others);
+    if (other) throw new TypeError(`mapGroups takes partitionBy, sortBy and config, but not \`${other}\``);
     const bytes = new TextEncoder().encode(stringify(config ?? {}));
-    return framed(() =>
-      this.handle.mapBatches({ name: kernel.name, config: bytes, encoding: "json-rows" }, schema, [], []),
-    );
+    /** @type {contract.KernelCall} */
+    const call = { name: kernelName(kernel), config: bytes, encoding: "json-rows" };
+    return framed(() => this.handle.mapBatches(call, schema, [partitionBy].flat(), [partitionBy, sortBy].flat()));
   }
 
   /** @param {string} name */
@@ -149,8 +167,13 @@ export class Frame {
 
   /** Runs the plan and pulls its rows into the step. */
   *rows() {
+    const decode = rowDecoder(this.columns);
     const cursor = host(() => this.handle.rows("json-rows"));
-    for (let batch; (batch = host(() => cursor.next())); ) yield* decodeRows(batch, this.columns);
+    try {
+      for (let batch; (batch = nextBatch(cursor)); ) yield* decode(batch);
+    } finally {
+      release(cursor);
+    }
   }
 
   /**
@@ -196,5 +219,8 @@ export function view(name) {
  */
 export function fromRows(schema, rows) {
   const { columns } = framed(() => frames.fromBatches(schema, "json-rows", []));
-  return framed(() => frames.fromBatches(schema, "json-rows", [encodeRows(rows, columns)]));
+  const encoder = new RowEncoder(columns);
+  for (const row of rows) encoder.add(row);
+  const batch = encoder.take();
+  return framed(() => frames.fromBatches(schema, "json-rows", batch ? [batch] : []));
 }

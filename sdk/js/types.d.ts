@@ -1,10 +1,23 @@
+import type { Sink, Source } from "./formats.js";
 import type { Frame } from "./frame.js";
 
 /** A row's values, by column. */
 export type Row = Record<string, unknown>;
 
-/** Gets each batch of rows, and the `config` that `mapRows` was given. */
-export type Kernel<Config> = (rows: Row[], config: Config) => Iterable<Row>;
+/** An array or a generator, which may be async. */
+export type Rows = Iterable<Row> | AsyncIterable<Row> | Promise<Iterable<Row> | AsyncIterable<Row>>;
+
+/** What a kernel's class makes: one object for each partition. */
+export interface KernelState {
+  process(rows: Row[]): Rows | Promise<Row>[] | void | Promise<void>;
+  /** Called after the last batch. */
+  finish?(): Rows | void | Promise<void>;
+}
+
+/** A function that gets each batch of rows and the `config` that `mapRows` was given, or a class that gets `config`. */
+export type Kernel<Config> =
+  | ((rows: Row[], config: Config) => Rows | Promise<Row>[])
+  | (new (config: Config) => KernelState);
 
 /** What each type of Metalus's step metadata is in JavaScript. */
 interface Types {
@@ -56,6 +69,11 @@ export interface Package {
   steps?: Record<string, Step<Record<string, Parameter>>>;
   kernels?: Kernel<never>[];
   functions?: Record<string, SqlFunction>;
+  /** By the name of the format. */
+  sources?: Record<string, typeof Source>;
+  sinks?: Record<string, typeof Sink>;
+  /** Gives a `Date` for a date or a timestamp, and a `Uint8Array` for binary, where rows would hold text. */
+  nativeTypes?: boolean;
   /** The grants that the package would like, as in `views`. */
   wants?: string[];
 }

@@ -1,7 +1,9 @@
 // Arguments and results, to and from the contract's tagged JSON.
 
+import { timestamp, toBytes, toDate, toHex } from "./cells.js";
+import { current } from "./current.js";
 import { Frame } from "./frame.js";
-import { parse, stringify, timestamp } from "./rows.js";
+import { parse, stringify } from "./json.js";
 
 /** @import { Value } from "stepwell:plugin/context@1.1.0" */
 
@@ -57,10 +59,12 @@ export function decode({ json, frames }) {
       case "$tuple":
       case "$long":
       case "$decimal":
+        return read(content);
       case "$date":
       case "$timestamp":
+        return current.nativeTypes ? toDate(content) : content;
       case "$binary":
-        return read(content);
+        return current.nativeTypes ? toBytes(content) : content;
       default:
         return mapValues(item, read);
     }
@@ -88,6 +92,7 @@ export function encode(value) {
     if (item instanceof ClassObject) return { $object: [item.className, mapValues(item.fields, write)] };
     if (item instanceof Schema) return { $schema: String(item) };
     if (item instanceof Date) return { $timestamp: timestamp(item) };
+    if (item instanceof Uint8Array) return { $binary: toHex(item) };
     if (item instanceof Set) return { $set: write([...item]) };
     if (item instanceof Map) return { $map: write([...item]) };
     return Object.keys(item).some((key) => key.startsWith("$"))

@@ -7,11 +7,11 @@ import { definePackage, identifier, step } from "./sdk/stepwell.js";
  * @param {import("./sdk/stepwell.js").Row[]} rows
  * @param {{ column: string, salutation: string }} config
  */
-function addGreetings(rows, { column, salutation }) {
+export function addGreetings(rows, { column, salutation }) {
   return rows.map((row) => ({ ...row, greeting: `${salutation}, ${row[column]}!` }));
 }
 
-const greet = step({
+export const greet = step({
   doc: "Adds a greeting to each row that has a name.",
   parameters: {
     dataFrame: { type: "DataFrame", doc: "The rows to greet." },
