@@ -6,6 +6,7 @@ Each function imports only its own engine, since start-up is part of the time.
 import json
 import os
 import sys
+import time
 from typing import Any
 
 EXTRACTS = {
@@ -81,6 +82,18 @@ def tpch_spark(folder: str, queries: str) -> None:
     for table in TPCH_TABLES:
         spark.read.parquet(f"{folder}/{table}.parquet").createTempView(table)
     answer_queries(queries, lambda query: spark.sql(query).collect())
+
+
+def udf_spark(source: str, module: str, call: str, *totals: str) -> None:
+    """Times the second of two runs, when the JVM is warm and its Python workers are up."""
+    spark = start_spark()
+    spark.sparkContext.addPyFile(module)
+    spark.udf.register("label", __import__("label").label, "string")
+    labelled = spark.read.parquet(source).selectExpr(f"{call} AS label")
+    labelled.selectExpr(*totals).collect()
+    start = time.perf_counter()
+    rows = labelled.selectExpr(*totals).collect()
+    json.dump({"seconds": time.perf_counter() - start, "rows": rows}, sys.stdout)
 
 
 if __name__ == "__main__":

@@ -15,12 +15,15 @@ from planning import planning
 from streams import streams
 from tpch import tpch
 
+from plugins import js_plugin, python_plugin
+
 BENCHMARKS = {
     function.__name__: function
     for function in (parquet, small, spill, aggregates, operators, mongo, tpch, kernel, words, chain, planning, rows)
 }
 BENCHMARKS["database"] = database
 BENCHMARKS["streams"] = streams
+BENCHMARKS |= {function.__name__: function for function in (python_plugin, js_plugin)}
 
 
 def main(target: str, *names: str) -> None:
