@@ -1,100 +1,140 @@
-//! A new user's three commands, in each language: `stepwell new`, the build, and a run.
+//! A new user's three commands, in each language: `stepwell new`, `stepwell build`, and a run.
 
-use std::process::Command;
+#[path = "languages/checks.rs"]
+mod checks;
+#[path = "languages/project.rs"]
+mod project;
 
-use stepwell_tests::{Finished, Scratch, Value, application, binary, json, query, result_of, step};
+use checks::Shop;
+use project::{PLUGINS, Project};
+use stepwell_tests::{Finished, Scratch, json, query, repository, step, tool};
 
 const RESULT: &str = "!MAIN.pipelineParameters.GREETINGS.GREET.primaryReturn";
 
-fn create(language: &str) -> Scratch {
-    let scratch = Scratch::new();
-    scratch.stepwell(&["new", "say-hello", "--lang", language]).succeeds();
-    scratch
-}
-
-fn build(scratch: &Scratch) {
-    // The Rust SDK's dependencies take minutes to compile, so they outlive the scratch folder.
-    let target = binary().with_file_name("template-target");
-    let mut command = Command::new("bash");
-    Finished::of(command.arg("build.sh").current_dir(scratch.path("say-hello")).env("CARGO_TARGET_DIR", target))
-        .succeeds();
-}
-
-fn run_with_plugin(scratch: &Scratch, steps: impl IntoIterator<Item = Value>) -> Finished {
-    scratch.run_steps(steps, &["--plugins", "say-hello/plugins"])
-}
-
-fn template_works(scratch: &Scratch) {
-    build(scratch);
+fn template_works(project: &Project) {
+    let scratch = &project.scratch;
     let example = scratch.stepwell(&["run", "say-hello/application.json", "--print", RESULT, "--json"]);
     assert_eq!(example.sorted_rows(), json!([["Ada", "Hello, Ada!"], ["Zoë", "Hello, Zoë!"]]));
+    assert!(!example.stderr.contains("compiling the package say-hello"), "{}", example.stderr);
 
     let greet = |column| {
         let parameters = json!({ "dataFrame": "@IN", "column": column, "salutation": "\"Hi\"\nyou" });
         let people = query("IN", r"SELECT 'a\\b ]\t😀' AS `odd ``name`");
-        run_with_plugin(scratch, [people, step("GREET", "SayHelloSteps.greet", parameters)])
+        scratch.run_steps([people, step("GREET", "SayHelloSteps.greet", parameters)], &PLUGINS)
     };
     assert_eq!(greet("odd `name").rows(), json!([["a\\b ]\t😀", "\"Hi\"\nyou, a\\b ]\t😀!"]]));
     greet("absent").fails(1, &["GREET", "absent"]);
 }
 
-/// Checks what `languages/more.*` define.
-fn sdk_does_the_rest(scratch: &Scratch) {
-    let counted =
-        run_with_plugin(scratch, [query("IN", "SELECT vowels(word) FROM VALUES ('queue'), (NULL) AS t(word)")]);
-    assert_eq!(counted.sorted_rows(), json!([[4], [null]]));
-
-    let awkward = query(
-        "IN",
-        "SELECT 9007199254740993, 12345678901234567890.123456789, 0.1D, double('NaN'), DATE '2024-02-29', \
-         TIMESTAMP '2024-01-01 00:00:00.000001', X'00ff', array(named_struct('m', map('k', 1.50)))",
-    );
-    let copy = step("COPY", "MoreSteps.copy", json!({ "dataFrame": "@IN" }));
-    let copied = run_with_plugin(scratch, [awkward.clone(), copy.clone()]);
-    assert_eq!(copied.succeeds().stdout, run_with_plugin(scratch, [awkward]).stdout);
-    run_with_plugin(scratch, [query("IN", "SELECT 1 AS a, 2 AS a"), copy]).fails(1, &["repeat a name"]);
-
-    let mut in_tokyo = application([query("IN", "SELECT unix_seconds(instant(5))")]);
-    in_tokyo["sparkConf"] = json!({ "setOptions": [{ "name": "spark.sql.session.timeZone", "value": "Asia/Tokyo" }] });
-    let flags = ["--plugins", "say-hello/plugins", "--print", &result_of("IN"), "--json"];
-    assert_eq!(scratch.run(&in_tokyo, &flags).rows(), json!([[5]]));
-
-    let total =
-        |numbers: Value| run_with_plugin(scratch, [step("T", "MoreSteps.total", json!({ "numbers": numbers }))]);
-    assert_eq!(
-        total(json!([1, 2, 9_007_199_254_740_991_i64])).json(),
-        json!([{ "total": 9_007_199_254_740_993_i64 }, 2, true])
-    );
-    total(json!([])).fails(1, &["no numbers"]);
+/// The template, with the guide's examples and their tests.
+fn python_project() -> Project {
+    let project = Project::new("python");
+    project.change("plugin.py", |template| {
+        template.replace("say_hello\")", "say_hello\", native_types=True)") + &project::guide("python")
+    });
+    project.write("test_guide.py", project::guide("py"));
+    project
 }
 
-/// Python's and JavaScript's components take long to compile, so one holds both the template and `more`.
-fn works_with_more(language: &str, extension: &str, more: &str, hook_in: fn(String) -> String) {
-    let (scratch, source) = (create(language), format!("say-hello/plugin.{extension}"));
-    scratch.write(&format!("say-hello/more.{extension}"), more);
-    scratch.write(&source, hook_in(scratch.read(&source)));
-    template_works(&scratch);
-    sdk_does_the_rest(&scratch);
+fn javascript_project() -> Project {
+    let project = Project::new("js");
+    project.write("guide.js", project::guide("javascript"));
+    project.write("guide.test.js", project::guide("js").replace("./plugin.js", "./guide.js"));
+    project
 }
 
 #[test]
 fn in_rust() {
-    template_works(&create("rust"));
-}
-
-#[test]
-fn in_python() {
-    works_with_more("python", "py", include_str!("languages/more.py"), |template| template + "import more\n");
-}
-
-#[test]
-fn in_javascript() {
-    works_with_more("js", "js", include_str!("languages/more.js"), |template| {
-        template.replace("= definePackage(", "= withMore(") + "import { withMore } from './more.js';\n"
-    });
+    let project = Project::new("rust");
+    project.build();
+    template_works(&project);
 }
 
 #[test]
 fn in_c() {
-    template_works(&create("c"));
+    let project = Project::new("c");
+    project.build();
+    template_works(&project);
+}
+
+/// Python's and JavaScript's components take long to build, so one of each holds all that is tried.
+#[test]
+fn in_python() {
+    let project = python_project();
+    project.change("plugin.py", |source| source + "\nimport more, released\n");
+    project.write("more.py", include_str!("languages/python/more.py"));
+    project.write("released.py", include_str!("languages/python/released.py"));
+    project.write("rest.py", std::fs::read(repository().join("plugins/examples/rest/rest.py")).unwrap());
+    project.write("requirements.txt", "openpyxl==3.1.*\nphonenumbers==9.*\n");
+    project.write("late.py", "NAME = 'late'");
+    project.write("resources/note.txt", "bundled");
+    project.write("secret.txt", "not bundled");
+    project.build();
+
+    template_works(&project);
+    let shop = Shop::start(&project.scratch);
+    shop.checks_all_of_the_sdk("more.py", &project.scratch.read("say-hello/more.py"));
+    shop.checks_the_rest_example();
+    shop.checks_a_long_partition();
+    let libraries = step("L", "MoreSteps.libraries", json!({ "path": "data/book.xlsx" }));
+    let found = json!([
+        "2024-05-06T00:00:00+09:00",
+        "€あ",
+        2,
+        "+442079460000",
+        ["é", 1.5],
+        "3.1.5",
+        ["kept"],
+        "late",
+        "bundled",
+        false
+    ]);
+    assert_eq!(shop.run([libraries], &[]).json(), found);
+}
+
+#[test]
+fn in_javascript() {
+    let project = javascript_project();
+    project.change("guide.js", |guide| guide.replace("= definePackage(", "= ("));
+    project.change("plugin.js", |template| {
+        template.replace("= definePackage(", "= withMore(") + "import { withMore } from './more.js';\n"
+    });
+    project.write("more.js", include_str!("languages/js/more.js"));
+    project.write("released.js", include_str!("languages/js/released.js"));
+    project.build();
+
+    template_works(&project);
+    Shop::start(&project.scratch).checks_all_of_the_sdk("more.js", &project.scratch.read("say-hello/more.js"));
+}
+
+#[test]
+fn python_is_tested_without_a_build() {
+    let project = python_project();
+    project.write("test_sdk.py", include_str!("languages/python/test_sdk.py"));
+    let tested = Finished::of(project.command(tool("pytest")).args(["-W", "error"]));
+    assert!(tested.status == Some(0) && !tested.stdout.contains("skipped"), "{}", tested.stdout);
+
+    let example = repository().join("plugins/examples/rest");
+    let tested = Finished::of(project.command(tool("pytest")).args(["-p", "no:cacheprovider"]).current_dir(example));
+    assert_eq!(tested.status, Some(0), "{}", tested.stdout);
+}
+
+#[test]
+fn javascript_is_tested_without_a_build() {
+    let project = javascript_project();
+    project.write("sdk.test.js", include_str!("languages/js/sdk.test.js"));
+    let tested = Finished::of(project.command("node").arg("--test"));
+    assert!(tested.status == Some(0) && tested.stdout.contains("skipped 0"), "{}", tested.stdout);
+}
+
+#[test]
+fn a_build_that_cannot_work_says_why() {
+    let scratch = Scratch::new();
+    scratch.stepwell(&["build"]).fails(2, &["has no build.sh"]);
+    scratch.write("project/build.sh", "echo it broke; exit 3");
+    scratch.stepwell(&["build", "project"]).fails(1, &["it broke", "project/build.sh failed"]);
+    scratch.write("project/build.sh", "");
+    scratch.stepwell(&["build", "project"]).fails(1, &["left no .wasm file"]);
+    scratch.write("project/build.sh", "mkdir plugins; echo text >plugins/bad.wasm");
+    scratch.stepwell(&["build", "project"]).fails(2, &["bad.wasm", "not WebAssembly"]);
 }

@@ -1,15 +1,12 @@
-"""Adds to the template's package, to try the rest of the SDK."""
+"""Source as it was written for the released SDK."""
 
+import json
 from collections.abc import Iterator
 from datetime import UTC, datetime
 
 from plugin import package
 from stepwell import Frame, HostError, Response, Row, from_rows, sql
-
-
-@package.sql_function(["string"], "int")
-def vowels(text: str | None) -> int | None:
-    return None if text is None else sum(letter in "aeiou" for letter in text)
+from wit_world.imports.batches import Encoding
 
 
 @package.sql_function(["int"], "timestamp")
@@ -37,3 +34,8 @@ def total(numbers: list[int], at_least: int = 2) -> Response:
     except HostError as error:
         is_named = "nope" in str(error)
     return Response([*sql("SELECT sum(n) AS total FROM kept", kept=kept).rows(), kept.count(), is_named])
+
+
+@package.step("MoreSteps.raw")
+def raw(data_frame: Frame) -> object:
+    return [list(data_frame.rows()), json.loads(data_frame.handle.rows(Encoding.JSON_ROWS).next() or "")]
