@@ -36,6 +36,7 @@ fn main() {
         FIRST_PANIC.get_or_init(|| message);
     }));
     // Dependencies bring two providers of cryptography, and `rustls` will not choose between them.
+    #[allow(deprecated, reason = "every build has ring, and only Delta Lake brings the other provider")]
     let _ = rustls::crypto::ring::default_provider().install_default();
     // Guests run on the calling thread, and the main thread's stack is too small for them.
     let outcome = match std::thread::Builder::new().stack_size(stepwell_flow::STACK_BYTES).spawn(dispatch) {
