@@ -5,13 +5,14 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use stepwell_error::{Result, bail};
+use stepwell_spark_core::OptionList;
 
 /// The session's `sparkConf`.
 pub type Settings = Arc<BTreeMap<String, String>>;
 
 #[derive(Debug, Clone)]
 pub struct Options {
-    left: Vec<(String, String)>,
+    left: OptionList,
     /// The names that were asked for, to suggest one for a misspelling.
     known: Vec<&'static str>,
     settings: Settings,
@@ -20,7 +21,7 @@ pub struct Options {
 
 impl Options {
     pub fn new(given: &[(String, String)], settings: &Settings) -> Self {
-        Self { left: given.to_vec(), known: Vec::new(), settings: Arc::clone(settings), zone: None }
+        Self { left: OptionList(given.to_vec()), known: Vec::new(), settings: Arc::clone(settings), zone: None }
     }
 
     pub fn setting(&self, name: &str) -> Option<&str> {
@@ -31,10 +32,10 @@ impl Options {
         self.setting(name).is_some_and(|set| set.eq_ignore_ascii_case(value))
     }
 
-    /// Names ignore case, and the last of a repeated option wins.
     pub fn text(&mut self, name: &'static str) -> Option<String> {
-        self.known.push(name);
-        self.left.extract_if(.., |(key, _)| key.eq_ignore_ascii_case(name)).last().map(|(_, value)| value)
+        let text = self.left.text(name).map(str::to_owned);
+        self.accept(&[name]);
+        text
     }
 
     pub fn text_or_setting(&mut self, name: &'static str, setting: &str) -> Option<String> {
@@ -48,12 +49,9 @@ impl Options {
     }
 
     pub fn flag(&mut self, name: &'static str) -> Result<Option<bool>> {
-        match self.text(name) {
-            None => Ok(None),
-            Some(value) if value.trim().eq_ignore_ascii_case("true") => Ok(Some(true)),
-            Some(value) if value.trim().eq_ignore_ascii_case("false") => Ok(Some(false)),
-            Some(value) => bail!("the option {name} must be true or false, not '{value}'"),
-        }
+        let flag = self.left.flag(name)?;
+        self.accept(&[name]);
+        Ok(flag)
     }
 
     pub fn number<T: FromStr>(&mut self, name: &'static str) -> Result<Option<T>> {
@@ -93,7 +91,8 @@ impl Options {
     /// Takes options that cannot change the result here: buffer sizes, and the other direction's options.
     pub fn accept(&mut self, names: &[&'static str]) {
         for name in names {
-            self.text(name);
+            self.known.push(name);
+            self.left.remove(name);
         }
     }
 
@@ -101,13 +100,13 @@ impl Options {
     pub fn hadoop(&mut self, prefix: &str) -> Vec<(String, String, bool)> {
         let name = |key: &str| Some(key.strip_prefix("spark.hadoop.").unwrap_or(key).strip_prefix(prefix)?.to_owned());
         let session = self.settings.iter().filter_map(|(key, value)| Some((name(key)?, value.clone(), false)));
-        let given = self.left.extract_if(.., |(key, _)| name(key).is_some());
+        let given = self.left.0.extract_if(.., |(key, _)| name(key).is_some());
         session.chain(given.filter_map(|(key, value)| Some((name(&key)?, value, true)))).collect()
     }
 
     /// Refuses the first option that nothing took, where going on without it could change what is stored.
     pub fn refuse_the_rest(self, system: &str) -> Result<()> {
-        match self.left.first() {
+        match self.left.0.first() {
             Some((name, _)) => bail!(Unsupported: "the {system} option `{name}` is not supported{}", self.hint(name)),
             None => Ok(()),
         }
@@ -121,7 +120,7 @@ impl Options {
 
     /// Warns of the options that nothing took. Spark does not know them for this format either, and goes on.
     pub fn finish(self, user: &str) {
-        for (name, _) in &self.left {
+        for (name, _) in &self.left.0 {
             let hint = self.hint(name);
             tracing::warn!("the {user} does not support the option {name}, which has no effect{hint}");
         }

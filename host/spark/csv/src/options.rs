@@ -1,13 +1,13 @@
 //! The options of Spark's CSV source and functions.
 
 use serde::{Deserialize, Serialize};
-use stepwell_spark_core::{Result, invalid};
+use stepwell_spark_core::{OptionList, Result, invalid};
 use stepwell_spark_json::TimeFormats;
 
 /// The options as they were given. Each part of this crate looks up its own.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct CsvOptions {
-    given: Vec<(String, String)>,
+    given: OptionList,
     session_zone: String,
 }
 
@@ -37,18 +37,15 @@ impl CsvOptions {
     ];
 
     pub fn new(given: Vec<(String, String)>, session_zone: &str) -> Self {
-        Self { given, session_zone: session_zone.to_owned() }
+        Self { given: OptionList(given), session_zone: session_zone.to_owned() }
     }
 
-    /// Names ignore case, and the last of a repeated option wins.
     pub fn text(&self, name: &str) -> Option<&str> {
-        self.given.iter().rfind(|(given, _)| given.eq_ignore_ascii_case(name)).map(|(_, value)| value.as_str())
+        self.given.text(name)
     }
 
     pub fn flag(&self, name: &str) -> Result<Option<bool>> {
-        let Some(value) = self.text(name) else { return Ok(None) };
-        let flag = value.trim().to_ascii_lowercase().parse();
-        flag.map(Some).map_err(|_| invalid!("the option {name} must be true or false, not '{value}'"))
+        self.given.flag(name)
     }
 
     /// One ASCII character. An empty value or NUL turns the feature off.
@@ -81,7 +78,7 @@ impl CsvOptions {
     }
 
     pub(crate) fn times(&self) -> Result<TimeFormats> {
-        Ok(TimeFormats::new(&|name| self.text(name), &self.session_zone)?)
+        Ok(TimeFormats::new(&self.given, &self.session_zone)?)
     }
 }
 

@@ -1,7 +1,8 @@
 //! The options of Spark's JSON source and functions.
 
-use std::collections::HashMap;
 use std::sync::Arc;
+
+use stepwell_spark_core::OptionList;
 
 use crate::{JsonError, Result, TimeFormats};
 
@@ -58,21 +59,14 @@ impl JsonOptions {
         options: impl IntoIterator<Item = (impl AsRef<str>, impl AsRef<str>)>,
         session_zone: &str,
     ) -> Result<Self> {
-        let options: HashMap<String, String> = options
-            .into_iter()
-            .map(|(name, value)| (name.as_ref().to_ascii_lowercase(), value.as_ref().into()))
-            .collect();
-        let text = |name: &str| options.get(&name.to_ascii_lowercase()).map(String::as_str);
-        let flag = |name: &str, default: bool| match text(name) {
-            None => Ok(default),
-            Some(value) => value
-                .to_ascii_lowercase()
-                .parse()
-                .map_err(|_| JsonError::Invalid(format!("the option {name} must be true or false, not '{value}'"))),
+        let options = OptionList::from_iter(options);
+        let flag = |name: &str, default: bool| match options.flag(name) {
+            Ok(flag) => Ok(flag.unwrap_or(default)),
+            Err(error) => Err(JsonError::Invalid(error.to_string())),
         };
         Ok(Self {
-            mode: text("mode").map_or(ParseMode::Permissive, ParseMode::named),
-            corrupt_column: text("columnNameOfCorruptRecord").unwrap_or("_corrupt_record").into(),
+            mode: options.text("mode").map_or(ParseMode::Permissive, ParseMode::named),
+            corrupt_column: options.text("columnNameOfCorruptRecord").unwrap_or("_corrupt_record").into(),
             syntax: Syntax {
                 comments: flag("allowComments", false)?,
                 unquoted_names: flag("allowUnquotedFieldNames", false)?,
@@ -88,7 +82,7 @@ impl JsonOptions {
             drop_all_null_fields: flag("dropFieldIfAllNull", false)?,
             ignore_null_fields: flag("ignoreNullFields", true)?,
             pretty: flag("pretty", false)?,
-            times: Arc::new(TimeFormats::new(&text, session_zone)?),
+            times: Arc::new(TimeFormats::new(&options, session_zone)?),
         })
     }
 }

@@ -2,7 +2,7 @@
 
 use arrow::datatypes::DataType;
 use stepwell_java::time::{DAY, Parsed, Pattern, Zone};
-use stepwell_spark_core::{TimePolicy, text};
+use stepwell_spark_core::{OptionList, TimePolicy, text};
 
 use crate::{JsonError, Result};
 
@@ -27,7 +27,8 @@ pub struct TimeFormats {
 impl TimeFormats {
     /// `option` looks up the three formats, `timeZone`, `locale`, `enableDateTimeParsingFallback` and the session's
     /// [`TimePolicy::OPTION`].
-    pub fn new<'a>(option: &dyn Fn(&str) -> Option<&'a str>, session_zone: &str) -> Result<Self> {
+    pub fn new(options: &OptionList, session_zone: &str) -> Result<Self> {
+        let option = |name: &str| options.text(name);
         let bad = |name: &str, error: stepwell_java::Error| JsonError::Invalid(format!("the option {name}: {error}"));
         let zone = Zone::parse(option("timeZone").unwrap_or(session_zone)).map_err(|error| bad("timeZone", error))?;
         let format = |name: &str, default: &str| {

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, StringViewArray, StringViewBuilder, StructArray};
 use arrow::datatypes::{DataType, Fields};
-use stepwell_spark_core::{Args, Call, Function, Result, Settings, Typed, invalid, types, unsupported};
+use stepwell_spark_core::{Args, Call, Function, OptionList, Result, Settings, Typed, invalid, types, unsupported};
 use stepwell_spark_csv::{Converter, CsvOptions, Dialect, Encoder, InferredType, Record};
 use stepwell_spark_json::ParseMode;
 
-use super::{Options, constant_text, schema_argument, spell_briefly};
+use super::{constant_text, given_options, options_literal, passed_options, schema_argument, spell_briefly};
 use crate::arguments::Arguments;
 
 pub static FUNCTIONS: &[Function] = &[
@@ -19,7 +19,7 @@ pub static FUNCTIONS: &[Function] = &[
     Function::scalar("schema_of_csv", 1..=2, bind_schema_of_csv),
 ];
 
-fn csv_options(options: Options, settings: &Settings) -> Result<CsvOptions> {
+fn csv_options(options: OptionList, settings: &Settings) -> Result<CsvOptions> {
     let options = CsvOptions::new(options.0, settings.time_zone_name());
     // These would change an answer, and mean something else to a function than to a file.
     match ["comment", "lineSep"].iter().find(|name| options.text(name).is_some()) {
@@ -48,7 +48,7 @@ fn flat_fields(data_type: &DataType) -> Result<&Fields> {
 
 fn bind_schema_of_csv(call: &Call) -> Result<Typed> {
     spell_briefly(call)?;
-    let options = csv_options(Options::given(call, 1)?, &call.settings)?;
+    let options = csv_options(given_options(call, 1)?, &call.settings)?;
     let (converter, mut record) = (Converter::new(&options)?, Record::default());
     Dialect::new(&options)?.split(constant_text(call, 0)?.as_bytes(), &mut record);
     let column = |index| {
@@ -60,9 +60,9 @@ fn bind_schema_of_csv(call: &Call) -> Result<Typed> {
 
 fn bind_from_csv(call: &Call) -> Result<Typed> {
     spell_briefly(call)?;
-    let (returns, options) = (schema_argument(call)?, Options::given(call, 2)?);
+    let (returns, options) = (schema_argument(call)?, given_options(call, 2)?);
     flat_fields(&returns)?;
-    let literal = options.literal();
+    let literal = options_literal(&options);
     let options = csv_options(options, &call.settings)?;
     Dialect::new(&options)?;
     Converter::new(&options)?;
@@ -73,7 +73,7 @@ fn bind_from_csv(call: &Call) -> Result<Typed> {
 }
 
 fn from_csv(args: &Args) -> Result<ArrayRef> {
-    let options = csv_options(Options::passed(args)?, args.settings)?;
+    let options = csv_options(passed_options(args)?, args.settings)?;
     let (dialect, converter) = (Dialect::new(&options)?, Converter::new(&options)?);
     let (fields, lines) = (flat_fields(args.return_type)?, args.array(0)?);
     let corrupt_name = options.text("columnNameOfCorruptRecord").unwrap_or("_corrupt_record");
@@ -115,15 +115,15 @@ fn from_csv(args: &Args) -> Result<ArrayRef> {
 
 fn bind_to_csv(call: &Call) -> Result<Typed> {
     spell_briefly(call)?;
-    let (record, options) = (call.arg(0)?, Options::given(call, 1)?);
+    let (record, options) = (call.arg(0)?, given_options(call, 1)?);
     flat_fields(&record.data_type)?;
-    let literal = options.literal();
+    let literal = options_literal(&options);
     Encoder::new(&csv_options(options, &call.settings)?)?;
     call.run(vec![record, literal], types::STRING)
 }
 
 fn to_csv(args: &Args) -> Result<ArrayRef> {
-    let encoder = Encoder::new(&csv_options(Options::passed(args)?, args.settings)?)?;
+    let encoder = Encoder::new(&csv_options(passed_options(args)?, args.settings)?)?;
     let records = args.array(0)?;
     let columns = records.as_struct().columns().iter().map(|column| encoder.texts(column));
     let columns = columns.collect::<Result<Vec<_>>>()?;

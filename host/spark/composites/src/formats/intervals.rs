@@ -1,10 +1,10 @@
 //! Intervals in JSON and CSV, which hold the text that a cast gives.
 
 use arrow::datatypes::DataType;
-use stepwell_spark_core::{Call, Result, Typed, types, unsupported};
+use stepwell_spark_core::{Call, OptionList, Result, Typed, types, unsupported};
 use stepwell_spark_json::ParseMode;
 
-use super::{Options, constant_text};
+use super::constant_text;
 
 /// The type with a string in the place of each interval. A map's keys stay as they are.
 pub(super) fn intervals_as_text(data_type: &DataType) -> DataType {
@@ -34,11 +34,11 @@ pub(super) fn write_intervals(call: &Call, value: Typed) -> Result<Typed> {
 }
 
 /// Gives a value that was read as [`intervals_as_text`] the type `returns`, which the second argument spells.
-pub(super) fn read_intervals(call: &Call, stored: Typed, returns: &DataType, options: &Options) -> Result<Typed> {
+pub(super) fn read_intervals(call: &Call, stored: Typed, returns: &DataType, options: &OptionList) -> Result<Typed> {
     let fields = types::interval_fields(&constant_text(call, 1)?);
     if fields.is_none() && types::has_interval(returns) {
         return Err(unsupported!("{} of intervals whose fields differ", call.name));
     }
-    let gives_null = options.get("mode").map(ParseMode::named) != Some(ParseMode::FailFast);
+    let gives_null = options.text("mode").map(ParseMode::named) != Some(ParseMode::FailFast);
     call.convert(stored, returns, fields, gives_null)
 }

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, StringViewBuilder, new_empty_array};
 use arrow::buffer::OffsetBuffer;
-use stepwell_spark_core::{Args, Call, Function, MANY, Result, Settings, Typed, types};
+use stepwell_spark_core::{Args, Call, Function, MANY, OptionList, Result, Settings, Typed, types};
 use stepwell_spark_json::{Encoder, JsonOptions, JsonPath, Kind, Node, Parser, Syntax, ValueDecoder, infer_value};
 
 use super::intervals::{intervals_as_text, read_intervals, write_intervals};
-use super::{Options, constant_text, schema_argument, spell_briefly};
+use super::{constant_text, given_options, options_literal, passed_options, schema_argument, spell_briefly};
 use crate::arguments::Arguments;
 use crate::lists::{Shape, Values, returned_element, structs};
 
@@ -19,7 +19,7 @@ pub static FUNCTIONS: &[Function] = &[
     Function::routine("to_json", to_json),
     Function::scalar("schema_of_json", 1..=2, |call| {
         spell_briefly(call)?;
-        let options = json_options(&Options::given(call, 1)?, &call.settings)?;
+        let options = json_options(&given_options(call, 1)?, &call.settings)?;
         Ok(Typed::string(types::sql(&infer_value(&constant_text(call, 0)?, &options)?)))
     }),
     Function::scalar("get_json_object", 2..=2, |call| call.run(vec![call.text(0)?, call.text(1)?], types::STRING)),
@@ -41,7 +41,7 @@ pub static FUNCTIONS: &[Function] = &[
     Function::routine("json_tuple", tuple),
 ];
 
-fn json_options(options: &Options, settings: &Settings) -> Result<JsonOptions> {
+fn json_options(options: &OptionList, settings: &Settings) -> Result<JsonOptions> {
     let from_session = [
         ("ignoreNullFields", "spark.sql.jsonGenerator.ignoreNullFields"),
         ("columnNameOfCorruptRecord", "spark.sql.columnNameOfCorruptRecord"),
@@ -53,7 +53,7 @@ fn json_options(options: &Options, settings: &Settings) -> Result<JsonOptions> {
 
 fn bind_from_json(call: &Call) -> Result<Typed> {
     spell_briefly(call)?;
-    let (returns, options) = (schema_argument(call)?, Options::given(call, 2)?);
+    let (returns, options) = (schema_argument(call)?, given_options(call, 2)?);
     if !returns.is_nested() {
         return Err(call.wrong_type(1, "the schema of a struct, an array or a map"));
     }
@@ -63,11 +63,11 @@ fn bind_from_json(call: &Call) -> Result<Typed> {
     let stored = intervals_as_text(&returns);
     // Reports a bad schema or option before the query runs.
     ValueDecoder::new(&stored, &json_options(&options, &call.settings)?)?;
-    read_intervals(call, call.run(vec![call.text(0)?, options.literal()], stored)?, &returns, &options)
+    read_intervals(call, call.run(vec![call.text(0)?, options_literal(&options)], stored)?, &returns, &options)
 }
 
 fn from_json(args: &Args) -> Result<ArrayRef> {
-    let mut decoder = ValueDecoder::new(args.return_type, &json_options(&Options::passed(args)?, args.settings)?)?;
+    let mut decoder = ValueDecoder::new(args.return_type, &json_options(&passed_options(args)?, args.settings)?)?;
     let text = args.reader::<&str>(0)?;
     (0..args.rows).try_for_each(|row| decoder.push(text(row)))?;
     Ok(decoder.finish()?)
@@ -75,17 +75,17 @@ fn from_json(args: &Args) -> Result<ArrayRef> {
 
 fn bind_to_json(call: &Call) -> Result<Typed> {
     spell_briefly(call)?;
-    let (value, options) = (call.arg(0)?, Options::given(call, 1)?);
+    let (value, options) = (call.arg(0)?, given_options(call, 1)?);
     if !value.data_type.is_nested() {
         return Err(call.wrong_type(0, "a struct, an array or a map"));
     }
     let value = write_intervals(call, value)?;
     Encoder::new(&new_empty_array(&value.data_type), &json_options(&options, &call.settings)?)?;
-    call.run(vec![value, options.literal()], types::STRING)
+    call.run(vec![value, options_literal(&options)], types::STRING)
 }
 
 fn to_json(args: &Args) -> Result<ArrayRef> {
-    let (values, options) = (Values::of(args, 0)?, json_options(&Options::passed(args)?, args.settings)?);
+    let (values, options) = (Values::of(args, 0)?, json_options(&passed_options(args)?, args.settings)?);
     let encoder = Encoder::new(&values.array, &options)?;
     args.write_rows(&mut |row, out| Ok(values.get(row).map(|position| encoder.write(position, out)).is_some()))
 }
