@@ -128,9 +128,7 @@
 
   /** The first pattern that a class's name matches gives the file that would define it. */
   const HOMES = [
-    [/(Exception|Error|Throwable)$|^java\.(lang|net|nio|util\.(regex|UUID|Base64|Locale|Objects))/, "lang"],
-    [/^java\.(time|text|sql|util\.(Date|TimeZone))/, "time"],
-    [/^java\.math/, "math"],
+    [/(Exception|Error|Throwable)$|^java\.(lang|util\.(regex|Objects))/, "lang"],
     [/^java\.util/, "util"],
     [/^scala\./, "scala"],
   ];
@@ -139,13 +137,19 @@
     // A Scala object's class ends in `$`.
     const name = given.replace(/\$$/, "");
     if (!classes.has(name)) {
-      if (host.isClass(name)) classes.set(name, sparkClass(name));
+      const valueClass = host.describeValue(name);
+      if (valueClass) module("values").defineValueClass(name, valueClass);
+      else if (host.isClass(name)) classes.set(name, sparkClass(name));
       else {
         const [, home] = HOMES.find(([pattern]) => pattern.test(name)) ?? [];
         if (home) module(home);
       }
     }
     return classes.get(name);
+  }
+
+  function prototypeOf(name) {
+    return name === "java.lang.Long" ? module("values").largeLongPrototype() : findClass(name).prototype;
   }
 
   function type(name) {
@@ -208,17 +212,8 @@
     return Array.from({ length: flat.length / 2 }, (_, at) => [flat[2 * at], flat[2 * at + 1]]);
   }
 
-  const IMPORTERS = {
-    long: "math",
-    decimal: "math",
-    date: "time",
-    timestamp: "time",
-    localTimestamp: "time",
-    list: "util",
-  };
-
   function imported(kind, content) {
-    return module(IMPORTERS[kind] ?? "scala").importers[kind](content);
+    return module(kind === "list" ? "util" : "scala").importers[kind](content);
   }
 
   function exported(value) {
@@ -253,6 +248,7 @@
     keyOf,
     module,
     pairs,
+    prototypeOf,
     same,
     text,
     type,

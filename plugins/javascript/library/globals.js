@@ -117,7 +117,7 @@
       return other !== null && this.toLowerCase() === String(other).toLowerCase();
     },
     getBytes(charset) {
-      return module("lang").encode(this, charset);
+      return host.encode(this, charset);
     },
     isBlank() {
       return this.trim() === "";
@@ -160,7 +160,7 @@
 
   // Nashorn reads more forms of date than the standard asks for.
   const { parse, prototype: dates } = Date;
-  const parseDate = (text) => (Number.isNaN(parse(text)) ? module("time").parseLoosely(String(text)) : parse(text));
+  const parseDate = (text) => (Number.isNaN(parse(text)) ? module("dates").parseLoosely(String(text)) : parse(text));
   const LenientDate = new Proxy(Date, {
     construct(target, given, derived) {
       return Reflect.construct(

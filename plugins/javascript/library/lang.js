@@ -1,4 +1,4 @@
-// java.lang, exceptions, regular expressions and encodings.
+// java.lang, exceptions and regular expressions.
 "use strict";
 
 (host, { CLASS, EXPORT, JavaObject, compare, define, fail, isJava, same, text }) => {
@@ -117,7 +117,7 @@
     MIN_VALUE: -2147483647 - 1,
   });
   primitive("Long", toLong, { ...wholeStatics(64), parseLong: toLong });
-  // The limits are objects from math.js, which most scripts never need.
+  // The limits are objects, which most scripts never need.
   Object.defineProperties(java.lang.Long, {
     MAX_VALUE: { get: () => host.long(2n ** 63n - 1n) },
     MIN_VALUE: { get: () => host.long(-(2n ** 63n)) },
@@ -136,12 +136,12 @@
 
   const spread = (given) =>
     given.length === 1 && typeof given[0] === "object" && given[0]?.[Symbol.iterator] ? [...given[0]] : given;
-  const LOCALES = ["ENGLISH", "ROOT", "US"];
-  define("java.util.Locale", Object.fromEntries(LOCALES.map((name) => [name, Symbol.for("locale")])));
+  const decode = (items, charset) =>
+    items.every((item) => typeof item === "string") ? items.join("") : host.decode(items, charset);
 
   primitive("String", (value = "", charset) => (Array.isArray(value) ? decode(value, charset) : text(value)), {
     format(...given) {
-      const [template, ...values] = given.filter((value) => value !== Symbol.for("locale"));
+      const [template, ...values] = given.filter((value) => value?.[CLASS] !== "java.util.Locale");
       const shown = (value) => (isJava(value) && !("doubleValue" in value) ? String(value) : value);
       return host.format(template, (values.length === 1 && Array.isArray(values[0]) ? values[0] : values).map(shown));
     },
@@ -236,20 +236,6 @@
     toString: (value, otherwise = "null") => (value === null ? otherwise : text(value)),
   });
 
-  class UUID extends JavaObject {
-    [EXPORT]() {
-      return ["plain", this[STATE]];
-    }
-    toString() {
-      return this[STATE];
-    }
-    static randomUUID() {
-      const digit = (kind) => Math.floor(kind === "x" ? Math.random() * 16 : 8 + Math.random() * 4).toString(16);
-      return Object.assign(new UUID(), { [STATE]: "xxxxxxxx-xxxx-4xxx-yxxx-xxxxxxxxxxxx".replace(/[xy]/g, digit) });
-    }
-  }
-  define("java.util.UUID", UUID);
-
   class Pattern extends JavaObject {
     static CASE_INSENSITIVE = 2;
     static MULTILINE = 8;
@@ -305,65 +291,6 @@
   define("java.util.regex.Pattern", Pattern);
   define("java.util.regex.Matcher", Matcher);
 
-  function requireUtf8(charset = "UTF-8") {
-    if (!/^utf-?8$/i.test(charset)) host.refuse(`the charset ${charset} is not covered: only UTF-8 is`);
-  }
-
-  /** Java's bytes are signed. */
-  const signed = (byte) => (byte << 24) >> 24;
-
-  function encode(string, charset) {
-    requireUtf8(charset);
-    const parts = encodeURIComponent(string).match(/%..|./g) ?? [];
-    return parts.map((part) => signed(part.length > 1 ? parseInt(part.slice(1), 16) : part.charCodeAt(0)));
-  }
-
-  function decode(items, charset) {
-    requireUtf8(charset);
-    if (items.every((item) => typeof item === "string")) return items.join("");
-    return decodeURIComponent(items.map((byte) => `%${(byte & 255).toString(16).padStart(2, "0")}`).join(""));
-  }
-
-  const BASE64 = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
-  const bits = (numbers, width) => numbers.map((number) => number.toString(2).padStart(width, "0")).join("");
-
-  function toBase64(bytes) {
-    const groups =
-      bits(
-        bytes.map((byte) => byte & 255),
-        8,
-      ).match(/.{1,6}/g) ?? [];
-    const letters = groups.map((group) => BASE64[parseInt(group.padEnd(6, "0"), 2)]).join("");
-    return letters.padEnd(Math.ceil(letters.length / 4) * 4, "=");
-  }
-
-  function fromBase64(encoded) {
-    const digits = [...encoded.replace(/=+$/, "")].map((letter) => BASE64.indexOf(letter));
-    if (digits.includes(-1)) fail("IllegalArgumentException", "Illegal base64 character");
-    return (bits(digits, 6).match(/.{8}/g) ?? []).map((byte) => signed(parseInt(byte, 2)));
-  }
-
-  define("java.nio.charset.StandardCharsets", { UTF_8: "UTF-8" });
-  define("java.util.Base64", {
-    getEncoder: () => ({ encodeToString: toBase64 }),
-    getDecoder: () => ({ decode: fromBase64 }),
-  });
-  define("java.net.URLEncoder", {
-    encode(string, charset) {
-      requireUtf8(charset);
-      const escaped = (letter) => `%${letter.charCodeAt(0).toString(16).toUpperCase()}`;
-      return encodeURIComponent(string)
-        .replace(/[!'()~]/g, escaped)
-        .replace(/%20/g, "+");
-    },
-  });
-  define("java.net.URLDecoder", {
-    decode(string, charset) {
-      requireUtf8(charset);
-      return decodeURIComponent(string.replace(/\+/g, " "));
-    },
-  });
-
   function arrayClass(element) {
     const blank = { boolean: false, byte: 0, double: 0, float: 0, int: 0, long: 0, short: 0 }[element] ?? null;
     return function (length) {
@@ -371,5 +298,5 @@
     };
   }
 
-  return { arrayClass, encode };
+  return { arrayClass };
 };

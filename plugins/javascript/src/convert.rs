@@ -7,15 +7,18 @@ use std::rc::Rc;
 use bigdecimal::BigDecimal;
 use boa_engine::object::builtins::{JsArray, JsDate};
 use boa_engine::value::JsVariant;
-use boa_engine::{Context, JsBigInt, JsData, JsObject, JsResult, JsString, JsValue, js_string};
+use boa_engine::{Context, JsData, JsObject, JsResult, JsString, JsValue, js_string};
 use boa_gc::{Finalize, Trace};
+use stepwell_scala_lang::Temporal;
 use stepwell_spark_api::{Column, Object, Value};
 
 use crate::host::{self, refusal};
+use crate::values;
 
 /// The largest integer up to which a double holds them all.
 pub const MAX_EXACT: i64 = 1 << 53;
 const MAX_DEPTH: usize = 100;
+const DAY_MICROS: i128 = 86_400_000_000;
 
 /// A Spark object or a row, in JavaScript's heap.
 #[derive(Debug, Trace, Finalize, JsData)]
@@ -64,21 +67,20 @@ fn handle(value: &Value, context: &mut Context) -> JsResult<JsValue> {
     Ok(JsObject::from_proto_and_data(prototype, Handle(value.clone())).into())
 }
 
-/// Scripts compare types with `==`, which on the JVM holds for those without parameters.
-fn singleton(value: &Value, context: &mut Context) -> JsResult<JsValue> {
-    let name = value.to_string();
-    if name.contains('(') {
-        return handle(value, context);
-    }
+/// The one object of that name, which `make` gives at its first use.
+pub fn singleton(
+    name: &str,
+    make: impl FnOnce(&mut Context) -> JsResult<JsValue>,
+    context: &mut Context,
+) -> JsResult<JsValue> {
     let (name, known) = (JsString::from(name), host::core(js_string!("singletons"), context)?.to_object(context)?);
     if !known.has_own_property(name.clone(), context)? {
-        known.create_data_property(name.clone(), handle(value, context)?, context)?;
+        known.create_data_property(name.clone(), make(context)?, context)?;
     }
     known.get(name, context)
 }
 
 pub fn to_js(value: &Value, context: &mut Context) -> JsResult<JsValue> {
-    let big = |number: i64| JsValue::from(JsBigInt::from(number));
     let (kind, content) = match value {
         Value::Null | Value::Unit => return Ok(JsValue::null()),
         Value::Bool(value) => return Ok((*value).into()),
@@ -94,13 +96,16 @@ pub fn to_js(value: &Value, context: &mut Context) -> JsResult<JsValue> {
         Value::Str(text) => return Ok(JsString::from(&**text).into()),
         Value::Array(items) => return all_to_js(items.iter(), context),
         Value::Binary(bytes) => return Ok(array(bytes.iter().map(|byte| byte.cast_signed().into()), context)),
-        Value::Object(Object::Type(_) | Object::SaveMode(_)) => return singleton(value, context),
+        // Scripts compare types with `==`, which on the JVM holds for those without parameters.
+        Value::Object(Object::Type(_) | Object::SaveMode(_)) if !value.to_string().contains('(') => {
+            return singleton(&value.to_string(), |context| handle(value, context), context);
+        }
         Value::Row(_) | Value::Object(_) | Value::Function(_) | Value::Named(_) => return handle(value, context),
-        Value::Long(number) => ("long", big(*number)),
-        Value::Decimal(number) => ("decimal", JsString::from(number.to_plain_string()).into()),
-        Value::Date(days) => ("date", (*days).into()),
-        Value::Timestamp(micros) => ("timestamp", big(*micros)),
-        Value::LocalTimestamp(micros) => ("localTimestamp", big(*micros)),
+        Value::Long(number) => return values::large_long(*number, context),
+        Value::Decimal(number) => return values::decimal(number.clone(), context),
+        Value::Date(days) => return values::moment(Temporal::SqlDate, i128::from(*days) * DAY_MICROS, context),
+        Value::Timestamp(micros) => return values::moment(Temporal::Timestamp, (*micros).into(), context),
+        Value::LocalTimestamp(micros) => return values::moment(Temporal::LocalDateTime, (*micros).into(), context),
         Value::Seq(items) => ("seq", all_to_js(items.iter(), context)?),
         Value::JavaList(items) => ("list", all_to_js(items.iter(), context)?),
         Value::Set(items) => ("set", all_to_js(items.iter(), context)?),
@@ -180,6 +185,9 @@ impl Reader<'_> {
         if let Some(handle) = object.downcast_ref::<Handle>() {
             return Ok(handle.0.clone());
         }
+        if let Some(value) = values::exported(object) {
+            return value;
+        }
         if object.is_array() {
             return self.all(object).map(Value::Array);
         }
@@ -194,20 +202,15 @@ impl Reader<'_> {
         let parts = self.all(&exported)?;
         let pairs = |flat: &[Value]| flat.as_chunks().0.iter().cloned().map(<(Value, Value)>::from).collect::<Vec<_>>();
         let Some((Value::Str(kind), content)) = parts.split_first() else { return Err(refusal("a value has no kind")) };
-        let integer = content.first().and_then(|first| first.as_integer().or(first.as_double().map(|n| n as i64)));
-        Ok(match (&**kind, content, integer) {
-            ("plain", [value], _) => value.clone(),
-            ("decimal", [digits], _) => decimal(&digits.to_string())?,
-            ("date", _, Some(days)) => Value::Date(days as i32),
-            ("timestamp", _, Some(micros)) => Value::Timestamp(micros),
-            ("localTimestamp", _, Some(micros)) => Value::LocalTimestamp(micros),
+        Ok(match (&**kind, content) {
+            ("plain", [value]) => value.clone(),
             ("option", ..) => Value::option(content.first().cloned()),
             ("seq", ..) => Value::Seq(content.into()),
             ("list", ..) => Value::JavaList(content.into()),
             ("set", ..) => Value::Set(content.into()),
             ("tuple", ..) => Value::Tuple(content.into()),
             ("map", ..) => Value::Map(pairs(content).into()),
-            ("record", [class, fields @ ..], _) => Value::record(
+            ("record", [class, fields @ ..]) => Value::record(
                 &class.to_string(),
                 pairs(fields).into_iter().map(|(name, value)| (name.to_string(), value)),
             ),

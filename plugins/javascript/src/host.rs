@@ -9,19 +9,19 @@ use boa_engine::{Context, JsArgs, JsError, JsObject, JsResult, JsString, JsValue
 use stepwell_spark_api::{self as api, Class, Row, Value};
 
 use crate::convert::{self, Numbers, from_js, to_js};
-use crate::{java, streaming};
+use crate::{java, streaming, values};
 
 const LIBRARY: [(&str, &str); 7] = [
     ("core", include_str!("../library/core.js")),
+    ("dates", include_str!("../library/dates.js")),
     ("globals", include_str!("../library/globals.js")),
     ("lang", include_str!("../library/lang.js")),
-    ("math", include_str!("../library/math.js")),
     ("scala", include_str!("../library/scala.js")),
-    ("time", include_str!("../library/time.js")),
     ("util", include_str!("../library/util.js")),
+    ("values", include_str!("../library/values.js")),
 ];
 
-const FUNCTIONS: [(&str, NativeFunctionPointer); 19] = [
+const FUNCTIONS: [(&str, NativeFunctionPointer); 21] = [
     ("load", |_, arguments, context| load(&text(arguments, 0, context)?, context)),
     ("refuse", |_, arguments, context| Err(refusal(text(arguments, 0, context)?))),
     ("double", |_, arguments, context| Ok(convert::double(arguments.get_or_undefined(0).to_number(context)?))),
@@ -38,9 +38,11 @@ const FUNCTIONS: [(&str, NativeFunctionPointer); 19] = [
     ("foreachBatch", streaming::set_function),
     ("format", java::format),
     ("regex", java::regex),
-    ("formatTime", java::format_time),
-    ("parseTime", java::parse_time),
-    ("zoneOffset", java::zone_offset),
+    ("describeValue", values::describe),
+    ("callValue", values::call),
+    ("callValueStatic", values::call_static),
+    ("encode", values::encode),
+    ("decode", values::decode),
 ];
 
 /// What `library/core.js` returned.
@@ -74,7 +76,12 @@ pub fn refusal(message: impl Into<Box<str>>) -> JsError {
 
 pub fn thrown(error: api::Error, context: &mut Context) -> JsError {
     let Some(class) = error.exception else { return refusal(error.message) };
-    let exception = call_core(js_string!("exception"), &[string(class), string(&error.message)], context);
+    exception(class, string(&error.message), context)
+}
+
+/// The JVM's exception of that full name, for a script to catch.
+pub fn exception(class: &str, message: JsValue, context: &mut Context) -> JsError {
+    let exception = call_core(js_string!("exception"), &[string(class), message], context);
     exception.map_or_else(|failure| failure, JsError::from_opaque)
 }
 

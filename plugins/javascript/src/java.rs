@@ -1,12 +1,11 @@
-//! The members of `host` that follow the JVM's formats, regular expressions and date patterns.
+//! The members of `host` that follow the JVM's formats and regular expressions.
 
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use boa_engine::{Context, JsArgs, JsBigInt, JsResult, JsValue};
+use boa_engine::{Context, JsResult, JsValue};
 use stepwell_java::format::Arg;
 use stepwell_java::regex::Regex;
-use stepwell_java::time::{Pattern, Zone};
 use stepwell_spark_api::{self as api, Value};
 
 use crate::convert::to_js;
@@ -67,34 +66,4 @@ pub fn regex(_: &JsValue, arguments: &[JsValue], context: &mut Context) -> JsRes
         })
     });
     to_js(&or_throw(result, context)?, context)
-}
-
-fn pattern_and_zone(arguments: &[JsValue], context: &mut Context) -> JsResult<(Pattern, Zone)> {
-    let (pattern, zone) = (Pattern::new(&text(arguments, 0, context)?), Zone::parse(&text(arguments, 1, context)?));
-    Ok((or_throw(pattern, context)?, or_throw(zone, context)?))
-}
-
-/// (pattern, zone, microseconds)
-pub fn format_time(_: &JsValue, arguments: &[JsValue], context: &mut Context) -> JsResult<JsValue> {
-    let ((pattern, zone), mut output) = (pattern_and_zone(arguments, context)?, String::new());
-    or_throw(pattern.format(arguments.get_or_undefined(2).to_big_int64(context)?, zone, &mut output), context)?;
-    Ok(string(&output))
-}
-
-/// (pattern, zone, text, whether as `SimpleDateFormat`) to microseconds, or null.
-pub fn parse_time(_: &JsValue, arguments: &[JsValue], context: &mut Context) -> JsResult<JsValue> {
-    let ((pattern, zone), text) = (pattern_and_zone(arguments, context)?, text(arguments, 2, context)?);
-    let micros = if arguments.get_or_undefined(3).to_boolean() {
-        pattern.parse_legacy(&text).map(|parsed| parsed.instant(zone))
-    } else {
-        // `java.time`'s local classes keep the time as it is written, whatever offset follows it.
-        pattern.parse(&text).map(|parsed| parsed.local_micros())
-    };
-    Ok(micros.map_or(JsValue::null(), |micros| JsBigInt::from(micros).into()))
-}
-
-/// (zone, microseconds) to seconds east of UTC.
-pub fn zone_offset(_: &JsValue, arguments: &[JsValue], context: &mut Context) -> JsResult<JsValue> {
-    let zone = or_throw(Zone::parse(&text(arguments, 0, context)?), context)?;
-    Ok(zone.offset_at(arguments.get_or_undefined(1).to_big_int64(context)?).into())
 }

@@ -10,6 +10,7 @@ mod host;
 mod java;
 mod rows;
 mod streaming;
+mod values;
 
 use stepwell_sdk::{Frame, Map, Problem, Response, Result, Value, bail, package, step};
 use stepwell_spark_api as api;

@@ -58,6 +58,7 @@ pub use compile::{Script, check_syntax, compile};
 pub use error::{Error, Position};
 pub use host::{Call, Host, Native, Site};
 pub use library::functions::method_function;
+pub use library::java;
 pub use library::ordering::sort_key;
 pub use library::time::{Moment, Temporal};
 pub use program::Program;

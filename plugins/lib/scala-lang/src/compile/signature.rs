@@ -5,11 +5,9 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 
-use crate::library::classes;
+use crate::library::{SIGNATURES, classes};
 use crate::syntax::parse_type;
 use crate::{Name, Type};
-
-const LIBRARY: &str = include_str!("../library/signatures.txt");
 
 pub(crate) type Bindings = HashMap<Name, Type>;
 
@@ -149,7 +147,7 @@ impl Signatures {
 
     fn read(host: &'static str) -> Self {
         let (mut table, mut owners) = (HashMap::<_, Vec<_>>::default(), "");
-        for line in LIBRARY.lines().chain(host.lines()).filter(|line| !line.starts_with("# ")) {
+        for line in SIGNATURES.lines().chain(host.lines()).filter(|line| !line.starts_with("# ")) {
             if let Some(section) = line.strip_prefix('[') {
                 owners = section.trim_end_matches(']');
             } else if let Some((names, text)) = line.split_once(" = ") {

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use crate::syntax::parse_type;
 use crate::{Call, Script, Signal, Site, Type, Value, Vm, compile};
 
-const SIGNATURES: &str = include_str!("signatures.txt");
+use super::SIGNATURES;
 
 /// Receivers for each owner that is a class. A method must be answered by at least one of its section's.
 const RECEIVERS: &str = r#"

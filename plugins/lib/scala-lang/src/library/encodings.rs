@@ -6,7 +6,7 @@ use base64::engine::general_purpose::{GeneralPurpose, GeneralPurposeConfig};
 use sha2::Digest;
 
 use crate::runtime::throw;
-use crate::{Call, Outcome, SeqKind, Signal, Value, Vm};
+use crate::{Call, Outcome, SeqKind, Signal, Value};
 
 /// The greatest character of a charset that has one byte for each, or none for UTF-8.
 fn ceiling(charset: Option<&Value>) -> Outcome<Option<char>> {
@@ -28,14 +28,16 @@ pub(super) fn bytes_of(values: &[Value]) -> Outcome<Vec<u8>> {
     values.iter().map(|byte| Ok(byte.int()? as u8)).collect()
 }
 
-pub(super) fn encode(text: &str, charset: Option<&Value>) -> Outcome {
+/// `String.getBytes`.
+pub fn encode(text: &str, charset: Option<&Value>) -> Outcome {
     Ok(match ceiling(charset)? {
         Some(ceiling) => byte_array(text.chars().map(|c| if c <= ceiling { c as u8 } else { b'?' })),
         None => byte_array(text.bytes()),
     })
 }
 
-pub(super) fn decode(bytes: &[Value], charset: Option<&Value>) -> Outcome<String> {
+/// `new String(bytes)`.
+pub fn decode(bytes: &[Value], charset: Option<&Value>) -> Outcome<String> {
     let bytes = bytes_of(bytes)?;
     Ok(match ceiling(charset)? {
         Some(ceiling) => bytes.into_iter().map(char::from).map(|c| if c <= ceiling { c } else { '\u{fffd}' }).collect(),
@@ -44,7 +46,7 @@ pub(super) fn decode(bytes: &[Value], charset: Option<&Value>) -> Outcome<String
 }
 
 /// An encoder or a decoder, which is the term `[is for URLs, pads]`.
-pub(super) fn base64(vm: &mut Vm, parts: &[Value], call: Call<'_>) -> Outcome {
+pub(super) fn base64(parts: &[Value], call: Call<'_>) -> Outcome {
     let [is_url, pads] = parts else { return Err(Signal::Absent) };
     let config = GeneralPurposeConfig::new()
         .with_encode_padding(pads.bool()?)
@@ -54,7 +56,7 @@ pub(super) fn base64(vm: &mut Vm, parts: &[Value], call: Call<'_>) -> Outcome {
     let input = match call.arguments {
         [] if call.name == "withoutPadding" => return Ok(Value::term("Base64", [is_url.clone(), false.into()])),
         [Value::Str(text)] => text.as_bytes().to_vec(),
-        [bytes] => bytes_of(&vm.items(bytes)?)?,
+        [Value::Seq(bytes)] => bytes_of(&bytes.items())?,
         _ => return Err(Signal::Absent),
     };
     match call.name {
@@ -77,20 +79,26 @@ fn hash(algorithm: &str, bytes: &[u8]) -> Outcome<Vec<u8>> {
     })
 }
 
-/// A `MessageDigest`, which is the term `[algorithm, buffer of the input so far]`.
-pub(super) fn digest(vm: &mut Vm, parts: &[Value], call: Call<'_>) -> Outcome {
-    let ([algorithm, input], "update" | "digest" | "reset", [] | [_]) = (parts, call.name, call.arguments) else {
-        return Err(Signal::Absent);
+/// A `MessageDigest`, which is the term `[algorithm, cell with the input so far]`.
+pub(super) fn digest(parts: &[Value], call: Call<'_>) -> Outcome {
+    let [algorithm, Value::Cell(kept)] = parts else { return Err(Signal::Absent) };
+    let mut input = match &*kept.borrow() {
+        Value::Seq(bytes) => bytes_of(&bytes.items())?,
+        _ => Vec::new(),
     };
-    if !call.arguments.is_empty() {
-        vm.send(input, "++=", call.arguments)?;
+    match call.arguments {
+        [Value::Seq(more)] => input.extend(bytes_of(&more.items())?),
+        [] => {}
+        _ => return Err(Signal::Absent),
     }
-    let result = match call.name {
-        "update" => return Ok(Value::Unit),
-        "digest" => byte_array(hash(algorithm.str()?, &bytes_of(&vm.items(input)?)?)?),
-        _ => Value::Unit,
+    let (result, left) = match call.name {
+        "update" => (Value::Unit, input),
+        "digest" => (byte_array(hash(algorithm.str()?, &input)?), Vec::new()),
+        "reset" => (Value::Unit, Vec::new()),
+        _ => return Err(Signal::Absent),
     };
-    vm.send(input, "clear", &[]).map(|_| result)
+    kept.replace(byte_array(left));
+    Ok(result)
 }
 
 fn url_encode(text: &str) -> String {
@@ -124,7 +132,7 @@ pub(super) fn call_static(class: &str, call: Call<'_>) -> Outcome {
         }
         ("MessageDigest", "getInstance", [algorithm]) => {
             hash(algorithm.str()?, &[])?;
-            Value::term(class, [algorithm.clone(), SeqKind::ArrayBuffer.of(Vec::new())])
+            Value::term(class, [algorithm.clone(), Value::cell(byte_array([]))])
         }
         ("Base64", name, []) => Value::term(class, [name.contains("Url").into(), true.into()]),
         ("Locale", name, []) => Value::term(
@@ -138,12 +146,14 @@ pub(super) fn call_static(class: &str, call: Call<'_>) -> Outcome {
         ),
         ("StandardCharsets", name, []) => Value::term("Charset", [name.replace('_', "-").into()]),
         ("Charset", "forName", [name]) => ceiling(Some(name)).map(|_| Value::term(class, [name.clone()]))?,
-        ("URLEncoder", "encode", [text, charset]) if ceiling(Some(charset))?.is_none() => {
+        ("URLEncoder", "encode", [text, charset @ ..]) if ceiling(charset.first())?.is_none() => {
             url_encode(text.str()?).into()
         }
-        ("URLDecoder", "decode", [text, charset]) if ceiling(Some(charset))?.is_none() => url_decode(text.str()?)
-            .ok_or_else(|| invalid("URLDecoder: Illegal hex characters in escape (%) pattern".into()))?
-            .into(),
+        ("URLDecoder", "decode", [text, charset @ ..]) if ceiling(charset.first())?.is_none() => {
+            url_decode(text.str()?)
+                .ok_or_else(|| invalid("URLDecoder: Illegal hex characters in escape (%) pattern".into()))?
+                .into()
+        }
         _ => return Err(Signal::Absent),
     })
 }

@@ -13,6 +13,7 @@ pub(crate) mod exceptions;
 mod factories;
 pub(crate) mod functions;
 mod iterators;
+pub mod java;
 mod math;
 mod number_format;
 pub(crate) mod numbers;
@@ -34,6 +35,8 @@ use std::rc::Rc;
 
 use crate::runtime::OrElse;
 use crate::{Call, Outcome, Signal, Site, Term, Value, Vm};
+
+pub(crate) const SIGNATURES: &str = include_str!("signatures.txt");
 
 impl Vm {
     /// Calls a method by name, without anything known of static types.
@@ -152,17 +155,15 @@ fn call_term(vm: &mut Vm, this: &Value, term: &Term, call: Call<'_>) -> Outcome 
         "Stream" => streams::call(vm, this, call),
         "DecimalFormat" => number_format::call(&term.parts, call),
         "Zipped" => sequences::zipped(vm, &term.parts, call),
-        "MessageDigest" => encodings::digest(vm, &term.parts, call),
         "Projection" => options::projection(vm, &term.parts, call),
         "Builder" => factories::builder(vm, this, &term.parts, call),
         "Random" => random::call(vm, &term.parts, call),
         "Enumeration.Value" if call.name == "id" => Ok(term.parts[0].clone()),
         "Symbol" if call.name == "name" => Ok(term.parts[0].clone()),
         "Class" => exceptions::call_class(&term.parts, call),
-        "Base64" => encodings::base64(vm, &term.parts, call),
         "PrintStream" => predef::call(vm, "Console", call),
         class if classes::extends(class, "Throwable") => exceptions::call(vm, this, call),
-        _ => time::call(this, term, call),
+        _ => java::call_term(this, term, call),
     }
 }
 
@@ -177,38 +178,32 @@ fn call_static(vm: &mut Vm, class: &str, call: Call<'_>) -> Outcome {
         "math" | "Math" => math::call(call),
         "String" | "StringBuilder" => strings::call_static(vm, class, call),
         "Character" => characters::call_static(call).or_try(|| numbers::call_static("Char", call)),
-        "BigDecimal" | "BigInt" | "java.math.BigDecimal" | "RoundingMode" | "MathContext" => {
-            decimals::call_static(class, call)
-        }
+        "BigDecimal" | "BigInt" => decimals::call_static(class, call),
         "Regex" | "Pattern" | "Matcher" => regex::call_static(vm, class, call),
         "Ordering" => ordering::call_static(call),
         "Function" => functions::call_static(call),
         "DecimalFormat" => number_format::call(&[], call),
         "Stream" => streams::call_static(vm, call),
         "Random" => random::call_static(vm, call),
-        "UUID" | "Base64" | "MessageDigest" | "Locale" | "Charset" | "StandardCharsets" | "URLEncoder"
-        | "URLDecoder" => encodings::call_static(class, call),
         _ if call.name == "new" && classes::extends(class, "Throwable") => {
             exceptions::create(vm, class, call.arguments)
         }
         "Array" | "Arrays" | "Tuple" => factories::call(vm, class, call),
         _ if classes::extends(class, "TraversableOnce") => factories::call(vm, class, call),
-        _ => numbers::call_static(classes::unboxed(class).unwrap_or(class), call)
-            .or_try(|| time::call_static(class, call)),
+        _ => java::call_class(class, call)
+            .or_try(|| numbers::call_static(classes::unboxed(class).unwrap_or(class), call)),
     }
 }
 
 pub(crate) fn show_term(vm: &mut Vm, this: &Value, term: &Term) -> Outcome<String> {
     match (&*term.class, &*term.parts) {
-        ("Regex" | "Pattern" | "UUID" | "Locale" | "Charset" | "RoundingMode", [text, ..]) => vm.show(text),
+        ("Regex" | "Pattern", [text, ..]) => vm.show(text),
         ("Enumeration.Value", [_, name]) => vm.show(name),
         ("Symbol", [name]) => Ok(format!("'{}", name.str()?)),
         ("Match", _) => vm.send(this, "matched", &[]).and_then(|matched| vm.show(&matched)),
         ("Class", _) => Ok(format!("class {}", vm.send(this, "getName", &[])?.str()?)),
         (class, _) if classes::extends(class, "Throwable") => exceptions::show(vm, this),
-        (class, _) => {
-            time::show(this, term).ok_or_else(|| Signal::refuse(format!("toString of a {class} is not supported")))
-        }
+        (class, _) => java::show(this).ok_or_else(|| Signal::refuse(format!("toString of a {class} is not supported"))),
     }
 }
 

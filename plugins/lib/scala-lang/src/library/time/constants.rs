@@ -116,8 +116,9 @@ pub(super) fn call(term: &Term, call: Call<'_>) -> Outcome {
     let count = names(class).len() as i64;
     let unit = || Unit::named(this.str()?).ok_or(Signal::Absent);
     Ok(match (class, call.name, call.arguments) {
-        ("ZoneId" | "ZoneOffset", "getId", []) => this.clone(),
+        ("ZoneId" | "ZoneOffset", "getId" | "getID", []) => this.clone(),
         ("ZoneOffset", "getTotalSeconds", []) => parse_zone(this.str()?)?.offset_at(0).into(),
+        ("ChronoUnit" | "RoundingMode", "name", []) => this.clone(),
         ("ChronoUnit", "between", [start, end]) => amounts::between(moment(start)?, moment(end)?, unit()?)?.into(),
         ("TimeUnit", name, [amount]) if let Some(to) = name.strip_prefix("to").and_then(Unit::named) => {
             (i128::from(amount.long()?) * unit()?.nanos()? / to.nanos()?)
@@ -157,6 +158,7 @@ pub(super) fn call_static(class: &str, call: Call<'_>) -> Outcome {
             hours => return Err(invalid(format!("Zone offset hours not in valid range: {hours}"))),
         },
         ("ZoneId", "systemDefault", []) => zone_value(Zone::UTC),
+        ("TimeZone", "getTimeZone", [zone @ Value::Term(_)]) => zone_value(zone_of(zone)?),
         ("ZoneId" | "ZoneOffset", "of", [id]) | ("TimeZone", "getTimeZone", [id]) => zone_value(parse_zone(id.str()?)?),
         ("ChronoUnit" | "TimeUnit" | "TextStyle" | "IsoFields", name, []) => Value::term(class, [name.into()]),
         ("TemporalAdjusters", name, day) => Value::term(class, [&[name.into()], day].concat()),

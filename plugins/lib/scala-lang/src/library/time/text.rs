@@ -88,6 +88,16 @@ fn write(at: Moment, pattern: &str) -> Outcome<String> {
     Ok(text)
 }
 
+/// To `SimpleDateFormat`, `S` and `SS` are the number of milliseconds, and not the first digits of the fraction.
+fn with_milliseconds(pattern: &str, at: Moment) -> String {
+    let millis = at.nano() / 1_000_000;
+    let mut parts: Vec<String> = pattern.split('\'').map(str::to_owned).collect();
+    for unquoted in parts.iter_mut().step_by(2).filter(|part| !part.contains("SSS")) {
+        *unquoted = unquoted.replace("SS", &format!("{millis:02}")).replace('S', &millis.to_string());
+    }
+    parts.join("'")
+}
+
 fn settings(formatter: &Value) -> Outcome<(&str, Option<Zone>)> {
     match formatter.parts("DateTimeFormatter").or(formatter.parts("SimpleDateFormat")) {
         Some([pattern, Value::Cell(zone), _]) => Ok((pattern.str()?, zone_of(&zone.borrow()).ok())),
@@ -116,6 +126,7 @@ pub(super) fn format(mut at: Moment, formatter: &Value) -> Outcome {
             date_time() + &zone_text(at, pattern != "ISO_OFFSET_DATE_TIME")
         }
         "ISO_LOCAL_DATE_TIME" | "ISO_DATE_TIME" => date_time(),
+        _ if formatter.parts("SimpleDateFormat").is_some() => write(at, &with_milliseconds(pattern, at))?,
         _ => write(at, pattern)?,
     }))
 }
@@ -219,11 +230,17 @@ pub(super) fn call(term: &Term, call: Call<'_>) -> Outcome {
     let [pattern, Value::Cell(zone), Value::Cell(is_lenient)] = &*term.parts else { return Err(Signal::Absent) };
     let this = Value::term(&term.class, term.parts.clone());
     Ok(match (call.name, call.arguments) {
-        ("format", [Value::Long(millis)]) => {
-            format(Moment::new(Temporal::UtilDate, i128::from(*millis) * 1_000_000), &this)?
+        ("format", [millis @ (Value::Int(_) | Value::Long(_))]) => {
+            format(Moment::new(Temporal::UtilDate, i128::from(millis.long()?) * 1_000_000), &this)?
         }
         ("format", [at]) => format(moment(at)?, &this)?,
         ("withLocale", [_]) => this,
+        ("toPattern", []) => pattern.clone(),
+        ("parse", [Value::Str(text)]) if &*term.class == "DateTimeFormatter" => {
+            let kinds = [Temporal::ZonedDateTime, Temporal::LocalDateTime, Temporal::LocalTime];
+            let fullest = kinds.into_iter().find_map(|kind| parse(kind, text, Some(&this)).ok());
+            fullest.map_or_else(|| parse(Temporal::LocalDate, text, Some(&this)), Ok)?.value()?
+        }
         ("withZone", [zone]) => formatter(&term.class, pattern, zone),
         ("setTimeZone" | "setLenient", [new]) => {
             if call.name == "setLenient" { is_lenient } else { zone }.replace(new.clone());
