@@ -67,14 +67,15 @@ fn package_names(root: &Path) -> Result<Vec<String>> {
     Ok(names)
 }
 
-/// The objects that a package's `#[step("Object.function")]` attributes name. Only running a component tells its
+/// The objects that a package's `#[step("Object.function")]` and `older_name!` name. Only running a component tells its
 /// steps for certain, and this lets a run leave alone the packages that it does not use.
 fn step_objects(root: &Path, package: &str) -> Result<BTreeSet<String>> {
     let source = root.join("plugins").join(package).join("src");
     println!("cargo::rerun-if-changed={}", source.display());
     let mut objects = BTreeSet::new();
     for path in files_below(&source)? {
-        for attribute in fs::read_to_string(path)?.split("#[step(").skip(1) {
+        let text = fs::read_to_string(path)?;
+        for attribute in ["#[step(", "older_name!("].iter().flat_map(|start| text.split(start).skip(1)) {
             let name = attribute.trim_start().trim_start_matches('"');
             objects.extend(name.split_once('.').map(|(object, _)| object.to_owned()));
         }

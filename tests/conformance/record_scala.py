@@ -75,6 +75,7 @@ def main() -> None:
             scripts[index] = script.replace("TABLES/", "tables/").replace("SCRATCH/", f"{scratch}/{index}/")
         source.write(PRELUDE + "".join(scripts))
         source.flush()
+        settings += ["spark.sql.catalogImplementation=in-memory", f"spark.sql.warehouse.dir={scratch}/warehouse"]
         shell = ["spark-shell", "--master", "local[1]", *(f"--conf={setting}" for setting in settings)]
         done = subprocess.run(
             [*shell, "-I", source.name],

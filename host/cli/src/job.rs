@@ -86,6 +86,9 @@ impl Job {
         packages.add_formats(&mut registry, &kernels, &credentials, is_rehearsal).map_err(Exit::invalid)?;
         let session = Session::new(session_settings, runtime.clone(), cancel, kernels.clone(), registry);
         let session = session.map_err(Exit::invalid)?;
+        if is_rehearsal {
+            session.rehearse_tables();
+        }
         let closing = session.clone();
         engine.cancel_on_signal(
             move || guests.cancel(),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use datafusion::logical_expr::LogicalPlan;
 use parking_lot::RwLock;
-use stepwell_spark::{Catalog, ExtraFunction, Relation};
+use stepwell_spark::{Catalog, ExtraFunction, Relation, TableSource};
 
 use crate::cache::Cache;
 use crate::frame::{Frame, Table};
@@ -22,6 +22,8 @@ pub(crate) struct Names {
 pub(crate) struct View {
     pub spelling: String,
     pub table: Arc<Table>,
+    /// What `CREATE TEMP VIEW ... USING` named, which rows can be inserted into.
+    pub source: Option<TableSource>,
 }
 
 pub(crate) struct Function {
@@ -62,7 +64,10 @@ pub(crate) struct Scope<'a> {
 
 impl Catalog for Scope<'_> {
     fn settings(&self) -> stepwell_spark::Settings {
-        self.session.shared.spark.clone()
+        let mut settings = self.session.shared.spark.clone();
+        // Only the options that change what an expression means can be refused.
+        let _ = settings.set("spark.sql.currentDatabase", &self.session.shared.tables.current_database());
+        settings
     }
 
     fn view(&self, name: &str) -> Result<Option<Relation>, String> {
@@ -70,11 +75,11 @@ impl Catalog for Scope<'_> {
             return Ok(Some(frame.relation()));
         }
         let Some(caller) = self.caller else { return Ok(None) };
-        Ok(self.session.shared.names.view(caller, name)?.map(|table| table.relation()))
+        Ok(self.session.find_table(caller, name)?.map(|frame| frame.relation()))
     }
 
     fn view_names(&self) -> Vec<String> {
-        let shared = self.caller.into_iter().flat_map(|caller| self.session.shared.names.view_names(caller));
+        let shared = self.caller.into_iter().flat_map(|caller| self.session.view_and_table_names(caller));
         self.tables.iter().map(|(name, _)| name.clone()).chain(shared).collect()
     }
 

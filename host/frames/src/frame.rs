@@ -307,7 +307,7 @@ impl Frame {
             bail!("a view needs a name");
         }
         caller.check_view(name)?;
-        let view = View { spelling: name.to_owned(), table: self.table.clone() };
+        let view = View { spelling: name.to_owned(), table: self.table.clone(), source: None };
         self.session.shared.names.views.write().insert(name.to_lowercase(), view);
         Ok(())
     }

@@ -24,6 +24,7 @@ pub mod plan;
 mod session;
 mod settings;
 pub mod stream;
+mod tables;
 
 pub use actions::{Cursor, Written};
 pub use caller::{Allowed, Caller};
@@ -33,4 +34,5 @@ pub use frame::{Column, Frame, Pivot};
 pub use kernel::{Encoding, Kernel, KernelProvider, KernelRef, Role, ScalarFunction, Upstream, through_kernel};
 pub use session::{Session, check_syntax};
 pub use settings::Settings;
-pub use stepwell_spark::{Grouping, JoinCondition, SetOperation, Syntax};
+pub use stepwell_spark::{Grouping, IfExists, JoinCondition, SetOperation, Syntax, TableSource};
+pub use tables::{TableKind, Writer as TableWriter};

@@ -19,6 +19,7 @@ use crate::engine::{Engine, guarded};
 use crate::error::bail;
 use crate::plan::{Rows, SharedTable, relation_of, unique_names};
 use crate::stream::Streams;
+use crate::tables::Tables;
 use crate::{Caller, Cluster, Error, Frame, KernelProvider, Result, Settings, Written};
 
 /// Parses without resolving any name.
@@ -35,6 +36,7 @@ pub(crate) struct Shared {
     pub engine: Arc<Engine>,
     pub spark: stepwell_spark::Settings,
     pub names: Names,
+    pub tables: Tables,
     pub written: Mutex<Vec<Written>>,
     /// The bytes that caches hold in memory.
     pub cached: Arc<AtomicUsize>,
@@ -88,6 +90,7 @@ impl Session {
             settings,
             kernels,
             names: Names::default(),
+            tables: Tables::default(),
             written: Mutex::default(),
             cached: Arc::default(),
             streams: Streams::default(),
@@ -105,6 +108,7 @@ impl Session {
     /// Drops the views, and frees what a cluster keeps for this session. Call it before the process exits.
     pub fn close(&self) {
         self.shared.names.views.write().clear();
+        self.shared.tables.clear();
         let engine = &self.shared.engine;
         if let Some(cluster) = engine.cluster.get() {
             engine.runtime.block_on(cluster.close());
@@ -240,15 +244,23 @@ impl Session {
         let exists = |name: &str| Ok::<_, Error>(self.shared.names.view(caller, name)?.is_some());
         match guarded(|| Ok(stepwell_spark::sql(query, &scope)?))? {
             Statement::Query(relation) => return Frame::new(self, relation).stateless(),
-            Statement::CreateView { name, relation, replace, if_not_exists } => {
+            Statement::CreateView { name, relation, replace, if_not_exists, source } => {
                 if replace || !exists(&name)? {
                     Frame::new(self, relation).create_view(caller, &name)?;
+                    if let Some(view) = self.shared.names.views.write().get_mut(&name.to_lowercase()) {
+                        view.source = source;
+                    }
                 } else if !if_not_exists {
                     bail!("the view `{name}` already exists; use CREATE OR REPLACE");
                 }
             }
-            Statement::DropView { name, if_exists } => {
-                if !self.drop_view(caller, &name)? && !if_exists {
+            Statement::Table(statement) => {
+                if let Some(rows) = self.run_table_statement(caller, statement)? {
+                    return Ok(rows);
+                }
+            }
+            Statement::Drop { name, if_exists, only_view } => {
+                if !self.drop_view(caller, &name)? && !self.drop_table(caller, &name, only_view)? && !if_exists {
                     return Err(self.no_such_view(caller, &name));
                 }
             }
@@ -262,7 +274,7 @@ impl Session {
                 self.view(caller, &name)?.set_cached(true)?;
             }
             Statement::Uncache { name, if_exists } => {
-                if !if_exists || exists(&name)? {
+                if !if_exists || self.table_info(caller, &name)?.is_some() {
                     self.view(caller, &name)?.set_cached(false)?;
                 }
             }
@@ -270,15 +282,14 @@ impl Session {
         self.from_batches(Arc::new(Schema::empty()), Vec::new())
     }
 
-    /// The view's own frame: caching it caches the view.
+    /// A table's rows, or a view's own frame: caching that caches the view.
     pub fn view(&self, caller: &Caller, name: &str) -> Result<Frame> {
-        let table = self.shared.names.view(caller, name)?.ok_or_else(|| self.no_such_view(caller, name))?;
-        Ok(Frame { session: self.clone(), table })
+        self.find_table(caller, name)?.ok_or_else(|| self.no_such_view(caller, name))
     }
 
-    fn no_such_view(&self, caller: &Caller, name: &str) -> Error {
+    pub(crate) fn no_such_view(&self, caller: &Caller, name: &str) -> Error {
         let distance = |view: &String| strsim::damerau_levenshtein(&view.to_lowercase(), &name.to_lowercase());
-        match self.shared.names.view_names(caller).into_iter().min_by_key(distance) {
+        match self.view_and_table_names(caller).into_iter().min_by_key(distance) {
             Some(nearest) => Error::new(format!("there is no view `{name}`; the nearest is `{nearest}`")),
             None => Error::new(format!("there is no view `{name}`")),
         }

@@ -30,7 +30,7 @@ mod optional {
 pub(crate) use generated::exports::stepwell::plugin::steps;
 pub(crate) use generated::stepwell::plugin::columns as layouts;
 pub(crate) use generated::stepwell::plugin::{
-    batches, connectors, context, files, frames, http_failures, partition, stores, values,
+    batches, catalog, connectors, context, files, frames, http_failures, partition, stores, values,
 };
 pub(crate) use generated::{Served, ServedIndices, stepwell::plugin::streams};
 pub(crate) use optional::exports::stepwell::plugin::formats;
@@ -51,6 +51,7 @@ macro_rules! same_variants {
 
 same_variants!(batches::Encoding => engine::Encoding { Arrow, JsonRows });
 same_variants!(connectors::Purpose => stepwell_connector::Purpose { Read, Write });
+same_variants!(engine::TableKind => catalog::TableKind { Managed, External, View, TemporaryView });
 same_variants!(frames::Syntax => engine::Syntax { Query, Expression });
 same_variants!(frames::Grouping => engine::Grouping { Plain, Rollup, Cube });
 same_variants!(frames::JoinCondition => engine::JoinCondition { Always, On(condition), Using(columns) });

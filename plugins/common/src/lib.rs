@@ -20,6 +20,10 @@ stepwell_sdk::package! {
     namespace: "com.acxiom.pipeline.steps",
     steps: [
         steps::connectors::load_data_frame, steps::connectors::write_data_frame,
+        steps::catalog::create_table, steps::catalog::database_exists, steps::catalog::drop_object, steps::catalog::read,
+        steps::catalog::set_current_database, steps::catalog::table_exists, steps::catalog::write,
+        older::HiveCreateTable, older::HiveDatabaseExists, older::HiveDrop, older::HiveRead,
+        older::HiveSetCurrentDatabase, older::HiveTableExists, older::HiveWrite,
         csv::dataset_to_frame, csv::string_to_frame,
         data::add_static_column, data::add_unique_id, data::apply_filter, data::count, data::drop_duplicates,
         data::group_by, data::join, data::rename_column, data::union,

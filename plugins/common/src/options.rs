@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use stepwell_sdk::context::{Level, log};
 use stepwell_sdk::streams::{self, Query, Sink, Trigger};
-use stepwell_sdk::{Destination, Frame, FromValue, Result, Value, bail, session};
+use stepwell_sdk::{Destination, Frame, FromValue, Result, Value, bail, catalog, session, sql};
 
 use crate::fields::Fields;
 use crate::schema::Schema;
@@ -64,8 +64,9 @@ pub struct WriterOptions {
     pub save_mode: Option<String>,
     pub options: Pairs,
     pub partition_by: Vec<String>,
-    /// `bucketingOptions` or `sortBy`, which Spark takes only for tables.
-    has_buckets: bool,
+    /// The columns of `bucketingOptions` and `sortBy`, which Spark takes only for tables.
+    bucket_by: Vec<String>,
+    sort_by: Vec<String>,
     /// It has no effect on a batch.
     trigger: Option<Trigger>,
     /// Where `write` leaves the query of a stream. Only a step that returns the query has one.
@@ -96,8 +97,8 @@ impl FromValue for WriterOptions {
             save_mode,
             options,
             partition_by: fields.list("partitionBy")?,
-            has_buckets: !fields.list::<String>("sortBy")?.is_empty()
-                || buckets.transpose()?.is_some_and(|columns| !columns.is_empty()),
+            bucket_by: buckets.transpose()?.unwrap_or_default(),
+            sort_by: fields.list("sortBy")?,
             trigger,
             started: None,
             unused: fields.unused(),
@@ -114,24 +115,39 @@ impl WriterOptions {
     }
 
     /// With no `path`, the option `path` says where to write.
-    pub fn write(mut self, frame: &Frame, path: Option<String>) -> Result<()> {
-        if self.has_buckets {
-            bail!("`bucketingOptions` and `sortBy` apply only to catalog tables, which are not supported");
+    pub fn write(self, frame: &Frame, path: Option<String>) -> Result<()> {
+        if !self.bucket_by.is_empty() || !self.sort_by.is_empty() {
+            bail!("`bucketingOptions` and `sortBy` apply only to tables, which CatalogSteps.writeDataFrame writes");
         }
+        let (started, trigger, save_mode) = (self.started.clone(), self.trigger, self.save_mode.clone());
+        let destination = self.destination(path)?;
+        let Some(started) = started.filter(|_| streams::is_streaming(frame)) else {
+            return frame.write(&Destination { options: without_query_options(destination.options), ..destination });
+        };
+        let sink = Sink::Write(Destination { mode: output_mode(save_mode), ..destination });
+        started.set(Some(streams::start(frame, &sink, trigger.unwrap_or(Trigger::Interval(0)))?));
+        Ok(())
+    }
+
+    /// Buckets would change only how rows are spread over files, so their columns are checked and no more.
+    pub fn save_as_table(self, frame: &Frame, name: &str) -> Result<()> {
+        for column in &self.bucket_by {
+            frame.column_reference(&sql::identifier(column))?;
+        }
+        let orders = Vec::from_iter(self.sort_by.iter().map(|column| sql::identifier(column)));
+        let sorted = if orders.is_empty() { frame.clone() } else { frame.sort_within_partitions(&orders)? };
+        catalog::save_as_table(&sorted, name, &self.destination(None)?)
+    }
+
+    fn destination(mut self, path: Option<String>) -> Result<Destination> {
         warn_of_unused(&self.unused, "DataFrameWriterOptions");
-        let destination = Destination {
+        Ok(Destination {
             format: format_name(self.format),
             path: take_path(&mut self.options, path.is_some())?.or(path),
             mode: self.save_mode.as_ref().map_or_else(|| "overwrite".into(), |mode| mode.to_lowercase()),
             partition_by: self.partition_by,
             options: self.options,
-        };
-        let Some(started) = self.started.filter(|_| streams::is_streaming(frame)) else {
-            return frame.write(&Destination { options: without_query_options(destination.options), ..destination });
-        };
-        let sink = Sink::Write(Destination { mode: output_mode(self.save_mode), ..destination });
-        started.set(Some(streams::start(frame, &sink, self.trigger.unwrap_or(Trigger::Interval(0)))?));
-        Ok(())
+        })
     }
 }
 

@@ -27,6 +27,7 @@
 //! # fn main() {}
 //! ```
 
+pub mod catalog;
 pub mod columns;
 pub mod connectors;
 pub mod context;

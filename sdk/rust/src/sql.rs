@@ -7,6 +7,12 @@ pub fn identifier(name: &str) -> String {
     format!("`{}`", name.replace('`', "``"))
 }
 
+/// A table's name, perhaps after its database's and a dot.
+pub fn table_name(name: &str) -> String {
+    let parts = name.trim().split('.').map(|part| identifier(part.trim_matches('`')));
+    parts.collect::<Vec<_>>().join(".")
+}
+
 /// A string literal.
 pub fn string(text: &str) -> String {
     format!("'{}'", text.replace('\\', r"\\").replace('\'', r"\'"))

@@ -24,6 +24,7 @@ macro_rules! recorded {
 }
 
 recorded! {
+    catalog: "catalog.jsonl",
     flow: "flow.jsonl",
     steps: "steps.jsonl",
     files_text: "files-text.jsonl",

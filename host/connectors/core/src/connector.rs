@@ -23,10 +23,25 @@ pub struct FormatNames {
     pub aliases: &'static [&'static str],
 }
 
+/// Where a connector keeps rows, which decides what the catalog does for a table.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Storage {
+    /// A folder of files, whose columns only the catalog records.
+    Files,
+    /// A folder that records its own columns.
+    FilesWithLog,
+    /// A server, or whatever else the options name.
+    Elsewhere,
+}
+
 /// Reads and writes one kind of system. It checks the caller's grants before it touches anything.
 #[async_trait]
 pub trait Connector: Send + Sync {
     fn formats(&self) -> Vec<FormatNames>;
+
+    fn storage(&self) -> Storage {
+        Storage::Elsewhere
+    }
 
     /// What is certain to fail among the options, for `stepwell validate`. It connects nowhere, and takes an option
     /// that is absent as one that is not known yet.

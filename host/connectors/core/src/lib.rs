@@ -32,7 +32,7 @@ pub mod wire;
 
 pub use access::{Access, Right};
 pub use address::{Address, is_missing, resolve_links};
-pub use connector::{Connector, FormatNames, LineSurvey, PendingWrite, Table};
+pub use connector::{Connector, FormatNames, LineSurvey, PendingWrite, Storage, Table};
 pub use file_metadata::FILE_METADATA_PREFIX;
 pub use options::{Options, Settings};
 pub use registry::Registry;

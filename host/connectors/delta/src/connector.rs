@@ -7,7 +7,8 @@ use async_trait::async_trait;
 use datafusion::physical_plan::ExecutionPlan;
 use stepwell_connector::nodes::{Plan, TransformExec};
 use stepwell_connector::{
-    CallContext, Command, Connector, Destination, FormatNames, Options, PendingWrite, Purpose, ReadRequest, Table,
+    CallContext, Command, Connector, Destination, FormatNames, Options, PendingWrite, Purpose, ReadRequest, Storage,
+    Table,
 };
 use stepwell_error::{Context, Result, bail};
 
@@ -23,6 +24,10 @@ pub struct DeltaConnector {
 impl Connector for DeltaConnector {
     fn formats(&self) -> Vec<FormatNames> {
         vec![FormatNames { name: "delta", aliases: &["org.apache.spark.sql.delta.sources.deltadatasource"] }]
+    }
+
+    fn storage(&self) -> Storage {
+        Storage::FilesWithLog
     }
 
     fn check(&self, _: &str, purpose: Purpose, options: &[(String, String)]) -> Vec<String> {

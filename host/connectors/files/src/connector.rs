@@ -8,7 +8,7 @@ use datafusion::physical_plan::ExecutionPlan;
 use object_store::ObjectStore;
 use stepwell_connector::nodes::Plan;
 use stepwell_connector::{
-    CallContext, Connector, Destination, FormatNames, LineSurvey, PendingWrite, ReadRequest, Table,
+    CallContext, Command, Connector, Destination, FormatNames, LineSurvey, PendingWrite, ReadRequest, Storage, Table,
 };
 use stepwell_connector::{CheckpointStore, Options, Purpose, Settings, StreamSink, StreamSource};
 use url::Url;
@@ -22,6 +22,10 @@ pub struct FileConnector;
 impl Connector for FileConnector {
     fn formats(&self) -> Vec<FormatNames> {
         formats::ALL.iter().map(|format| format.names()).collect()
+    }
+
+    fn storage(&self) -> Storage {
+        Storage::Files
     }
 
     async fn read(&self, request: ReadRequest, context: &CallContext) -> Result<Table> {
@@ -45,6 +49,10 @@ impl Connector for FileConnector {
             Purpose::Write => write::check_options(format, options),
         });
         outcome.err().map(String::from).into_iter().collect()
+    }
+
+    async fn command(&self, command: Command, context: &CallContext) -> Result<serde_json::Value> {
+        files(context).command(&context.access, command).await
     }
 
     fn encode(&self, node: &dyn ExecutionPlan) -> Result<Option<Vec<u8>>> {

@@ -6,7 +6,7 @@
 //! ```
 //!
 //! There are two smaller seams, `format::FileFormat` and `store::Store`. Each module imports only from those after it:
-//! `connector`, `codec`, `read`, `write`, `table_folder`, `manage`, `formats`, `format`, `input`, `store`.
+//! `connector`, `codec`, `commands`, `read`, `write`, `table_folder`, `manage`, `formats`, `format`, `input`, `store`.
 //!
 //! Every path passes the caller's `Access` here, with its links resolved, before anything is read or written.
 //! Plans hold only resolved locations and plain data, so they can be sent to other processes.
@@ -24,6 +24,7 @@
 //! ```
 
 mod codec;
+mod commands;
 mod connector;
 mod format;
 mod formats;

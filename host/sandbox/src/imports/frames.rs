@@ -19,7 +19,10 @@ const MOST_CHECKED_SQL_BYTES: usize = 64 << 10;
 type Handle = Resource<Frame>;
 
 impl State {
-    fn with_session<T>(&mut self, work: impl FnOnce(&Session, &Caller) -> engine::Result<T>) -> Result<T, String> {
+    pub(super) fn with_session<T>(
+        &mut self,
+        work: impl FnOnce(&Session, &Caller) -> engine::Result<T>,
+    ) -> Result<T, String> {
         self.serve(|call| Ok(work(&call.providers.session, &call.grants.caller)?))
     }
 
@@ -28,7 +31,7 @@ impl State {
         self.hold(frame.map(Held::Frame))
     }
 
-    fn with_frame<T>(
+    pub(super) fn with_frame<T>(
         &mut self,
         handle: &Handle,
         work: impl FnOnce(&engine::Frame, &Call) -> engine::Result<T>,

@@ -3,6 +3,7 @@
 //! Each function returns `Result<Result<T, String>>`. The inner error goes to the guest, which may
 //! handle it. The outer one is a trap, for a guest that broke a limit or the contract.
 
+mod catalog;
 mod columns;
 mod connectors;
 mod context;

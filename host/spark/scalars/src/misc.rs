@@ -49,7 +49,7 @@ fn type_of(call: &Call) -> Result<Typed> {
 
 fn current_database(call: &Call) -> Result<Typed> {
     call.spell("current_database()");
-    Ok(Typed::string("default"))
+    Ok(Typed::string(call.settings.option("spark.sql.currentDatabase").unwrap_or("default")))
 }
 
 fn random(call: &Call) -> Result<Typed> {

@@ -54,6 +54,7 @@ mod resolve;
 mod short_circuit;
 mod statement;
 mod syntax;
+mod table_statement;
 
 pub use catalog::{Catalog, ExtraFunction};
 pub use column::Column;
@@ -68,6 +69,7 @@ pub use short_circuit::{only_where, short_circuit};
 pub use statement::{Statement, Syntax, check_syntax, sql};
 pub use stepwell_spark_composites::{has_growing_state, lambda_body, spill_group};
 pub use stepwell_spark_core::Settings;
+pub use table_statement::{IfExists, InsertedColumns, Insertion, TableSource, TableStatement};
 
 /// Runs one level of a recursion, on a new stack if the caller's thread has little left.
 fn with_stack<T>(level: impl FnOnce() -> T) -> T {

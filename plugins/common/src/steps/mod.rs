@@ -1,5 +1,6 @@
 //! The steps. Their doc comments are the step reference.
 
+pub mod catalog;
 pub mod configuration;
 pub mod connectors;
 pub mod csv;

@@ -57,6 +57,12 @@ impl fmt::Display for Error {
 
 impl std::error::Error for Error {}
 
+impl From<String> for Error {
+    fn from(from_host: String) -> Self {
+        stepwell_sdk::Error::from(from_host).into()
+    }
+}
+
 /// The host reports what Spark's analyser would.
 impl From<stepwell_sdk::Error> for Error {
     fn from(error: stepwell_sdk::Error) -> Self {

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use stepwell_sdk::{Destination, session};
+use stepwell_sdk::{Destination, catalog, session, sql};
 
 use crate::arguments::{Arguments, Entries, members};
 use crate::{DataFrame, Error, Object, Result, StructType, Value};
@@ -15,12 +15,14 @@ pub(crate) struct Settings {
     schema: Option<StructType>,
     pub mode: String,
     pub partition_by: Vec<String>,
+    /// Those of `bucketBy` and `sortBy`, which change only how a table's rows are spread over files.
+    bucket_columns: Vec<String>,
 }
 
 impl Default for Settings {
     fn default() -> Self {
         let (format, mode) = ("parquet".into(), "errorifexists".into());
-        Self { format, mode, options: Vec::new(), schema: None, partition_by: Vec::new() }
+        Self { format, mode, options: Vec::new(), schema: None, partition_by: Vec::new(), bucket_columns: Vec::new() }
     }
 }
 
@@ -35,6 +37,10 @@ impl Settings {
         match arguments.member {
             "format" => self.format = arguments.take()?,
             "partitionBy" => self.partition_by = arguments.rest()?,
+            "bucketBy" | "sortBy" => {
+                arguments.optional::<i64>();
+                self.bucket_columns.extend(arguments.rest::<String>()?);
+            }
             "schema" => {
                 let schema = arguments.optional().map(Ok);
                 self.schema = Some(schema.unwrap_or_else(|| StructType::parse(&arguments.take::<String>()?))?);
@@ -63,7 +69,7 @@ impl Settings {
     pub fn for_call(&self, method: &str) -> (Self, Option<String>) {
         let mut settings = self.clone();
         match method {
-            "load" | "save" => {}
+            "load" | "save" | "saveAsTable" => {}
             "textFile" => settings.format = "text".into(),
             format => settings.format = format.into(),
         }
@@ -143,15 +149,40 @@ impl Writer {
         let (Settings { format, options, mode, partition_by, .. }, path) = self.1.borrow().for_call(arguments.member);
         let path = paths_or_option(arguments.optional().into_iter().collect(), path)?.pop();
         arguments.end()?;
+        if !self.1.borrow().bucket_columns.is_empty() {
+            return Err(Error::analysis("bucketBy and sortBy apply only to saveAsTable"));
+        }
         Ok(self.0.frame().write(&Destination { format, path, mode, partition_by, options })?)
+    }
+
+    fn save_as_table(&self, name: &str) -> Result<()> {
+        let (settings, path) = self.1.borrow().for_call("saveAsTable");
+        for column in &settings.bucket_columns {
+            self.0.frame().column_reference(&sql::identifier(column))?;
+        }
+        let Settings { format, options, mode, partition_by, .. } = settings;
+        Ok(catalog::save_as_table(self.0.frame(), name, &Destination { format, path, mode, partition_by, options })?)
+    }
+
+    fn insert_into(&self, name: &str) -> Result<()> {
+        let settings = self.1.borrow();
+        if !settings.partition_by.is_empty() {
+            return Err(Error::analysis("insertInto takes no partitionBy: the table has its own partition columns"));
+        }
+        if let Some((name, _)) = settings.options.first() {
+            return Err(Error::refused(format!("insertInto takes no option such as {name}: the table has its own")));
+        }
+        Ok(catalog::insert_into(self.0.frame(), name, settings.mode == "overwrite")?)
     }
 }
 
 members!(pub WRITER(this: &Writer, arguments) {
-    "format" | "option" | "options" | "mode" | "partitionBy" => {
+    "format" | "option" | "options" | "mode" | "partitionBy" | "bucketBy" | "sortBy" => {
         this.1.borrow_mut().set(arguments).map(|()| Object::Writer(this.clone()))?
     },
     "save" | "csv" | "json" | "orc" | "parquet" | "text" => this.save(arguments)?,
+    "saveAsTable" => this.save_as_table(&arguments.only::<String>()?)?,
+    "insertInto" => this.insert_into(&arguments.only::<String>()?)?,
 });
 
 members!(pub SAVE_MODE_CLASS(_: &(), arguments) {

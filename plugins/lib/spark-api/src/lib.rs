@@ -22,6 +22,7 @@
 
 mod arguments;
 pub mod arrow;
+mod catalog;
 mod class;
 mod column;
 mod context;

@@ -1,4 +1,4 @@
-//! The session, its configuration and its catalog.
+//! The session and its configuration.
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
@@ -7,9 +7,8 @@ use stepwell_sdk::{context, session};
 
 use crate::arguments::{Arguments, members};
 use crate::frame::ranges::{MOST_RANGES, concatenate};
-use crate::frame::same_name;
 use crate::io::Reader;
-use crate::{DataFrame, Error, Object, Result, Row, StructField, StructType, Value, macros};
+use crate::{DataFrame, Error, Object, Result, StructType, Value, macros};
 
 /// The release of Spark whose answers these are.
 const VERSION: &str = "3.5.10";
@@ -162,50 +161,4 @@ members!(pub CONF(_: &(), arguments) {
         let name: String = arguments.only()?;
         SETTINGS.with_borrow_mut(|settings| drop(settings.remove(&name)))
     },
-});
-
-const GLOBAL_DATABASE: &str = "global_temp.";
-
-pub fn global_view(name: &str) -> String {
-    format!("{GLOBAL_DATABASE}{name}")
-}
-
-pub fn has_view(name: &str) -> Result<bool> {
-    Ok(session::view_names()?.iter().any(|view| same_name(view, name)))
-}
-
-fn list_tables() -> Result<DataFrame> {
-    let schema = "name string, catalog string, namespace array<string>, description string, tableType string, \
-                  isTemporary boolean";
-    let mut names = session::view_names()?;
-    names.retain(|name| !name.starts_with(GLOBAL_DATABASE));
-    names.sort();
-    let row = |name: String| {
-        Row::new(None, [name.into(), Value::Null, Value::seq([""; 0]), Value::Null, "TEMPORARY".into(), true.into()])
-    };
-    DataFrame::from_rows(&StructType::parse(schema)?, &names.into_iter().map(row).collect::<Vec<_>>())
-}
-
-fn list_columns(view: &str) -> Result<DataFrame> {
-    let schema = "name string, description string, dataType string, nullable boolean, isPartition boolean, \
-                  isBucket boolean";
-    let row = |StructField { name, data_type, nullable }: &StructField| {
-        let (name, data_type) = (name.clone().into(), data_type.simple_string().into());
-        Row::new(None, [name, Value::Null, data_type, (*nullable).into(), false.into(), false.into()])
-    };
-    let rows: Vec<_> = DataFrame::new(session::view(view)?).schema()?.fields().iter().map(row).collect();
-    DataFrame::from_rows(&StructType::parse(schema)?, &rows)
-}
-
-members!(pub CATALOG(_: &(), arguments) {
-    "tableExists" => has_view(&arguments.take::<String>()?)?,
-    "dropTempView" => session::drop_view(&arguments.only::<String>()?)?,
-    "dropGlobalTempView" => session::drop_view(&global_view(&arguments.only::<String>()?))?,
-    "clearCache" => (),
-    "listTables" => list_tables()?,
-    "listColumns" => list_columns(&arguments.take::<String>()?)?,
-    "cacheTable" | "uncacheTable" => {
-        session::view(&arguments.only::<String>()?)?.set_cached(arguments.member == "cacheTable")?
-    },
-    "currentDatabase" => "default",
 });

@@ -37,6 +37,10 @@ pub(crate) struct Listing {
     before: i64,
 }
 
+pub(crate) fn has_wildcards(path: &str) -> bool {
+    path.contains(WILDCARDS)
+}
+
 /// A file below a listed folder, and its path from there.
 type Found = (String, Location, Meta);
 

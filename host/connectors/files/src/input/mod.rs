@@ -14,7 +14,7 @@ mod window;
 
 pub(crate) use self::columns::{check_distinct, given_fields, same_name};
 pub(crate) use self::decode::{Charset, Encoding};
-pub(crate) use self::listing::{InputFile, Listing, literal_part};
+pub(crate) use self::listing::{InputFile, Listing, has_wildcards, literal_part};
 pub(crate) use self::partitions::{Columns, NULL_PARTITION};
 pub(crate) use self::problems::{Fault, Problem, ProblemCounts, Report, Warned, excerpt};
 pub(crate) use self::repair::repair;

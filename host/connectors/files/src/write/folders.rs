@@ -31,15 +31,26 @@ pub(super) struct SortedRows {
     bytes: usize,
 }
 
+/// `name=`, as it starts a folder's name.
+fn prefix(name: &str) -> String {
+    // A folder that starts with a dot is hidden from readers.
+    let (mut prefix, rest) = name.strip_prefix('.').map_or((String::new(), name), |rest| ("%2E".to_owned(), rest));
+    escape(rest, &mut prefix);
+    prefix + "="
+}
+
+/// The relative path of the folder that has these names and values.
+pub(crate) fn partition_folder(partition: &[(String, Option<String>)]) -> String {
+    let folders = partition.iter().map(|(name, value)| {
+        let mut folder = prefix(name);
+        escape(value.as_deref().filter(|value| !value.is_empty()).unwrap_or(NULL_PARTITION), &mut folder);
+        folder
+    });
+    Vec::from_iter(folders).join("/")
+}
+
 impl Backlog {
     pub fn new(keys: &Fields, zone: Zone) -> Self {
-        let prefix = |name: &str| {
-            // A folder that starts with a dot is hidden from readers.
-            let (mut prefix, rest) =
-                name.strip_prefix('.').map_or((String::new(), name), |rest| ("%2E".to_owned(), rest));
-            escape(rest, &mut prefix);
-            prefix + "="
-        };
         Self { prefixes: keys.iter().map(|field| prefix(field.name())).collect(), zone, rows: SortedRows::default() }
     }
 

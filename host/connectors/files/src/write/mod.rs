@@ -16,6 +16,7 @@ use serde::{Deserialize, Serialize};
 use stepwell_spark_core::types;
 
 use self::encoder::NamedEncoder;
+pub(crate) use self::folders::partition_folder;
 pub use self::in_place::{ParquetWriter, WrittenFile};
 pub(crate) use self::node::WriteFilesExec;
 pub(crate) use self::task::WriteTask;

@@ -5,6 +5,7 @@ use arrow::datatypes::DataType;
 use stepwell_spark_core::Typed;
 
 use crate::error::Place;
+use crate::{TableSource, TableStatement};
 
 #[derive(Clone, Debug)]
 pub struct Expr {
@@ -314,7 +315,8 @@ pub struct Unpivot {
 pub enum Statement {
     Query(Query),
     CreateView { view: Alias, rows: ViewRows, replace: bool, if_not_exists: bool },
-    DropView { name: String, if_exists: bool },
+    Drop { name: String, if_exists: bool, only_view: bool },
+    Table(Box<TableStatement<Query>>),
     Cache { name: String, query: Option<Query> },
     Uncache { name: String, if_exists: bool },
 }
@@ -322,7 +324,7 @@ pub enum Statement {
 #[derive(Clone, Debug)]
 pub enum ViewRows {
     Query(Box<Query>),
-    Source { format: String, schema: Option<String>, options: Vec<(String, String)> },
+    Source(TableSource),
 }
 
 impl ExprKind {

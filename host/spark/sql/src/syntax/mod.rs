@@ -11,6 +11,7 @@ mod parser;
 mod query;
 mod statement;
 mod table;
+mod table_statement;
 
 use crate::error::{Error, Result};
 use parser::Parser;

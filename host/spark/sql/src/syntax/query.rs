@@ -66,7 +66,7 @@ impl Parser {
         })
     }
 
-    fn cte(&mut self) -> Result<(Alias, Query)> {
+    pub(super) fn cte(&mut self) -> Result<(Alias, Query)> {
         let name = self.placed_name()?;
         let has_columns = self.is("(") && !self.is_bracketed_query(0);
         let columns = if has_columns { self.bracketed_list(Self::name)? } else { Vec::new() };

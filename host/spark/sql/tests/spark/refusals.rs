@@ -71,10 +71,7 @@ fn errors_name_their_cause() {
         ("SELECT DATE '2024-02-30'", "'2024-02-30' is not a date (line 1, column 8)"),
         ("SELECT units::int FROM orders", "Spark 3.5 has no `::`; write CAST(value AS type) (line 1, column 13)"),
         ("SELECT 1; SELECT 2", "only one statement can be run at a time (line 1, column 11)"),
-        (
-            "INSERT INTO orders VALUES (1)",
-            "the statement INSERT is not supported: only queries, CREATE TEMP VIEW, DROP VIEW and CACHE TABLE are (line 1, column 1)",
-        ),
+        ("UPDATE orders SET units = 1", "the statement UPDATE is not supported (line 1, column 1)"),
     ];
     let first_lines = cases.map(|(text, _)| query(text).map(drop).unwrap_err().lines().next().unwrap().to_owned());
     let mismatches: Vec<_> = first_lines.iter().zip(cases).filter(|(found, (_, wanted))| found != wanted).collect();
@@ -114,7 +111,7 @@ fn statements_are_handed_to_the_caller() {
         panic!("not a view");
     };
     assert_eq!((name.as_str(), relation.columns()[0].name.as_str()), ("global_temp.v", "n"));
-    assert!(matches!(statement("drop view if exists V"), Statement::DropView { name, if_exists: true } if name == "V"));
+    assert!(matches!(statement("drop view if exists V"), Statement::Drop { name, if_exists: true, .. } if name == "V"));
     assert!(matches!(
         statement("CACHE LAZY TABLE t OPTIONS ('a' 'b') SELECT 1"),
         Statement::Cache { relation: Some(_), .. }

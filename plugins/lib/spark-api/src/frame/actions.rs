@@ -3,9 +3,9 @@
 use super::DataFrame;
 use super::transformations::count;
 use crate::arguments::{Arguments, members};
+use crate::catalog::{global_view, has_view};
 use crate::context::print;
 use crate::io::Writer;
-use crate::session::{global_view, has_view};
 use crate::value::text::joined;
 use crate::{Error, Object, Result, Row, Value};
 
