@@ -1,4 +1,4 @@
-//! Puts operators that keep to the memory limit in place of those of DataFusion that do not.
+//! Puts operators of our own in place of those of DataFusion that are slow or do not keep to the memory limit.
 
 use std::sync::Arc;
 
@@ -9,7 +9,7 @@ use datafusion::logical_expr::GroupsAccumulator;
 use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
 use datafusion::physical_expr::{GroupsAccumulatorAdapter, PhysicalExprRef};
 
-use super::{Plan, distinct, generate, grouping, window};
+use super::{Plan, distinct, first_rows, generate, grouping, sort, window};
 
 /// Where rows are large, a batch of about this size is enough.
 pub(super) const BATCH_BYTES: usize = 4 << 20;
@@ -17,8 +17,20 @@ pub(super) const BATCH_BYTES: usize = 4 << 20;
 /// For a finished plan, in the process that runs it. Each new operator takes and gives the same rows as the old one,
 /// so a cluster plans and ships DataFusion's.
 pub fn bound_memory(plan: Plan) -> Result<Plan> {
+    // This looks for DataFusion's windows and sorts, so it goes first.
+    let plan = replace_all(plan, &[first_rows::replacement])?;
+    replace_all(
+        plan,
+        &[distinct::replacement, grouping::replacement, window::replacement, generate::replacement, sort::replacement],
+    )
+}
+
+/// Gives the node to put in place of one, if it has any.
+type Replacement = fn(&Plan) -> Result<Option<Plan>>;
+
+fn replace_all(plan: Plan, replacements: &[Replacement]) -> Result<Plan> {
     let replace = |node: Plan| {
-        for replacement in [distinct::replacement, grouping::replacement, window::replacement, generate::replacement] {
+        for replacement in replacements {
             if let Some(replaced) = replacement(&node)? {
                 return Ok(Transformed::yes(replaced));
             }

@@ -7,11 +7,15 @@ mod arrange;
 mod batch_file;
 mod bounded;
 mod distinct;
+mod first_rows;
 mod generate;
 mod grouping;
+mod keyed_rows;
 mod order;
+mod replay;
 mod seal;
 mod shared;
+mod sort;
 mod window;
 
 pub(crate) use arrange::{Arranged, Arrangement, Finish, shuffle};

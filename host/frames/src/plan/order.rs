@@ -15,7 +15,8 @@ use datafusion::physical_plan::union::UnionExec;
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties, replace_children_if_necessary};
 use futures::{StreamExt, stream};
 
-use super::{Batches, Plan, Source, SourceExec};
+use super::sort::Sort;
+use super::{Batches, Plan, Source, SourceExec, TransformExec};
 
 /// One partition after another.
 pub(crate) fn concatenate(plan: &Plan, context: &Arc<TaskContext>) -> Batches {
@@ -69,7 +70,8 @@ impl Source for Concatenation {
 /// rows and `coalesce(1)` keeps a file's order.
 pub fn keep_row_order(plan: Plan) -> Result<Plan> {
     fn visit(plan: Plan, order_shows: bool) -> Result<Plan> {
-        let below = !plan.is::<SortExec>() && !is_join(&plan);
+        let is_sort = plan.is::<SortExec>() || TransformExec::find::<Sort>(plan.as_ref()).is_some();
+        let below = !is_sort && !is_join(&plan);
         let children = plan.children().into_iter().map(|child| visit(child.clone(), below)).collect::<Result<_>>()?;
         let plan = replace_children_if_necessary(plan, children)?;
         let Some(merge) = plan.downcast_ref::<CoalescePartitionsExec>() else { return Ok(plan) };

@@ -6,6 +6,7 @@ mod convert;
 mod kernels;
 mod losses;
 mod memory;
+mod operators;
 mod order;
 mod random;
 mod views;

@@ -23,7 +23,9 @@ mod windows;
 
 use stepwell_spark_core::Function;
 
-pub use aggregates::{decode_aggregate, encode_aggregate, has_growing_state, is_order_sensitive, spill_group};
+pub use aggregates::{
+    decode_aggregate, encode_aggregate, has_growing_state, is_order_sensitive, is_ordered_sum, spill_group,
+};
 pub use extract::{extract_value, field_at};
 pub use lambdas::{decode_function, encode_function, lambda_body};
 pub use program::{Assignment, OUTPUTS_A_GROUP, decode_program, encode_program, program};

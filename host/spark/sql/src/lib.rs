@@ -67,7 +67,7 @@ pub use relation::Relation;
 pub use resolve::running_clock;
 pub use short_circuit::{only_where, short_circuit};
 pub use statement::{Statement, Syntax, check_syntax, sql};
-pub use stepwell_spark_composites::{has_growing_state, lambda_body, spill_group};
+pub use stepwell_spark_composites::{has_growing_state, is_ordered_sum, lambda_body, spill_group};
 pub use stepwell_spark_core::Settings;
 pub use table_statement::{IfExists, InsertedColumns, Insertion, TableSource, TableStatement};
 

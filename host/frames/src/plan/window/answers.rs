@@ -5,7 +5,7 @@ use std::sync::Arc;
 use arrow::array::{Array, ArrayRef, AsArray, NullArray, RecordBatch, UInt32Array, UInt64Array};
 use arrow::compute::{concat, concat_batches, take};
 use arrow::datatypes::{Field, Schema};
-use datafusion::common::{Result, resources_datafusion_err};
+use datafusion::common::{DataFusionError, Result, resources_datafusion_err};
 use datafusion::execution::TaskContext;
 use datafusion::execution::memory_pool::{MemoryConsumer, MemoryReservation};
 use datafusion::logical_expr::EmitTo;
@@ -17,13 +17,15 @@ use datafusion::physical_plan::spill::get_record_batch_memory_size;
 use futures::{StreamExt, TryStreamExt, stream};
 use stepwell_spark::spill_group;
 
+use super::frames::Partitions;
 use super::held::LongRun;
 use super::running::RunningTotals;
-use super::runs::run_ends;
-use super::{Reach, Windows, aggregate_of};
+use super::runs::{ranges, run_ends};
+use super::{Reach, Windows, aggregate_of, moving, ranks, streaming};
 use crate::convert::{batch_of, compact};
 use crate::plan::Batches;
 use crate::plan::bounded::{BATCH_BYTES, evaluate, groups_accumulator};
+use crate::plan::replay::replay;
 
 enum Answer {
     ForEachRun(ArrayRef),
@@ -66,10 +68,19 @@ fn answer_partitions(
         accumulator.update_batch(&function.evaluate_args(batch)?, row_partitions, None, ends.len())?;
         return Ok(Answer::ForEachRun(accumulator.evaluate(EmitTo::All)?));
     }
-    let ranges = std::iter::once(&0).chain(ends).zip(ends);
-    let parts = ranges.map(|(&start, &end)| function.evaluate(&batch.slice(start, end - start)));
+    answer_each_row(&Partitions { function, batch, ends }).map(Answer::ForEachRow)
+}
+
+fn answer_each_row(partitions: &Partitions<'_>) -> Result<ArrayRef> {
+    for together in [ranks::evaluate, moving::evaluate] {
+        if let Some(answers) = together(partitions)? {
+            return Ok(answers);
+        }
+    }
+    let Partitions { function, batch, ends } = partitions;
+    let parts = ranges(ends).map(|rows| function.evaluate(&batch.slice(rows.start, rows.len())));
     let parts = parts.collect::<Result<Vec<_>>>()?;
-    Ok(Answer::ForEachRow(concat(&parts.iter().map(AsRef::as_ref).collect::<Vec<&dyn Array>>())?))
+    Ok(concat(&parts.iter().map(AsRef::as_ref).collect::<Vec<&dyn Array>>())?)
 }
 
 /// The output for one long run.
@@ -80,31 +91,54 @@ pub(super) async fn answer_held(
     context: Arc<TaskContext>,
 ) -> Result<Batches> {
     let kept = MemoryConsumer::new("a window's answers").register(context.memory_pool());
-    let mut answers: Vec<Answer> = Vec::new();
-    if windows.reach == Reach::Tie {
-        let mut batches = rows.read()?;
-        while let Some(batch) = batches.try_next().await? {
-            let so_far = totals.advance(&windows, &batch, &[batch.num_rows()])?;
-            answers = so_far.into_iter().map(Answer::ForEachRun).collect();
+    let answers = match windows.reach {
+        Reach::Tie => answer_tie(&windows, &rows, totals).await,
+        _ => answer_long_partition(&windows, &rows, &kept, &context).await,
+    };
+    let output = match (answers, &windows.replaced) {
+        (Err(DataFusionError::ResourcesExhausted(_)), Some(node)) => {
+            kept.free();
+            let input = replay(node.children()[0], rows.read()?);
+            streaming(node, &windows.functions, &input)?.execute(0, context)?.boxed()
         }
-    } else {
-        for function in &windows.functions {
-            let answer = match whole_aggregate(function.as_ref()) {
-                Some(aggregate) => Answer::ForEachRun(aggregate_all(function, &aggregate, &rows, &context).await?),
-                None => Answer::ForEachRow(evaluate_in_memory(function, &rows, kept.new_empty()).await?),
-            };
-            let (Answer::ForEachRun(values) | Answer::ForEachRow(values)) = &answer;
-            kept.grow(values.get_array_memory_size());
-            answers.push(answer);
-        }
-    }
-    let output = beside_rows(windows, rows.read()?, answers, None);
+        (answers, _) => beside_rows(windows.clone(), rows.read()?, answers?, None),
+    };
     // The memory stays reserved until the output is dropped.
     let reserved = (rows, kept);
     let keeping_memory = output.inspect(move |_| {
         let _reserved = &reserved;
     });
     Ok(keeping_memory.boxed())
+}
+
+async fn answer_tie(windows: &Windows, rows: &LongRun, totals: &mut RunningTotals) -> Result<Vec<Answer>> {
+    let (mut batches, mut so_far) = (rows.read()?, Vec::new());
+    while let Some(batch) = batches.try_next().await? {
+        so_far = totals.advance(windows, &batch, &[batch.num_rows()])?;
+    }
+    Ok(so_far.into_iter().map(Answer::ForEachRun).collect())
+}
+
+async fn answer_long_partition(
+    windows: &Windows,
+    rows: &LongRun,
+    kept: &MemoryReservation,
+    context: &TaskContext,
+) -> Result<Vec<Answer>> {
+    let mut answers = Vec::new();
+    for function in &windows.functions {
+        let answer = match whole_aggregate(function.as_ref()) {
+            Some(aggregate) => Answer::ForEachRun(aggregate_all(function, &aggregate, rows, context).await?),
+            None if windows.replaced.is_some() && function.field()?.data_type().is_nested() => {
+                return Err(resources_datafusion_err!("the arrays of a whole partition may take any memory"));
+            }
+            None => Answer::ForEachRow(evaluate_in_memory(function, rows, kept.new_empty()).await?),
+        };
+        let (Answer::ForEachRun(values) | Answer::ForEachRow(values)) = &answer;
+        kept.grow(values.get_array_memory_size());
+        answers.push(answer);
+    }
+    Ok(answers)
 }
 
 async fn aggregate_all(
@@ -147,7 +181,7 @@ async fn evaluate_in_memory(
     }
     let whole = concat_batches(narrowed[0].schema_ref(), &narrowed)?;
     drop(narrowed);
-    function.evaluate(&whole)
+    answer_each_row(&Partitions { function: function.as_ref(), batch: &whole, ends: &[whole.num_rows()] })
 }
 
 /// What DataFusion takes to compute `function`. Over a frame, it makes a scalar of each row's answer first.

@@ -1,11 +1,18 @@
-//! Window functions that cannot answer for a row until they have seen a whole run of rows.
+//! Window functions, a batch of whole runs of rows at a time.
+//!
+//! DataFusion keeps a state for each partition and makes a scalar of each answer, which is slow. Here all the
+//! partitions of a batch are answered together. One that is too long for memory is streamed instead, through a stack
+//! of operators that each hold as little as their functions allow.
 //!
 //! For `sum(x) OVER (PARTITION BY k)` or `ntile` the run is a partition, and DataFusion holds its entire input. For
 //! `sum(x) OVER (ORDER BY day)` it is the rows that tie, and DataFusion holds those. The pool knows of neither. The
 //! rows come sorted, so here only the run that is still open is held, and it spills.
 
 mod answers;
+mod frames;
 mod held;
+mod moving;
+mod ranks;
 mod running;
 mod runs;
 
@@ -22,12 +29,13 @@ use datafusion::physical_expr::PhysicalExprRef;
 use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
 use datafusion::physical_expr::window::PlainAggregateWindowExpr;
 use datafusion::physical_plan::windows::{BoundedWindowAggExec, WindowAggExec};
-use datafusion::physical_plan::{InputOrderMode, WindowExpr};
+use datafusion::physical_plan::{InputOrderMode, WindowExpr, replace_children_if_necessary};
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt, stream};
 
 use self::answers::{answer_batch, answer_held};
 use self::held::HeldRows;
+pub(super) use self::ranks::ranking_name;
 use self::running::RunningTotals;
 use self::runs::{LastKeys, run_ends};
 use super::bounded::evaluate;
@@ -61,7 +69,6 @@ fn aggregate_of(function: &dyn WindowExpr) -> Option<&AggregateFunctionExpr> {
     function.as_any().downcast_ref::<PlainAggregateWindowExpr>().map(PlainAggregateWindowExpr::get_aggregate_expr)
 }
 
-/// Stacks an operator for each reach. The top one puts the columns back in their order.
 pub(super) fn replacement(node: &Plan) -> Result<Option<Plan>> {
     let whole = node.downcast_ref::<WindowAggExec>().map(|window| (window.window_expr(), window.input()));
     let bounded = node.downcast_ref::<BoundedWindowAggExec>();
@@ -69,8 +76,23 @@ pub(super) fn replacement(node: &Plan) -> Result<Option<Plan>> {
     let Some((all, input)) = whole.or(sorted.map(|window| (window.window_expr(), window.input()))) else {
         return Ok(None);
     };
+    let Some(first) = all.first() else { return Ok(None) };
+    // Numbering all rows, as `monotonically_increasing_id` does, is quick enough and should not wait for the last.
+    let only_numbers_all = first.partition_by().is_empty() && all.iter().all(|it| ranking_name(it.as_ref()).is_some());
+    if only_numbers_all || all.iter().all(|function| Reach::of(function.as_ref()) == Reach::Partition) {
+        return streaming(node, all, input).map(Some);
+    }
+    let windows = Windows::new(Reach::Partition, all.to_vec(), input.schema())?;
+    let windows = Windows { schema: node.schema(), replaced: Some(node.clone()), ..windows };
+    Ok(Some(TransformExec::in_place_of(node, Arc::new(windows), input.clone())))
+}
+
+/// Stacks an operator for each reach, in place of `node`. The top one puts the columns back in their order.
+fn streaming(node: &Plan, all: &[Arc<dyn WindowExpr>], input: &Plan) -> Result<Plan> {
     let reaches: Vec<Reach> = all.iter().map(|function| Reach::of(function.as_ref())).collect();
-    let Some(top) = reaches.iter().copied().max().filter(|&top| top != Reach::NearbyRows) else { return Ok(None) };
+    let Some(top) = reaches.iter().copied().max().filter(|&top| top != Reach::NearbyRows) else {
+        return replace_children_if_necessary(node.clone(), vec![input.clone()]);
+    };
 
     let width = input.schema().fields().len();
     let mut layout: Vec<usize> = (0..width + all.len()).collect();
@@ -95,7 +117,7 @@ pub(super) fn replacement(node: &Plan) -> Result<Option<Plan>> {
             TransformExec::plan(Arc::new(windows), plan)
         };
     }
-    Ok(Some(plan))
+    Ok(plan)
 }
 
 struct Windows {
@@ -108,6 +130,8 @@ struct Windows {
     layout: Vec<usize>,
     input_schema: SchemaRef,
     schema: SchemaRef,
+    /// DataFusion's node, if some of the functions could do with less than a whole partition.
+    replaced: Option<Plan>,
 }
 
 impl Windows {
@@ -121,7 +145,7 @@ impl Windows {
             fields.push(function.field()?);
         }
         let layout = (0..fields.len()).collect();
-        Ok(Self { reach, functions, keys, layout, input_schema, schema: Arc::new(Schema::new(fields)) })
+        Ok(Self { reach, functions, keys, layout, input_schema, schema: Arc::new(Schema::new(fields)), replaced: None })
     }
 }
 

@@ -1,5 +1,7 @@
 //! Finds the runs of equal keys in sorted batches.
 
+use std::ops::Range;
+
 use arrow::array::{Array, ArrayRef};
 use arrow::compute::{concat, partition};
 use datafusion::common::Result;
@@ -7,6 +9,11 @@ use datafusion::common::Result;
 /// The row after each run.
 pub(super) fn run_ends(keys: &[ArrayRef], rows: usize) -> Result<Vec<usize>> {
     Ok(if keys.is_empty() { vec![rows] } else { partition(keys)?.ranges().iter().map(|range| range.end).collect() })
+}
+
+/// The rows of each run.
+pub(super) fn ranges(ends: &[usize]) -> impl Iterator<Item = Range<usize>> {
+    std::iter::once(&0).chain(ends).zip(ends).map(|(&start, &end)| start..end)
 }
 
 /// The keys of the last row so far.

@@ -33,7 +33,7 @@ use stepwell_spark_core::{Call, Function, Modifiers, Result, Typed};
 
 pub use collected::spill_group;
 use spec::Spec;
-pub use spec::{decode_aggregate, encode_aggregate, has_growing_state, is_order_sensitive};
+pub use spec::{decode_aggregate, encode_aggregate, has_growing_state, is_order_sensitive, is_ordered_sum};
 
 pub const TABLES: &[&[Function]] = &[choices::FUNCTIONS, hll::FUNCTIONS, statistics::FUNCTIONS, totals::FUNCTIONS];
 

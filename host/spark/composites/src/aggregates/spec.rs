@@ -211,6 +211,11 @@ pub fn is_order_sensitive(function: &AggregateUDF) -> bool {
     matches!(spec_of(function), Some(Spec::CollectList | Spec::Choose(Choice::First { .. } | Choice::Last { .. })))
 }
 
+/// Whether it adds up its values one by one, as a sum of doubles must.
+pub fn is_ordered_sum(function: &AggregateUDF) -> bool {
+    matches!(spec_of(function), Some(Spec::Running(Operator::Sum)))
+}
+
 /// Whether the state of a group can grow with its rows.
 pub fn has_growing_state(function: &AggregateUDF, distinct: bool) -> bool {
     spec_of(function).is_some_and(|spec| match spec {
