@@ -55,6 +55,15 @@ def extract_spark(source: str, out: str) -> None:
         rows.select(*columns).distinct().write.parquet(f"{out}/{name}")
 
 
+def etl_duckdb(query: str, out: str, *files: str) -> None:
+    import duckdb
+
+    os.makedirs(out)
+    for file in files:
+        duckdb.execute(f"CREATE VIEW {os.path.splitext(os.path.basename(file))[0]} AS FROM '{file}'")
+    duckdb.execute(f"COPY ({query}) TO ? (FORMAT parquet)", [f"{out}/0.parquet"])
+
+
 def answer_queries(queries: str, answer: Any) -> None:
     with open(queries) as file:
         json.dump([answer(query) for query in json.load(file)], sys.stdout, default=str)

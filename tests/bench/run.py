@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 from databases import database
+from etl import etl, etl_small_memory
 from guests import chain, kernel, rows, words
 from harness import Bench
 from memory import aggregates, operators
@@ -24,6 +25,9 @@ BENCHMARKS = {
 BENCHMARKS["database"] = database
 BENCHMARKS["streams"] = streams
 BENCHMARKS |= {function.__name__: function for function in (python_plugin, js_plugin)}
+
+
+BENCHMARKS |= {"etl": etl, "etl_small_memory": etl_small_memory}
 
 
 def main(target: str, *names: str) -> None:
