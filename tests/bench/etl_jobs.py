@@ -110,8 +110,8 @@ JOBS = [
     Job(
         "percentiles",
         ["events.parquet"],
-        "SELECT product_id, median(score) AS median, percentile(score, 0.95) AS high FROM events GROUP BY product_id",
-        "SELECT product_id, median(score) AS median, quantile_cont(score, 0.95) AS high FROM events GROUP BY product_id",
+        "SELECT product_id, median(score) AS half, percentile(score, 0.95) AS high FROM events GROUP BY product_id",
+        "SELECT product_id, median(score) AS half, quantile_cont(score, 0.95) AS high FROM events GROUP BY product_id",
     ),
     Job(
         "latest row for each key",

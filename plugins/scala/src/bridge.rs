@@ -1,9 +1,12 @@
 //! Between the interpreter's values and errors and those of the Spark API.
 
+use std::borrow::Cow;
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use stepwell_scala_lang::{Moment, Outcome, SeqKind, Signal, Table, TableKind, Temporal, Value, Vm, Wrapper};
+use stepwell_scala_lang::{
+    Moment, Outcome, SeqKind, Signal, Table, TableKind, Temporal, Value, Vm, Wrapper, without_halves,
+};
 use stepwell_sdk::RecordBatch;
 use stepwell_spark_api::{self as api, StructType, arrow};
 
@@ -113,7 +116,10 @@ pub fn to_api(vm: &mut Vm, value: &Value) -> Outcome<api::Value> {
         Value::Long(value) => api::Value::Long(*value),
         Value::Float(value) => api::Value::Float(*value),
         Value::Double(value) => api::Value::Double(*value),
-        Value::Str(text) => api::Value::Str(text.clone()),
+        Value::Str(text) => match without_halves(text) {
+            Cow::Borrowed(_) => api::Value::Str(text.clone()),
+            Cow::Owned(changed) => changed.into(),
+        },
         Value::Decimal(number) | Value::JavaDecimal(number) => api::Value::Decimal(number.clone()),
         Value::BigInt(number) => api::Value::Decimal(Rc::new((**number).clone().into())),
         Value::None => api::Value::Option(None),
@@ -156,7 +162,9 @@ pub fn to_api(vm: &mut Vm, value: &Value) -> Outcome<api::Value> {
             Some((Temporal::LocalDate | Temporal::SqlDate, moment)) => api::Value::Date(moment.days()),
             Some((Temporal::Instant | Temporal::Timestamp, moment)) => api::Value::Timestamp(moment.micros()),
             Some((Temporal::LocalDateTime, moment)) => api::Value::LocalTimestamp(moment.micros()),
-            _ if matches!(value, Value::Char(_) | Value::StringBuilder(_) | Value::Term(_)) => vm.show(value)?.into(),
+            _ if matches!(value, Value::Char(_) | Value::StringBuilder(_) | Value::Term(_)) => {
+                without_halves(&vm.show(value)?).as_ref().into()
+            }
             _ => {
                 return Err(Signal::refuse(format!(
                     "a {} cannot leave the script: use data, a case class or a DataFrame",

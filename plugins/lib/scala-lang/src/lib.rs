@@ -62,6 +62,7 @@ pub use library::java;
 pub use library::ordering::sort_key;
 pub use library::time::{Moment, Temporal};
 pub use program::Program;
+pub use runtime::halves::without_halves;
 pub use runtime::{
     Class, Closure, Items, Iter, Object, Outcome, RECURSION_LIMIT, Range, Seq, SeqKind, Signal, Table, TableKind, Term,
     Value, Vm, Wrapper,

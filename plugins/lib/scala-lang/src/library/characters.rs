@@ -1,6 +1,6 @@
 //! `Char` and `java.lang.Character`.
 
-use super::strings::character;
+use crate::runtime::halves::character;
 use crate::{Call, Outcome, Signal, Value};
 
 /// The character's other case, where that is one character.

@@ -30,6 +30,7 @@ pub(super) fn bytes_of(values: &[Value]) -> Outcome<Vec<u8>> {
 
 /// `String.getBytes`.
 pub fn encode(text: &str, charset: Option<&Value>) -> Outcome {
+    let text = crate::without_halves(text);
     Ok(match ceiling(charset)? {
         Some(ceiling) => byte_array(text.chars().map(|c| if c <= ceiling { c as u8 } else { b'?' })),
         None => byte_array(text.bytes()),

@@ -69,7 +69,7 @@ pub fn sort_key(key: &Value, out: &mut Vec<u8>) -> Outcome<()> {
             out.extend([sign].into_iter().chain(magnitude.map(|byte| if sign == 0 { !byte } else { byte })));
         }
         Value::Str(text) => {
-            for unit in text.encode_utf16() {
+            for unit in crate::runtime::halves::units(text) {
                 if unit < 0xfe { out.push(unit as u8 + 1) } else { out.extend([0xff, (unit >> 8) as u8, unit as u8]) }
             }
             out.push(0);

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use indexmap::{IndexMap, IndexSet};
 
 use super::functions::derived;
-use super::{strings, traversal};
+use super::traversal;
 use crate::runtime::{OrElse, throw};
 use crate::{Call, Items, Iter, Outcome, SeqKind, Signal, Table, TableKind, Value, Vm};
 
@@ -29,7 +29,8 @@ pub(super) fn rebuild(source: &Value, items: impl Into<Items>) -> Outcome {
     let is_pair = |item: &Value| item.as_pair().is_ok();
     Ok(match source {
         Value::Str(_) if items.iter().all(|item| matches!(item, Value::Char(_))) => {
-            strings::from_units(items.iter().filter_map(|item| item.int().ok()).map(|unit| unit as u16)).into()
+            crate::runtime::halves::from_units(items.iter().filter_map(|item| item.int().ok()).map(|unit| unit as u16))
+                .into()
         }
         Value::Table(table) if table.is_set || items.iter().all(is_pair) => {
             let kind = match table.kind {

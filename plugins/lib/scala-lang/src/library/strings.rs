@@ -7,21 +7,13 @@ use std::rc::Rc;
 use stepwell_java::format::Arg;
 
 use super::{characters, encodings, java_error, numbers, regex, sequences};
+use crate::runtime::halves::{character, from_units, units};
 use crate::runtime::{OrElse, throw};
 use crate::types::Numeric;
 use crate::{Call, Iter, Outcome, SeqKind, Signal, Value, Vm};
 
-/// Half a surrogate pair has no UTF-8, and becomes what the JVM would write for it.
-pub(crate) fn character(unit: u16) -> char {
-    char::from_u32(unit.into()).unwrap_or('?')
-}
-
-pub(super) fn from_units(units: impl IntoIterator<Item = u16>) -> String {
-    char::decode_utf16(units).map(|decoded| decoded.unwrap_or('?')).collect()
-}
-
 pub(super) fn length(text: &str) -> usize {
-    if text.is_ascii() { text.len() } else { text.encode_utf16().count() }
+    if text.is_ascii() { text.len() } else { units(text).count() }
 }
 
 /// The units from `start` to `end`, both clamped.
@@ -30,7 +22,7 @@ pub(super) fn slice(text: &str, start: usize, end: usize) -> Cow<'_, str> {
         let end = end.min(text.len());
         return text[start.min(end)..end].into();
     }
-    from_units(text.encode_utf16().take(end).skip(start)).into()
+    from_units(units(text).take(end).skip(start)).into()
 }
 
 pub(super) fn capitalize(text: &str) -> String {
@@ -65,7 +57,7 @@ fn substring(text: &str, start: i32, end: Option<i32>) -> Outcome {
 pub(super) fn char_at(text: &str, index: i32) -> Outcome {
     let unit = usize::try_from(index).ok().and_then(|index| match text.as_bytes().get(..=index) {
         Some(prefix) if prefix.is_ascii() => Some(prefix[index].into()),
-        _ => text.encode_utf16().nth(index),
+        _ => units(text).nth(index),
     });
     unit.map(Value::Char)
         .ok_or_else(|| Signal::throw("StringIndexOutOfBoundsException", format!("String index out of range: {index}")))
@@ -78,7 +70,7 @@ fn index_of(text: &str, needle: &str, from: usize) -> Value {
 
 /// `compareTo`: the difference of the first units that differ, or else of the lengths.
 pub(super) fn difference(a: &str, b: &str) -> i32 {
-    let differing = a.encode_utf16().zip(b.encode_utf16()).find(|(a, b)| a != b);
+    let differing = units(a).zip(units(b)).find(|(a, b)| a != b);
     differing.map_or_else(|| length(a) as i32 - length(b) as i32, |(a, b)| i32::from(a) - i32::from(b))
 }
 
@@ -208,7 +200,7 @@ fn scala_call(vm: &mut Vm, text: &str, call: Call<'_>) -> Outcome {
         ("formatLocal", [_, values @ ..]) => format(vm, text, values)?,
         ("r", names) => regex::create(vm, "Regex", text, names)?,
         ("lines" | "linesIterator", []) => Value::Iterator(Iter::over(strings(text.lines()).into())),
-        ("toCharArray", []) => SeqKind::Array.of(text.encode_utf16().map(Value::Char).collect::<Vec<_>>()),
+        ("toCharArray", []) => SeqKind::Array.of(units(text).map(Value::Char).collect::<Vec<_>>()),
         ("getBytes", charset @ ([] | [_])) => encodings::encode(text, charset.first())?,
         _ => return Err(Signal::Absent),
     })

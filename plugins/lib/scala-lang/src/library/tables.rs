@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::functions::derived;
 use super::sequences::rebuild;
-use crate::runtime::{OrElse, throw};
+use crate::runtime::{OrElse, View, throw};
 use crate::{Call, Iter, Outcome, SeqKind, Signal, Table, TableKind, Value, Vm};
 
 pub(super) fn call(vm: &mut Vm, this: &Value, table: &Rc<Table>, call: Call<'_>) -> Outcome {
@@ -13,6 +13,7 @@ pub(super) fn call(vm: &mut Vm, this: &Value, table: &Rc<Table>, call: Call<'_>)
         ("size", []) => Value::count(table.len()),
         ("isEmpty", []) => (table.len() == 0).into(),
         ("nonEmpty", []) => (table.len() > 0).into(),
+        ("toMap", []) if table.followed.is_some() => copy(table).into(),
         ("toSet" | "toMap", []) if !table.kind.is_mutable() && table.is_set == (call.name == "toSet") => this.clone(),
         ("asJava" | "asScala", []) => {
             let kind = if call.name == "asJava" { TableKind::JavaLinked } else { TableKind::MutableLinked };
@@ -25,9 +26,13 @@ pub(super) fn call(vm: &mut Vm, this: &Value, table: &Rc<Table>, call: Call<'_>)
             let same = if table.kind.is_mutable() { Table::wrapping(table.kind, table) } else { Table::clone(table) };
             Table { default: Some(default), ..same }.into()
         }
+        ("mapValues" | "filterKeys", [function]) if !table.is_set => new_view(vm, table, call.name, function)?,
         _ => {
             return if table.is_set { set(vm, table, call) } else { map(vm, table, call) }
-                .or_try(|| if table.kind.is_mutable() { change(vm, this, table, call) } else { Err(Signal::Absent) })
+                .or_try(|| match table.kind.is_mutable() {
+                    true => change(vm, this, table, call).and_then(|result| refresh_views(vm, table).map(|()| result)),
+                    false => Err(Signal::Absent),
+                })
                 .or_try(|| combine(vm, table, call));
         }
     })
@@ -66,7 +71,7 @@ fn remove_all(table: &Table, keys: &[Value]) {
         [key] => drop(table.remove(key)),
         _ => {
             let doomed = Table::set(TableKind::Listed, keys.iter().cloned());
-            table.entries.borrow_mut().retain(|key, _| !doomed.contains(key));
+            table.retain(|key| !doomed.contains(key));
         }
     }
 }
@@ -77,7 +82,7 @@ fn set(vm: &mut Vm, table: &Table, call: Call<'_>) -> Outcome {
         ("apply", [key]) => table.contains(key).into(),
         ("&" | "intersect", [other]) => {
             let (other, kept) = (keys_of(other)?, copy(table));
-            kept.entries.borrow_mut().retain(|key, _| other.contains(key));
+            kept.retain(|key| other.contains(key));
             kept.into()
         }
         ("subsetOf", [other]) => {
@@ -93,8 +98,53 @@ fn too_early(vm: &mut Vm, signal: Signal) -> Signal {
     if matches!(signal, Signal::Thrown(_)) { Signal::Refused(Box::new(vm.explain(signal))) } else { signal }
 }
 
+fn view_kind(table: &Table) -> TableKind {
+    if table.kind.is_sorted() { TableKind::Sorted } else { TableKind::View }
+}
+
+/// What `mapValues` or `filterKeys` shows at this moment.
+fn view_of(vm: &mut Vm, table: &Table, method: &str, function: &Value) -> Outcome<Table> {
+    let view = Table::new(view_kind(table), false);
+    for (key, value) in table.entries() {
+        let shown = match method {
+            "mapValues" => vm.call1(function, &value).map(Some),
+            _ => vm.test(function, &key).map(|keeps| keeps.then_some(value)),
+        };
+        if let Some(value) = shown.map_err(|signal| too_early(vm, signal))? {
+            view.insert(key, value);
+        }
+    }
+    Ok(view)
+}
+
+fn new_view(vm: &mut Vm, table: &Rc<Table>, method: &str, function: &Value) -> Outcome {
+    let mut view = view_of(vm, table, method, function)?;
+    if !table.kind.is_mutable() && table.followed.is_none() {
+        return Ok(view.into());
+    }
+    view.followed = Some(table.clone());
+    let view = Rc::new(view);
+    let mut views = table.owner().views.borrow_mut();
+    views.retain(|view| view.table.strong_count() > 0);
+    views.push(View { table: Rc::downgrade(&view), method: method.into(), function: function.clone() });
+    Ok(Value::Table(view))
+}
+
+/// After a change to `table`, for the views of it that the script still holds.
+fn refresh_views(vm: &mut Vm, table: &Table) -> Outcome<()> {
+    // They are taken out meanwhile, since a view's function may itself change the map.
+    let views = table.owner().views.take();
+    for View { table: view, method, function } in &views {
+        if let Some(view) = view.upgrade() {
+            view.entries.replace(view_of(vm, table, method, function)?.entries.take());
+            refresh_views(vm, &view)?;
+        }
+    }
+    table.owner().views.borrow_mut().extend(views);
+    Ok(())
+}
+
 fn map(vm: &mut Vm, table: &Table, call: Call<'_>) -> Outcome {
-    let view_kind = if table.kind.is_sorted() { TableKind::Sorted } else { TableKind::View };
     let keys = || table.entries().into_iter().map(|(key, _)| key);
     let values = || table.entries().into_iter().map(|(_, value)| value);
     Ok(match (call.name, call.arguments) {
@@ -117,7 +167,7 @@ fn map(vm: &mut Vm, table: &Table, call: Call<'_>) -> Outcome {
         }
         ("containsValue", [wanted]) => values().any(|value| value == *wanted).into(),
         ("keys" | "keySet", []) => {
-            Table::set(if table.kind.is_java() { TableKind::JavaLinked } else { view_kind }, keys()).into()
+            Table::set(if table.kind.is_java() { TableKind::JavaLinked } else { view_kind(table) }, keys()).into()
         }
         ("values", []) => {
             let kind = if table.kind.is_mutable() { SeqKind::MutableValues } else { SeqKind::Values };
@@ -128,22 +178,6 @@ fn map(vm: &mut Vm, table: &Table, call: Call<'_>) -> Outcome {
         ("valuesIterator", []) => Value::Iterator(Iter::over(values().collect())),
         ("firstKey" | "lastKey", []) => if call.name == "firstKey" { keys().next() } else { keys().next_back() }
             .ok_or_else(|| Signal::throw("NoSuchElementException", "empty tree"))?,
-        ("mapValues", [function]) => {
-            let entries = table
-                .entries()
-                .into_iter()
-                .map(|(key, value)| Ok((key, vm.call1(function, &value).map_err(|it| too_early(vm, it))?)));
-            Table::map(view_kind, entries.collect::<Outcome<Vec<_>>>()?).into()
-        }
-        ("filterKeys", [predicate]) => {
-            let kept = table.entries().into_iter().filter_map(|entry| {
-                vm.test(predicate, &entry.0)
-                    .map_err(|it| too_early(vm, it))
-                    .map(|keep| keep.then_some(entry))
-                    .transpose()
-            });
-            Table::map(view_kind, kept.collect::<Outcome<Vec<_>>>()?).into()
-        }
         ("transform", [function]) if !table.kind.is_mutable() => {
             let pairs = table
                 .entries()
@@ -180,7 +214,7 @@ fn change(vm: &mut Vm, this: &Value, table: &Table, call: Call<'_>) -> Outcome {
             return Ok(if table.is_set { table.remove(key).is_some().into() } else { previous(table.remove(key)) });
         }
         ("clear", []) => {
-            table.entries.take();
+            table.clear();
             return Ok(Value::Unit);
         }
         ("+=", elements) => table.extend(elements)?,

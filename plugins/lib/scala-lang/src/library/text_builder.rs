@@ -44,7 +44,7 @@ pub(super) fn call(vm: &mut Vm, this: &Value, text: &RefCell<String>, call: Call
         ("reverse", []) => {
             return Ok(Value::StringBuilder(Rc::new(RefCell::new(text.borrow().chars().rev().collect()))));
         }
-        ("result", []) => return Ok(text.borrow().as_str().into()),
+        ("result", []) => return Ok(text.borrow().clone().into()),
         ("isEmpty" | "nonEmpty", []) => return Ok((text.borrow().is_empty() == (call.name == "isEmpty")).into()),
         _ => {
             let snapshot: Rc<str> = text.borrow().as_str().into();

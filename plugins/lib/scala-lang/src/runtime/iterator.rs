@@ -70,8 +70,8 @@ impl Vm {
         Ok(match collection {
             Value::Seq(seq) => seq.items(),
             Value::Table(table) => table.items(),
-            Value::Str(text) => text.encode_utf16().map(Value::Char).collect(),
-            Value::StringBuilder(text) => text.borrow().encode_utf16().map(Value::Char).collect(),
+            Value::Str(text) => super::halves::units(text).map(Value::Char).collect(),
+            Value::StringBuilder(text) => super::halves::units(&text.borrow()).map(Value::Char).collect(),
             Value::None => Vec::new().into(),
             Value::Wrapped(Wrapper::Some, value) => vec![Value::clone(value)].into(),
             Value::Range(range) => (0..Self::room_for(range.len())?).map(|index| range.get(index as u64)).collect(),

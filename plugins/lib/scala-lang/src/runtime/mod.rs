@@ -1,8 +1,10 @@
 //! Values, and the machine that runs a compiled program.
 
+mod buckets;
 mod calls;
 mod equality;
 mod eval;
+pub(crate) mod halves;
 mod hash_order;
 mod items;
 mod iterator;
@@ -20,6 +22,7 @@ pub use iterator::Iter;
 pub use objects::{Class, Object};
 pub(crate) use signal::{OrElse, throw};
 pub use signal::{Outcome, Signal};
+pub(crate) use table::View;
 pub use table::{Table, TableKind};
 pub use value::{Closure, Range, Seq, SeqKind, Term, Value, Wrapper};
 pub use vm::{RECURSION_LIMIT, Vm};

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use crate::library::{self, decimals, strings};
+use crate::library::{self, decimals};
 use crate::syntax::ast::ClassKind;
 use crate::{Object, Outcome, Range, SeqKind, Signal, Table, TableKind, Value, Vm};
 
@@ -24,7 +24,7 @@ impl Vm {
             Value::None => out.push_str("None"),
             Value::Bool(value) => _ = write!(out, "{value}"),
             Value::Byte(_) | Value::Short(_) | Value::Int(_) | Value::Long(_) => _ = write!(out, "{}", value.long()?),
-            Value::Char(unit) => out.push(strings::character(*unit)),
+            Value::Char(unit) => out.push(super::halves::character(*unit)),
             Value::Float(number) => out.push_str(&stepwell_java::number::float_to_string(*number)),
             Value::Double(number) => out.push_str(&stepwell_java::number::double_to_string(*number)),
             Value::BigInt(number) => _ = write!(out, "{number}"),

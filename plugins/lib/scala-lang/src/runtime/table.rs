@@ -1,10 +1,11 @@
 //! Maps and sets. All kinds keep their keys in insertion order, and work out their own order when iterated.
 
 use std::cell::{Cell, RefCell};
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
 
 use indexmap::IndexMap;
 
+use super::buckets::Buckets;
 use super::hash_order;
 use crate::library::ordering;
 use crate::{Items, Outcome, Signal, Value};
@@ -77,11 +78,34 @@ pub struct Table {
     pub(crate) peak: Cell<usize>,
     /// The function of `withDefault`.
     pub(crate) default: Option<Value>,
+    /// For a mutable hash table that has lost a key. Until then, the order of insertion tells where its keys are.
+    pub(crate) buckets: RefCell<Option<Box<Buckets>>>,
+    /// What `mapValues` and `filterKeys` have made of this map, which follow its changes.
+    pub(crate) views: RefCell<Vec<View>>,
+    /// For such a view, the map that it follows.
+    pub(crate) followed: Option<Rc<Table>>,
+}
+
+#[derive(Clone)]
+pub(crate) struct View {
+    pub table: Weak<Table>,
+    pub method: crate::Name,
+    pub function: Value,
 }
 
 impl Table {
     pub fn new(kind: TableKind, is_set: bool) -> Self {
-        Self { kind, is_set, entries: Entries::Own(RefCell::default()), peak: Cell::new(0), default: None }
+        let (entries, peak) = (Entries::Own(RefCell::default()), Cell::new(0));
+        Self {
+            kind,
+            is_set,
+            entries,
+            peak,
+            default: None,
+            buckets: RefCell::default(),
+            views: RefCell::default(),
+            followed: None,
+        }
     }
 
     /// Another face of a table: a change to either shows in both.
@@ -137,13 +161,48 @@ impl Table {
         if let Entries::Of(owner) = &self.entries {
             return owner.insert(key, value);
         }
+        if let Some(buckets) = self.buckets.borrow_mut().as_mut().filter(|_| !self.contains(&key)) {
+            buckets.insert(key.clone());
+        }
         let old = self.entries.borrow_mut().insert(key, value);
         self.peak.set(self.peak.get().max(self.len()));
         old
     }
 
     pub(crate) fn remove(&self, key: &Value) -> Option<Value> {
+        if self.contains(key) {
+            self.owner().change_buckets(|buckets| buckets.remove(key));
+        }
         self.entries.borrow_mut().shift_remove(key)
+    }
+
+    pub(crate) fn retain(&self, keeps: impl Fn(&Value) -> bool) {
+        let doomed = Vec::from_iter(self.entries.borrow().keys().filter(|key| !keeps(key)).cloned());
+        self.owner().change_buckets(|buckets| doomed.iter().for_each(|key| buckets.remove(key)));
+        self.entries.borrow_mut().retain(|key, _| keeps(key));
+    }
+
+    pub(crate) fn clear(&self) {
+        self.owner().change_buckets(Buckets::clear);
+        self.entries.take();
+    }
+
+    /// The table that has this one's entries.
+    pub(crate) fn owner(&self) -> &Self {
+        match &self.entries {
+            Entries::Own(_) => self,
+            Entries::Of(owner) => owner.owner(),
+        }
+    }
+
+    fn buckets_by_insertion(&self) -> Buckets {
+        Buckets::new(self.is_set, self.entries.borrow().keys(), self.peak.get())
+    }
+
+    fn change_buckets(&self, change: impl FnOnce(&mut Buckets)) {
+        if self.kind == TableKind::Mutable {
+            change(self.buckets.borrow_mut().get_or_insert_with(|| self.buckets_by_insertion().into()));
+        }
     }
 
     /// Adds elements: keys to a set, and pairs to a map.
@@ -173,13 +232,16 @@ impl Table {
         if let Entries::Of(owner) = &self.entries {
             return owner.entries();
         }
+        if self.kind == TableKind::Mutable {
+            let keys = self.buckets.borrow().as_ref().map(|buckets| buckets.in_order());
+            let keys = keys.unwrap_or_else(|| self.buckets_by_insertion().in_order());
+            return keys.into_iter().filter_map(|key| self.get(&key).map(|value| (key, value))).collect();
+        }
         let mut entries: Vec<_> = self.entries.borrow().iter().map(|(k, v)| (k.clone(), v.clone())).collect();
         let hashes = |hash: fn(&Value) -> i32| entries.iter().map(|(key, _)| hash(key)).collect::<Vec<_>>();
         let order = match self.kind {
             TableKind::Immutable if self.peak.get() > 4 => hash_order::trie(&hashes(Value::hash_code)),
             TableKind::Trie => hash_order::trie(&hashes(Value::hash_code)),
-            TableKind::Mutable if self.is_set => hash_order::probed(&hashes(Value::java_hash_code), self.peak.get()),
-            TableKind::Mutable => hash_order::chained(&hashes(Value::hash_code), self.peak.get()),
             TableKind::Java => hash_order::java(&hashes(Value::java_hash_code), self.peak.get()),
             kind => {
                 if kind.is_sorted() {

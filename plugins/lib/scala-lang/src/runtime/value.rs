@@ -359,8 +359,14 @@ macro_rules! conversions {
         }
     )*};
 }
-conversions!(bool => Bool, i32 => Int, i64 => Long, f64 => Double, &str => Str, String => Str, Rc<str> => Str);
+conversions!(bool => Bool, i32 => Int, i64 => Long, f64 => Double, &str => Str, Rc<str> => Str);
 conversions!(BigInt => BigInt, BigDecimal => Decimal, Table => Table);
+
+impl From<String> for Value {
+    fn from(text: String) -> Self {
+        Self::Str(super::halves::joined(text).into())
+    }
+}
 
 impl From<()> for Value {
     fn from((): ()) -> Self {
