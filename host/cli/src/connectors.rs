@@ -9,6 +9,8 @@ pub fn registry() -> Registry {
     registry.add(stepwell_delta::DeltaConnector::default());
     #[cfg(feature = "jdbc")]
     registry.add(stepwell_jdbc::JdbcConnector::default());
+    #[cfg(feature = "kafka")]
+    registry.add(stepwell_kafka::KafkaConnector);
     #[cfg(feature = "mongodb")]
     registry.add(stepwell_mongodb::MongoConnector::default());
     registry

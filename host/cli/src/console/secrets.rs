@@ -9,8 +9,18 @@ use regex::Regex;
 static SECRETS: RwLock<Vec<String>> = RwLock::new(Vec::new());
 
 /// Parts of a name that mark its value as secret.
-const SECRET_WORDS: [&str; 8] =
-    ["password", "passwd", "passphrase", "secret", "token", "credentialvalue", "privatekey", "private_key"];
+const SECRET_WORDS: [&str; 10] = [
+    "password",
+    "passwd",
+    "passphrase",
+    "secret",
+    "token",
+    "credentialvalue",
+    "privatekey",
+    "private_key",
+    "jaas",
+    "keystore.key",
+];
 /// A value this short, under a name that merely looks secret, would blot out ordinary words.
 const SHORTEST_GUESS: usize = 6;
 
