@@ -10,7 +10,7 @@ use crate::model::{Name, Step};
 use crate::{Diagnostic, Map, ParameterInfo, StepInfo, Steps, Value};
 
 /// Metalus's steps that have no counterpart here, by object.
-const UNSUPPORTED: &[&str] = &["ApiSteps", "BigQuerySteps", "GCSSteps", "KafkaSteps", "KinesisSteps", "PubSubSteps"];
+const UNSUPPORTED: &[&str] = &["BigQuerySteps", "GCSSteps", "KinesisSteps", "PubSubSteps"];
 
 type FunctionAndPackage = (Arc<str>, Option<String>);
 type Resolved = Result<Arc<StepInfo>, Diagnostic>;

@@ -8,6 +8,7 @@ mod connectors;
 mod fields;
 mod file_managers;
 mod options;
+mod rest;
 mod scala;
 mod schema;
 mod steps;
@@ -19,6 +20,10 @@ use steps::{csv, data, file_manager, flow, frame, hdfs, json, mongo, older, s3, 
 stepwell_sdk::package! {
     namespace: "com.acxiom.pipeline.steps",
     steps: [
+        steps::api::content_length, steps::api::create_client, steps::api::create_client_from_parts, steps::api::delete,
+        steps::api::exists, steps::api::get_text, steps::api::headers, steps::api::input_stream,
+        steps::api::last_modified, steps::api::output_stream, steps::api::post_text, steps::api::put_text,
+        steps::byte_streams::copy,
         steps::connectors::load_data_frame, steps::connectors::write_data_frame,
         steps::catalog::create_table, steps::catalog::database_exists, steps::catalog::drop_object, steps::catalog::read,
         steps::catalog::set_current_database, steps::catalog::table_exists, steps::catalog::write,
@@ -40,6 +45,7 @@ stepwell_sdk::package! {
         steps::jdbc::write_with_jdbc_options, steps::jdbc::write_with_properties, steps::jdbc::write_with_step_options,
         json::build_formats, json::dataset_to_frame, json::map_to_string, json::object_to_string, json::string_to_frame,
         json::string_to_map, json::string_to_object, json::string_to_schema,
+        steps::kafka::post_message, steps::kafka::write_by_key, steps::kafka::write_by_key_field,
         mongo::load, mongo::write,
         older::AddStaticColumn, older::AddUniqueId, older::ApplyFilter, older::GroupBy, older::Join, older::Union,
         s3::read_from_path, s3::read_from_paths, s3::register_file_systems, s3::write_to_path,

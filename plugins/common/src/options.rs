@@ -114,6 +114,11 @@ impl WriterOptions {
         Ok(started.take())
     }
 
+    /// Starts a query whose batches the step itself must take.
+    pub fn start_taking_batches(self, stream: &Frame) -> Result<Query> {
+        streams::start(stream, &Sink::EachBatch(self.options), self.trigger.unwrap_or(Trigger::Interval(0)))
+    }
+
     /// With no `path`, the option `path` says where to write.
     pub fn write(self, frame: &Frame, path: Option<String>) -> Result<()> {
         if !self.bucket_by.is_empty() || !self.sort_by.is_empty() {

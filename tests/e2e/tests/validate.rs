@@ -37,8 +37,8 @@ fn a_run_writes_nothing_if_a_later_step_is_invalid() {
     let steps = [
         step("ROWS", "QuerySteps.queryToDataFrame", json!({"query": "select 1 as n"})),
         step("WRITE", "HDFSSteps.writeToPath", json!({"dataFrame": "@ROWS", "path": "out"})),
-        step("POST", "KafkaSteps.postMessage", json!({})),
+        step("POST", "KinesisSteps.postMessage", json!({})),
     ];
-    scratch.run(&application(steps), &[]).fails(2, &["`KafkaSteps.postMessage` is not supported", "step `POST`"]);
+    scratch.run(&application(steps), &[]).fails(2, &["`KinesisSteps.postMessage` is not supported", "step `POST`"]);
     assert_eq!(scratch.list(""), ["application.json"]);
 }

@@ -2,6 +2,8 @@
 
 mod files;
 pub mod jdbc;
+mod json_api;
+mod kafka;
 mod mongo;
 
 use stepwell_sdk::{Frame, FromValue, Map, Result, Value, bail, context};
@@ -29,6 +31,8 @@ const CLASSES: &[(&str, Constructor)] = &[
     ("S3DataConnector", files::s3),
     // Servers
     ("JDBCDataConnector", jdbc::new),
+    ("JSONApiDataConnector", json_api::new),
+    ("KafkaDataConnector", kafka::new),
     ("MongoDataConnector", mongo::new),
 ];
 

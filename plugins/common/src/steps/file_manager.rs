@@ -170,7 +170,7 @@ pub fn directory_listing(
     entries.iter().filter(|entry| entry.is_directory).map(|entry| file_manager.file_info(entry)).collect()
 }
 
-/// Checks that a file exists, and gives an object with its `path`. No bytes can be read from that object.
+/// Checks that a file exists, and gives a stream that `copyStream` can read.
 #[step("FileManagerSteps.getInputStream", returns = "InputStream", check = file_managers)]
 pub fn input_stream(
     /// The file manager.
@@ -180,17 +180,18 @@ pub fn input_stream(
     /// Not used.
     _buffer_size: Option<i32>,
 ) -> Result<Value> {
-    Ok(Value::object("java.io.InputStream", [("path", file_manager.existing_file(&path)?.path.into())]))
+    let path = file_manager.existing_file(&path)?.path;
+    Ok(Value::object("java.io.InputStream", [("path", path.into()), ("fileManager", file_manager.into())]))
 }
 
-/// Makes a file if there is none, and gives an object with its `path`. No bytes can be written to that object.
+/// Makes a file if there is none, and gives a stream that `copyStream` can write.
 #[step("FileManagerSteps.getOutputStream", returns = "OutputStream", check = file_managers)]
 pub fn output_stream(
     /// The file manager.
     file_manager: FileManager,
     /// The file.
     path: String,
-    /// Whether the file may exist already. It keeps its contents.
+    /// Whether the file may exist already. It keeps its contents until `copyStream` replaces them.
     #[default(true)]
     append: bool,
     /// Not used.
@@ -201,7 +202,7 @@ pub fn output_stream(
         Some(entry) if entry.is_directory || !append => bail!("{path} already exists"),
         Some(_) => {}
     }
-    Ok(Value::object("java.io.OutputStream", [("path", path.into())]))
+    Ok(Value::object("java.io.OutputStream", [("path", path.into()), ("fileManager", file_manager.into())]))
 }
 
 /// Ends the connection to an SFTP server. A later step connects again.

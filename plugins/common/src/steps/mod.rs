@@ -1,5 +1,7 @@
 //! The steps. Their doc comments are the step reference.
 
+pub mod api;
+pub mod byte_streams;
 pub mod catalog;
 pub mod configuration;
 pub mod connectors;
@@ -11,6 +13,7 @@ pub mod frame;
 pub mod hdfs;
 pub mod jdbc;
 pub mod json;
+pub mod kafka;
 pub mod mongo;
 pub mod monitor;
 pub mod older;
