@@ -4,7 +4,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 ruff=$(bash scripts/tool.sh ruff)
-python=(scripts tests/bench tests/conformance tests/databases)
+python=(scripts tests/bench tests/conformance tests/databases tests/kafka)
 "$ruff" check --no-cache "${python[@]}"
 "$ruff" format --no-cache --check "${python[@]}"
 "$(bash scripts/tool.sh mypy)" --strict --cache-dir /dev/null scripts

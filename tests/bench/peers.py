@@ -105,5 +105,29 @@ def udf_spark(source: str, module: str, call: str, *totals: str) -> None:
     json.dump({"seconds": time.perf_counter() - start, "rows": rows}, sys.stdout)
 
 
+def kafka_pyarrow(servers: str, topic: str, out: str) -> None:
+    import io
+
+    import pyarrow
+    from confluent_kafka import OFFSET_BEGINNING, Consumer, TopicPartition
+    from pyarrow import json as arrow_json
+    from pyarrow import parquet
+
+    settings = {"group.id": "bench", "enable.auto.commit": False, "check.crcs": True, "fetch.queue.backoff.ms": 2}
+    consumer = Consumer({"bootstrap.servers": servers, "fetch.wait.max.ms": 5, **settings})
+    numbers = consumer.list_topics(topic).topics[topic].partitions
+    partitions = [TopicPartition(topic, number, OFFSET_BEGINNING) for number in numbers]
+    left = sum(high - low for low, high in map(consumer.get_watermark_offsets, partitions))
+    consumer.assign(partitions)
+    schema = pyarrow.schema({"id": "int64", "customer": "string", "units": "int32", "total": "double"})
+    os.makedirs(out)
+    with parquet.ParquetWriter(f"{out}/part.parquet", schema) as writer:
+        while left:
+            values = [message.value() for message in consumer.consume(min(left, 100_000))]
+            options = arrow_json.ParseOptions(explicit_schema=schema)
+            writer.write_table(arrow_json.read_json(io.BytesIO(b"\n".join(values)), parse_options=options))
+            left -= len(values)
+
+
 if __name__ == "__main__":
     globals()[sys.argv[1]](*sys.argv[2:])

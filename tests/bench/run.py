@@ -10,6 +10,7 @@ from databases import database
 from etl import etl, etl_small_memory
 from guests import chain, kernel, rows, words
 from harness import Bench
+from kafka import kafka
 from memory import aggregates, operators
 from orders import mongo, parquet, small, spill
 from planning import planning
@@ -28,6 +29,7 @@ BENCHMARKS |= {function.__name__: function for function in (python_plugin, js_pl
 
 
 BENCHMARKS |= {"etl": etl, "etl_small_memory": etl_small_memory}
+BENCHMARKS["kafka"] = kafka
 
 
 def main(target: str, *names: str) -> None:

@@ -39,6 +39,10 @@ fn try_reach(way: &str, target: &str) -> Result<Json> {
             json!(session::sql("select 1 as n", &[])?.write(&destination("mongodb", None, &options))?)
         }
         "database-read" | "database-write" | "database-sql" => reach_database(way, target)?,
+        "read-kafka" => {
+            let options: Vec<(String, String)> = serde_json::from_str(target)?;
+            json!(session::read("kafka", &[""; 0], None, &options)?.count()?)
+        }
         "sql" => json!(session::sql(target, &[])?.count()?),
         "expression" => json!(session::sql("select 1", &[])?.filter(target)?.count()?),
         "view" => json!(session::view(target)?.count()?),
