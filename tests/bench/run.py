@@ -14,10 +14,9 @@ from kafka import kafka
 from memory import aggregates, operators
 from orders import mongo, parquet, small, spill
 from planning import planning
+from row_plugins import js_plugin, python_plugin
 from streams import streams
 from tpch import tpch
-
-from plugins import js_plugin, python_plugin
 
 BENCHMARKS = {
     function.__name__: function
