@@ -2,6 +2,8 @@
 
 import { basename, dirname, relative, resolve } from "node:path";
 
+import { placeInSources } from "./failures.js";
+
 const CONTRACT_MODULE = /^(stepwell:plugin\/[\w-]+)@1\.[01]\.0$/;
 const BASE64 = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
 
@@ -39,9 +41,25 @@ const sources = {
       if (!part.isEntry) continue;
       const table = { bundle: basename(part.facadeModuleId), files: part.map.sources, lines: lines(part.map.mappings) };
       part.code += `\nglobalThis.stepwellSources = ${JSON.stringify(JSON.stringify(table))};\n`;
+      nameSourcesInErrors(table);
     }
   },
 };
+
+/**
+ * jco goes on to run the plugin's top level, and prints a failure there with the bundle's lines.
+ * @param {import("./failures.js").Sources} table
+ */
+function nameSourcesInErrors(table) {
+  const print = console.error;
+  /** @type {(whole: string, script: string, line: string, column: string) => string} */
+  const rename = (whole, script, line, column) => {
+    const place = script === table.bundle && placeInSources(table, Number(line), Number(column));
+    return place ? `${place.file}:${place.line}` : whole;
+  };
+  console.error = (...parts) =>
+    print(parts.map((part) => String(part?.message ?? part).replace(/([\w.-]+):(\d+):(\d+)/g, rename)).join(" "));
+}
 
 /**
  * Reads a source map's mappings, each of which is given as its difference from the one before.
@@ -50,6 +68,7 @@ const sources = {
 function lines(mappings) {
   let [file, line] = [0, 1];
   return mappings.split(";").map((segments) => {
+    /** @type {[number, number, number][]} */
     const spans = [];
     let column = 0;
     for (const [columnStep = 0, fileStep, lineStep] of segments.split(",").map(numbers)) {

@@ -61,13 +61,23 @@ function framesOf(stack) {
   const json = Reflect.get(globalThis, "stepwellSources");
   if (!json) return [];
   /** @type {Sources} */
-  const { bundle, files, lines } = JSON.parse(json);
+  const sources = JSON.parse(json);
   return stack.split("\n").flatMap((text) => {
-    const [, name, script, bundleLine, bundleColumn] = STACK_FRAME.exec(text) ?? [];
-    const spans = script === bundle ? (lines[Number(bundleLine) - 1] ?? []) : [];
-    const span = spans.filter(([column]) => column < Number(bundleColumn)).at(-1) ?? spans[0];
-    if (!span || files[span[1]].startsWith("sdk/")) return [];
+    const [, name, script, line, column] = STACK_FRAME.exec(text) ?? [];
+    const place = script === sources.bundle && placeInSources(sources, Number(line), Number(column));
+    if (!place || place.file.startsWith("sdk/")) return [];
     // The bundler numbers names that repeat, and the engine marks async and nested functions.
-    return [{ name: name.replace(/^async\*|\$\d+|[/<]+$/g, ""), file: files[span[1]], line: span[2] }];
+    return [{ name: name.replace(/^async\*|\$\d+|[/<]+$/g, ""), ...place }];
   });
+}
+
+/**
+ * @param {Sources} sources
+ * @param {number} line Of the bundle, from 1.
+ * @param {number} column
+ */
+export function placeInSources({ files, lines }, line, column) {
+  const spans = lines[line - 1] ?? [];
+  const span = spans.filter(([start]) => start < column).at(-1) ?? spans[0];
+  return span && { file: files[span[1]], line: span[2] };
 }

@@ -20,10 +20,23 @@ cached_package() {
 
 export PIP_ROOT_USER_ACTION=ignore
 tools=$(cached_package componentize-py 0.25.1)
-world=(--world http-connector-plugin --export-interface-name stepwell:plugin/formats@1.1.0=stepwell_formats)
+# WASI's modules are named here, since their names would change whenever the contract had one of the same.
+world=(
+  --world http-connector-plugin
+  --export-interface-name stepwell:plugin/formats@1.1.0=stepwell_formats
+  --import-interface-name wasi:http/types@0.2.0=wasi_http_types
+  --import-interface-name wasi:io/streams@0.2.0=wasi_io_streams
+)
 
+# The tool's own script would bury a failure of the plugin's code in its traceback, and call the project /0.
 componentize_py() {
-  RUST_BACKTRACE=0 PYTHONPATH=$tools python3 "$tools/bin/componentize-py" "$@"
+  RUST_BACKTRACE=0 PYTHONPATH=$tools python3 -c '
+import sys, componentize_py
+try:
+    componentize_py.script()
+except AssertionError as error:
+    sys.exit(str(error).replace("File \"/0/", "File \"").replace("File \"/1/", "File \"sdk/"))
+' "$@"
 }
 
 # Keeps build/packages in step with requirements.txt. A plugin carries each folder that has a file `.bundled`.

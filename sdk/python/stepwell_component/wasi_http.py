@@ -4,7 +4,9 @@ from contextlib import ExitStack, suppress
 
 from componentize_py_types import Err, Ok
 from stepwell.http import HttpError, Request, Response, join_headers
-from wit_world.imports import http_failures, outgoing_handler, streams, types
+from wit_world.imports import http_failures, outgoing_handler
+from wit_world.imports import wasi_http_types as types
+from wit_world.imports import wasi_io_streams as streams
 
 _CHUNK_BYTES = 1 << 20
 
