@@ -3,6 +3,7 @@
 use arrow::datatypes::{DataType as ArrowType, Field, Fields};
 use delta_kernel::schema::{ArrayType, DataType, MapType, PrimitiveType, StructField, StructType};
 use stepwell_error::{Context, Result, bail};
+use stepwell_files::same_name;
 use stepwell_spark_core::types;
 
 fn simple_types() -> [(DataType, ArrowType); 13] {
@@ -21,11 +22,6 @@ fn simple_types() -> [(DataType, ArrowType); 13] {
         (DataType::TIMESTAMP, types::timestamp()),
         (DataType::TIMESTAMP_NTZ, types::TIMESTAMP_NTZ),
     ]
-}
-
-/// Names of columns ignore case.
-pub(crate) fn same_name(a: &str, b: &str) -> bool {
-    a == b || a.to_lowercase() == b.to_lowercase()
 }
 
 pub(crate) fn position(fields: &Fields, name: &str) -> Option<usize> {

@@ -14,7 +14,7 @@ use delta_kernel::SnapshotRef;
 use stepwell_connector::Table;
 use stepwell_connector::nodes::Plan;
 use stepwell_error::{Context, Result, bail};
-use stepwell_files::{DataFile, ParquetReader};
+use stepwell_files::{DataFile, ParquetReader, same_name};
 use stepwell_spark_core::types;
 use tokio::sync::Mutex;
 
@@ -143,7 +143,7 @@ impl TableProvider for DeltaTable {
         let snapshot = self.snapshot_for(session).await?;
         let partition_columns = snapshot.table_configuration().metadata().partition_columns();
         let is_constant = |field: &&FieldRef| {
-            self.is_file_column(field) || partition_columns.iter().any(|name| schema::same_name(name, field.name()))
+            self.is_file_column(field) || partition_columns.iter().any(|name| same_name(name, field.name()))
         };
         let constants: Fields = self.fields.iter().filter(is_constant).cloned().collect();
 

@@ -42,6 +42,7 @@ mod write;
 use stepwell_connector::Settings;
 
 pub use connector::FileConnector;
+pub use input::same_name;
 pub use manage::{Entry, FileWriter};
 pub use table_folder::{DataFile, ParquetReader, TableFolder};
 pub use write::{ParquetWriter, WrittenFile};

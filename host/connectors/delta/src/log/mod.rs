@@ -19,10 +19,9 @@ use percent_encoding::percent_decode_str;
 use serde_json::Value;
 use stepwell_connector::{Access, Options, Right};
 use stepwell_error::{Context, Result, bail};
-use stepwell_files::TableFolder;
+use stepwell_files::{TableFolder, same_name};
 
 use self::store::{FolderLogStore, ROOT, from_kernel, from_library, from_store};
-use crate::schema::same_name;
 
 /// Spark's default.
 const CHECKPOINT_INTERVAL: u64 = 10;

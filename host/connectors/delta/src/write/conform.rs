@@ -17,31 +17,38 @@ use crate::schema::position;
 pub(crate) struct Conform {
     #[serde(with = "stepwell_connector::wire::schema")]
     pub table: SchemaRef,
-    /// The frame's columns, which are the input's by position.
-    #[serde(with = "stepwell_connector::wire::schema")]
-    pub frame: SchemaRef,
+    /// For each of the table's columns, its position in the input.
+    sources: Vec<Option<usize>>,
 }
 
 impl Conform {
+    pub fn new(frame: &Fields, table: SchemaRef) -> Self {
+        Self { sources: sources(frame, table.fields()), table }
+    }
+
     fn batch(&self, batch: &RecordBatch) -> Result<RecordBatch> {
-        let columns = by_name(self.frame.fields(), batch.columns(), self.table.fields(), batch.num_rows())?;
+        let columns = gather(&self.sources, batch.columns(), self.table.fields(), batch.num_rows())?;
         Ok(RecordBatch::try_new(Arc::clone(&self.table), columns)?)
     }
 }
 
-fn by_name(from: &Fields, columns: &[ArrayRef], to: &Fields, rows: usize) -> Result<Vec<ArrayRef>> {
-    let column = |field: &FieldRef| match position(from, field.name()).and_then(|index| columns.get(index)) {
+fn sources(from: &Fields, to: &Fields) -> Vec<Option<usize>> {
+    to.iter().map(|field| position(from, field.name())).collect()
+}
+
+fn gather(sources: &[Option<usize>], columns: &[ArrayRef], to: &Fields, rows: usize) -> Result<Vec<ArrayRef>> {
+    let column = |(source, field): (&Option<usize>, &FieldRef)| match source.and_then(|index| columns.get(index)) {
         Some(column) => convert(column, field.data_type()),
         None => Ok(new_null_array(field.data_type(), rows)),
     };
-    to.iter().map(column).collect()
+    sources.iter().zip(to).map(column).collect()
 }
 
 fn convert(array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
     match (array.data_type(), to) {
         (from, _) if from == to => Ok(Arc::clone(array)),
         (DataType::Struct(from), DataType::Struct(to)) => {
-            let children = by_name(from, array.as_struct().columns(), to, array.len())?;
+            let children = gather(&sources(from, to), array.as_struct().columns(), to, array.len())?;
             Ok(Arc::new(StructArray::try_new_with_length(to.clone(), children, array.nulls().cloned(), array.len())?))
         }
         _ => match types::convert_children(array, to, &convert)? {

@@ -5,6 +5,7 @@ use delta_kernel::Snapshot;
 use delta_kernel::schema::StructType;
 use serde_json::{Value, json};
 use stepwell_error::{Context, Result, bail};
+use stepwell_files::same_name;
 use stepwell_spark_core::types;
 
 use super::options::WriteOptions;
@@ -79,7 +80,7 @@ fn merged_columns(table: &Snapshot, frame: &Fields, options: &WriteOptions) -> R
 
 fn kept_partitions<'a>(table: &'a Snapshot, given: &[String]) -> Result<&'a [String]> {
     let kept = table.table_configuration().metadata().partition_columns();
-    let is_same = kept.len() == given.len() && kept.iter().zip(given).all(|(a, b)| schema::same_name(a, b));
+    let is_same = kept.len() == given.len() && kept.iter().zip(given).all(|(a, b)| same_name(a, b));
     if !given.is_empty() && !is_same {
         bail!(
             "it is partitioned by [{}], not by [{}]; only an overwrite with overwriteSchema=true can change that",

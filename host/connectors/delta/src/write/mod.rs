@@ -124,7 +124,7 @@ impl DeltaWrite {
             scope,
             named_files: HashSet::new(),
             kept_rows: None,
-            conform: Arc::new(Conform { table, frame }),
+            conform: Arc::new(Conform::new(frame.fields(), table)),
             enforcer: None,
             writer,
             is_in_doubt: false,

@@ -106,7 +106,10 @@ fn is_dynamic(options: &mut Options, has_condition: bool) -> Result<bool> {
 
 fn properties(options: &mut Options) -> Result<BTreeMap<String, String>> {
     let mut properties = BTreeMap::new();
-    for (given, value, _) in [options.hadoop(DEFAULT_PROPERTIES), options.hadoop("delta.")].concat() {
+    let mut own = options.hadoop("delta.");
+    // In the session, such names are Hadoop's settings for Delta's own code.
+    own.retain(|(_, _, is_option)| *is_option);
+    for (given, value, _) in [options.hadoop(DEFAULT_PROPERTIES), own].concat() {
         match PROPERTIES.iter().find(|known| known.eq_ignore_ascii_case(&given)) {
             Some(name) => drop(properties.insert(format!("delta.{name}"), value)),
             // Turns off a feature that no new table has.

@@ -24,6 +24,7 @@ pub(crate) fn check_distinct(fields: &Fields) -> Result<()> {
     }
 }
 
-pub(crate) fn same_name(a: &str, b: &str) -> bool {
+/// Names of columns ignore case.
+pub fn same_name(a: &str, b: &str) -> bool {
     a == b || a.chars().flat_map(char::to_lowercase).eq(b.chars().flat_map(char::to_lowercase))
 }
