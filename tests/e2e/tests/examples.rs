@@ -72,6 +72,29 @@ fn word_count() {
 }
 
 #[test]
+fn from_sqlite_to_a_delta_upsert() {
+    let scratch = Scratch::new();
+    let orders = std::fs::read_to_string(repository().join("mock_data/orders.csv")).unwrap();
+    let first_orders = scratch.write("first.csv", orders.lines().take(6).collect::<Vec<_>>().join("\n"));
+    example(&scratch, "delta", first_orders.to_str().unwrap(), &[]).succeeds().says(&["5 inserted, 0 updated"]);
+
+    let finished = example(&scratch, "delta", "orders.csv", &["--print", &result_of("RESULT"), "--json"]);
+    let expected = json!([
+        ["Crème fraîche 6", 97, 485],
+        ["Pizza 12\" base 1", 94, 467],
+        ["Pizza 12\" base 7", 98, 457],
+        ["Pizza 12\" base 9", 81, 390],
+        ["Rice 0", 109, 467],
+        ["Rice 4", 100, 478],
+        ["Rice 8", 97, 454],
+        ["Sauce, hot 3", 118, 594],
+        ["Sauce, hot 5", 109, 540],
+        ["Tea 2", 97, 491],
+    ]);
+    assert_eq!(finished.says(&["5 inserted, 5 updated"]).sorted_rows(), expected);
+}
+
+#[test]
 fn a_plugin() {
     let rows = result("plugin", "orders.csv", &["--plugins", plugin("card_mask").to_str().unwrap()]);
     assert_eq!(rows, json!([[1, "************6263"], [2, "************9717"], [3, "************3544"]]));

@@ -59,7 +59,7 @@ fn a_change_feed_allows_whole_files_to_come_and_go() {
         table.write("select 1 as n", "overwrite", options(json!({ "replaceWhere": "n = 1" }))),
         &["changeDataFeed"],
     );
-    table.refuses(table.read(json!({ "readChangeFeed": true })), &["readChangeFeed"]);
+    table.run(table.read(json!({ "readChangeFeed": true })), &[]).fails(2, &["readChangeFeed"]);
     let steps = [table.write("select 3 as n", "overwrite", json!({})), table.append("select 4 as n")];
     assert_eq!(table.rows_after(steps.concat(), &[]), json!([[3, null], [4, null]]));
 }
@@ -74,7 +74,7 @@ fn what_only_writers_need_stops_only_writes() {
     }
     let table = Table::new();
     let steps = table.write(ROWS, "append", options(json!({ "delta.enableDeletionVectors": "true" })));
-    assert!(table.run(steps, &[]).says(&["delta.enableDeletionVectors is not supported"]).status != Some(0));
+    table.run(steps, &[]).fails(2, &["delta.enableDeletionVectors is not supported"]);
 }
 
 #[test]
