@@ -52,10 +52,9 @@ impl Client {
             Scope::One(name) => (0, self.topic(name)?),
             Scope::Used => (0, ptr::null_mut()),
         };
-        let mut answer = ptr::null();
+        let (mut answer, timeout) = (ptr::null(), milliseconds(timeout));
         // SAFETY: the client and the topic are live.
-        let code =
-            unsafe { c::rd_kafka_metadata(self.handle.as_ptr(), all, topic, &mut answer, milliseconds(timeout)) };
+        let code = unsafe { c::rd_kafka_metadata(self.handle.as_ptr(), all, topic, &mut answer, timeout) };
         check(code.into())?;
         // SAFETY: after a success `answer` is ours to read and to free, and the copy borrows nothing from it.
         unsafe {
@@ -77,9 +76,8 @@ impl Client {
             entry.set_offset(Offset::from_raw(time)).cannot("look up", partition)?;
         }
         // SAFETY: the client and the list are live, and nothing else refers to the list.
-        check(
-            unsafe { c::rd_kafka_offsets_for_times(self.handle.as_ptr(), list.ptr(), milliseconds(timeout)) }.into(),
-        )?;
+        let code = unsafe { c::rd_kafka_offsets_for_times(self.handle.as_ptr(), list.ptr(), milliseconds(timeout)) };
+        check(code.into())?;
 
         let mut offsets = Offsets::new();
         for ((partition, &time), entry) in times.iter().zip(list.elements()) {

@@ -62,7 +62,8 @@ impl Client {
         };
         let Some(handle) = NonNull::new(handle) else {
             // SAFETY: librdkafka has written a C string there.
-            bail!("cannot use the Kafka settings: {}", unsafe { text(reason.as_ptr()) });
+            let reason = unsafe { text(reason.as_ptr()) };
+            bail!("cannot use the Kafka settings: {reason}");
         };
         // The client has taken it over.
         std::mem::forget(config);

@@ -66,7 +66,8 @@ impl ClientOptions {
         let protocol = protocol.trim().to_ascii_uppercase();
         if !["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"].contains(&protocol.as_str()) {
             bail!(
-                "the option kafka.security.protocol must be PLAINTEXT, SSL, SASL_PLAINTEXT or SASL_SSL, not '{protocol}'"
+                "the option kafka.security.protocol must be PLAINTEXT, SSL, SASL_PLAINTEXT or SASL_SSL, \
+                 not '{protocol}'"
             );
         }
         let lookup_timeout = options.number("kafka.default.api.timeout.ms")?.unwrap_or(DEFAULT_LOOKUP_TIMEOUT_MS);

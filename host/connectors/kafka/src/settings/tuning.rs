@@ -5,7 +5,7 @@ use stepwell_error::{Result, bail};
 
 use super::{NativeSettings, PREFIX};
 
-/// These three lists have the options that librdkafka takes with the same meaning, and but for `RENAMED`, the same name.
+/// The options of these three lists mean the same to librdkafka. Unless they are `RENAMED`, it knows their names.
 const FOR_BOTH: &[&str] = &[
     "kafka.client.id",
     "kafka.client.rack",

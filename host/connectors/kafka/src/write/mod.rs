@@ -40,7 +40,7 @@ impl KafkaWrite {
             bail!("Kafka can only be added to, so the save mode must be append, not {}", mode.name());
         }
         if !destination.partition_by.is_empty() {
-            bail!(Unsupported: "partitionBy is not supported for Kafka; a column `key` or `partition` picks the partition");
+            bail!(Unsupported: "partitionBy is not supported for Kafka; use a column `key` or `partition`");
         }
         let (client, mut options) = settings::split(&destination.options, Purpose::Write)?;
         let topic = take_topic(&mut options)?;
