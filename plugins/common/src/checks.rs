@@ -3,6 +3,7 @@
 use stepwell_sdk::connectors::{Purpose, check_options};
 use stepwell_sdk::{FromValue, Map, Problem, Syntax, Value, session};
 
+use crate::connectors::jdbc::Jdbc;
 use crate::connectors::{DataConnector, constructor};
 use crate::fields::Fields;
 use crate::file_managers::{FileManager, manager_class};
@@ -68,12 +69,21 @@ pub fn data_connector(arguments: &Map) -> Vec<Problem> {
     let mut problems = object::<DataConnector, _>(arguments, "connector", constructor);
     problems.extend(readable::<ReaderOptions>(arguments, "readOptions"));
     problems.extend(readable::<WriterOptions>(arguments, "writeOptions"));
+    problems.extend(mapped_database(arguments));
     let connector = known(arguments, "connector").and_then(|value| DataConnector::from_value(value.clone()).ok());
     if connector.is_some_and(|connector| connector.0.takes_format()) {
         problems.extend(format_and_options(arguments, "readOptions", Purpose::Read));
         problems.extend(format_and_options(arguments, "writeOptions", Purpose::Write));
     }
     problems
+}
+
+/// The JDBC connector is supported for some databases only.
+fn mapped_database(arguments: &Map) -> Option<Problem> {
+    let mut fields = Fields::of(partly_known(arguments, "connector")?.clone()).ok()?;
+    let url = fields.text("url").ok()?.filter(|_| fields.class == "JDBCDataConnector")?;
+    let error = Jdbc::at(url, Vec::new()).err()?;
+    Some(Problem::error("connector", format!("parameter `connector`: {error}")))
 }
 
 /// For a parameter that takes `DataFrameReaderOptions`.

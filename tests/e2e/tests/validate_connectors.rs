@@ -27,6 +27,10 @@ fn an_unsupported_connector_is_found_in_globals_groups_and_mapped_objects() {
     validate(application([load(json!({ "connector": "!bad" }))]), globals.clone()).fails(2, &[REFUSAL]);
     validate(application([load(json!({ "connector": "!good" }))]), globals.clone()).succeeds();
 
+    let mut oracle = connector("JDBCDataConnector");
+    oracle["object"]["url"] = "jdbc:oracle:thin:@127.0.0.1:1:shop".into();
+    validate(application([load(json!({ "connector": "!db" }))]), json!({ "db": oracle })).fails(2, &["oracle"]);
+
     let mut mapped = unsupported.clone();
     mapped["object"]["credential"] = "%google".into();
     validate(application([load(json!({ "connector": mapped }))]), json!({})).fails(2, &[REFUSAL]);
@@ -75,6 +79,11 @@ fn formats_and_options_that_must_fail_are_found() {
     read("HDFSSteps.readFromPath", csv(json!({ "header": "perhaps" }))).fails(2, &["header must be true or false"]);
     read("HDFSSteps.readFromPath", csv(json!({ "header": "!header", "sep": ";" }))).succeeds();
     read("HDFSSteps.readFromPath", json!({ "format": "!format", "options": { "compression": "?" } })).succeeds();
+
+    let agreeing = json!({ "format": "csv", "saveMode": "append", "options": { "mode": "append" } });
+    let writing =
+        step("WRITE", "HDFSSteps.writeToPath", json!({ "dataFrame": "@ROWS", "path": "out", "options": agreeing }));
+    validate(application([query("ROWS", "select 1"), writing]), json!({})).succeeds();
 
     let options = json!({ "format": "parquet", "options": { "compression": "zip" } });
     let parameters =

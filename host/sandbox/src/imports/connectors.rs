@@ -6,7 +6,11 @@ use crate::bindings::connectors::{Host, Purpose};
 use crate::bindings::frames::Options;
 
 impl Host for State {
-    fn check_options(&mut self, format: String, purpose: Purpose, options: Options) -> Result<Vec<String>> {
+    fn check_options(&mut self, format: String, purpose: Purpose, mut options: Options) -> Result<Vec<String>> {
+        // A write compares these with its save mode, and no connector gets them.
+        if purpose == Purpose::Write {
+            options.retain(|(name, _)| !["mode", "saveMode"].iter().any(|stray| stray.eq_ignore_ascii_case(name)));
+        }
         let in_step = self.call.as_ref().map(|call| call.providers.session.connectors());
         let connectors = in_step.or(self.connectors_in_check.as_ref());
         Ok(connectors.map(|connectors| connectors.check(&format, purpose.into(), &options)).unwrap_or_default())

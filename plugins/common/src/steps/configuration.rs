@@ -7,7 +7,13 @@ use crate::scala;
 
 const DEFAULT_SEPARATOR: &str = "__";
 /// How the Hadoop options start that the host honours, or refuses when they are used.
-const HONOURED: [&str; 3] = ["fs.s3a.", "fs.sftp.", "mapreduce.fileoutputcommitter.marksuccessfuljobs"];
+const HONOURED: [&str; 5] = [
+    "fs.s3a.",
+    "fs.sftp.",
+    "mapreduce.fileoutputcommitter.marksuccessfuljobs",
+    "avro.mapred.ignore.inputs.without.extension",
+    "orc.force.positional.evolution",
+];
 /// Passing over one of these would read or write other rows, or in another place.
 const REFUSED: [&str; 4] =
     ["fs.defaultFS", "fs.default.name", "textinputformat.record.delimiter", "parquet.crypto.factory.class"];
