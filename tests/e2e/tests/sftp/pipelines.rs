@@ -1,6 +1,6 @@
 //! The pipelines that Metalus bundles.
 
-use stepwell_tests::{Finished, Scratch, SftpServer, Value, json, step};
+use stepwell_tests::{Finished, Process, Scratch, SftpServer, Value, json, step};
 
 use crate::{large_content, local_files, object};
 
@@ -70,6 +70,42 @@ fn load_to_bronze_follows_its_switches() {
     let flags = ["--addRecordId", "false", "--addFileId", "FALSE", "--AddPartitionColumn", "true"];
     load(&[&flags[..], &["--PARTITION_VALUE", "p7"]].concat()).succeeds();
     assert_eq!(stored(&scratch, "bronze"), json!([{ "FIRST_NAME": "ada", "AGE": "36", "partition_column": "p7" }]));
+}
+
+#[test]
+fn load_to_bronze_starts_a_stream_again_for_each_partition() {
+    let scratch = Scratch::new();
+    scratch.write("landing/1.csv", PEOPLE);
+    let mut globals = bronze_globals();
+    globals["sourceBronzePath"] = "landing".into();
+    globals["sourceBronzeReadOptions"]["object"]["streaming"] = true.into();
+    globals["destinationBronzeWriteOptions"] =
+        json!({ "saveMode": "append", "partitionBy": ["round"], "options": { "checkpointLocation": "checkpoint" } });
+    let monitored = json!({
+        "fileId": "f1",
+        "AddPartitionColumn": true,
+        "partitionColumnNameBronze": "round",
+        "PARTITION_VALUE": "0",
+        "STREAMING_MONITOR_CLASS_NAME": "com.acxiom.pipeline.streaming.BatchPartitionedStreamingQueryMonitor",
+        "STREAMING_BATCH_MONITOR_TYPE": "count",
+        "STREAMING_BATCH_MONITOR_COUNT": 1,
+    });
+    globals.as_object_mut().unwrap().extend(monitored.as_object().unwrap().clone());
+    let application = json!({ "globals": globals, "executions": [{ "id": "MAIN", "pipelineIds": [LOAD_TO_BRONZE] }] });
+    let mut process = Process::start(scratch.run_command(&application).args(["--logLevel", "debug"]));
+    let has_begun_round =
+        |process: &Process, round: usize| process.stderr().matches("DataConnectorSteps.writeDataFrame").count() > round;
+    process.wait_for("the second round", |process| has_begun_round(process, 1));
+    std::fs::rename(scratch.write("later", "first name,age\nbob,41\n"), scratch.path("landing/2.csv")).unwrap();
+    process.wait_for("the third round", |process| has_begun_round(process, 2));
+    process.signal(libc::SIGINT);
+    process.finish();
+
+    let rows = stored(&scratch, "bronze");
+    let mut rounds: Vec<_> =
+        rows.as_array().unwrap().iter().map(|row| json!([row["FIRST_NAME"], row["round"]])).collect();
+    rounds.sort_by_key(Value::to_string);
+    assert_eq!(rounds, [json!(["ada", 0]), json!(["bob", 1])]);
 }
 
 #[test]

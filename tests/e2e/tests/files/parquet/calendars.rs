@@ -76,7 +76,10 @@ fn the_footer_decides_and_then_the_option_or_the_setting() {
     let strict = table("unmarked").option("datetimeRebaseMode", "EXCEPTION");
     strict.refuses("select d from t", &["unmarked: column d", "before 1582-10-15", "datetimeRebaseMode to LEGACY"]);
     table("int96").option("int96RebaseMode", "EXCEPTION").refuses("select i from t", &["int96RebaseMode to LEGACY"]);
-    table("int96").option("int96RebaseMode", "old").refuses("select 1", &["CORRECTED, LEGACY or EXCEPTION, not 'old'"]);
+    table("int96")
+        .option("int96RebaseMode", "old")
+        .run(&["select 1"])
+        .fails(2, &["CORRECTED, LEGACY or EXCEPTION, not 'old'"]);
 }
 
 #[test]
