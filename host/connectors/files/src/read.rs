@@ -5,7 +5,7 @@ use stepwell_error::{Result, bail};
 
 use crate::format::{FileFormat, Listed};
 use crate::input::{Listing, given_fields, partitions};
-use crate::store::S3Options;
+use crate::store::StoreOptions;
 use crate::threads::blocking;
 use crate::{Files, formats};
 
@@ -20,13 +20,13 @@ impl Files {
         if paths.is_empty() {
             bail!("no path was given to read {name} from");
         }
-        let (s3, listing) = (S3Options::take(&mut options), Listing::new(&mut options)?);
+        let (stores, listing) = (StoreOptions::take(&mut options), Listing::new(&mut options)?);
         let partitioning = partitions::Inference::new(&mut options)?;
         let reader = format.reader(&mut options)?;
         options.finish(&format!("{name} reader"));
 
         let (source, access) = (paths.join(", "), access.clone());
-        let files = blocking(move || listing.list(&paths, &s3, &access)).await?;
+        let files = blocking(move || listing.list(&paths, &stores, &access)).await?;
         if files.is_empty() && given.is_none() && !reader.has_fixed_schema() {
             bail!("cannot infer the schema of {source}: it holds no data files");
         }

@@ -3,7 +3,7 @@
 use stepwell_sdk::context::{self, Level};
 use stepwell_sdk::{Frame, Result, bail, catalog, session, sql, step};
 
-use crate::checks::readable;
+use crate::checks;
 use crate::options::{ReaderOptions, WriterOptions};
 use crate::scala;
 
@@ -23,7 +23,7 @@ pub fn read(
 }
 
 /// Saves rows as a table, which lasts until the run ends. Its files stay.
-#[step("CatalogSteps.writeDataFrame", check = |arguments| readable::<WriterOptions>(arguments, "options"))]
+#[step("CatalogSteps.writeDataFrame", check = |arguments| checks::writer(arguments, "options"))]
 pub fn write(
     /// The rows to write.
     data_frame: Frame,
@@ -37,7 +37,7 @@ pub fn write(
 }
 
 /// Makes a table, and gives its rows.
-#[step("CatalogSteps.createTable", check = |arguments| readable::<ReaderOptions>(arguments, "options"))]
+#[step("CatalogSteps.createTable", check = |arguments| checks::reader(arguments, "options"))]
 pub fn create_table(
     /// Its name, perhaps after that of its database.
     name: String,

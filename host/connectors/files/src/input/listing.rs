@@ -8,7 +8,7 @@ use stepwell_spark_core::{Zone, text};
 
 use super::metadata::{url_below, url_of};
 use super::partitions;
-use crate::store::{Location, Meta, S3Options};
+use crate::store::{Location, Meta, StoreOptions};
 use stepwell_connector::Options;
 use stepwell_connector::{Access, Right};
 use stepwell_error::{Context, Result, bail};
@@ -78,12 +78,12 @@ impl Listing {
         Self { is_watching: true, ..self }
     }
 
-    pub fn list(&self, paths: &[String], s3: &S3Options, access: &Access) -> Result<Vec<InputFile>> {
+    pub fn list(&self, paths: &[String], stores: &StoreOptions, access: &Access) -> Result<Vec<InputFile>> {
         // The base only says where partition folders start, so it takes no grant.
-        let base = self.base.as_ref().map(|base| Location::parse(base, s3, access)?.resolved()).transpose()?;
+        let base = self.base.as_ref().map(|base| Location::parse(base, stores, access)?.resolved()).transpose()?;
         let mut files = Vec::new();
         for path in paths {
-            for (root, meta, url) in roots(path, s3, access, self.is_watching)? {
+            for (root, meta, url) in roots(path, stores, access, self.is_watching)? {
                 let above = base.as_ref().map(|base| relative(&root, base)).transpose()?;
                 let found = if !meta.is_directory {
                     vec![(String::new(), root.clone(), meta)]
@@ -191,9 +191,9 @@ fn relative(location: &Location, base: &Location) -> Result<String> {
 }
 
 /// The files and folders that a path names. A name that exists is never taken for a glob.
-fn roots(path: &str, s3: &S3Options, access: &Access, may_be_empty: bool) -> Result<Vec<Root>> {
+fn roots(path: &str, stores: &StoreOptions, access: &Access, may_be_empty: bool) -> Result<Vec<Root>> {
     let literal = |path: &str| {
-        let location = Location::admitted(path, Right::Read, s3, access)?.or_verbatim(path, Right::Read, access)?;
+        let location = Location::admitted(path, Right::Read, stores, access)?.or_verbatim(path, Right::Read, access)?;
         let url = url_of(path, &location)?;
         Ok(location.stat()?.map(|meta| (location, meta, url)))
     };
@@ -201,7 +201,7 @@ fn roots(path: &str, s3: &S3Options, access: &Access, may_be_empty: bool) -> Res
     match literal(path) {
         Ok(Some(root)) => return Ok(vec![root]),
         // S3 has no empty folders.
-        Ok(None) if !is_glob && may_be_empty && matches!(Location::parse(path, s3, access)?, Location::S3(_)) => {
+        Ok(None) if !is_glob && may_be_empty && matches!(Location::parse(path, stores, access)?, Location::S3(_)) => {
             return Ok(Vec::new());
         }
         Ok(None) if !is_glob => bail!("{path} does not exist"),
@@ -216,7 +216,7 @@ fn roots(path: &str, s3: &S3Options, access: &Access, may_be_empty: bool) -> Res
         };
         let (start, rest) = glob.split_at(glob[..wildcard].rfind('/').map_or(0, |slash| slash + 1));
         let start = if start.is_empty() { "." } else { start };
-        let folder = Location::admitted(start, Right::Read, s3, access)?.or_verbatim(start, Right::Read, access)?;
+        let folder = Location::admitted(start, Right::Read, stores, access)?.or_verbatim(start, Right::Read, access)?;
         let parts: Vec<_> = rest.split('/').filter(|part| !part.is_empty()).collect();
         expand(&folder, url_of(start, &folder)?, &parts, access, &mut roots)?;
     }

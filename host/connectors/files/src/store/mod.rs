@@ -45,8 +45,6 @@ pub(crate) struct StoreOptions {
     sftp: sftp::SftpOptions,
 }
 
-pub(crate) type S3Options = StoreOptions;
-
 impl StoreOptions {
     pub fn take(options: &mut Options) -> Self {
         Self {
@@ -139,11 +137,7 @@ impl Location {
         if let Some(url) = sftp::SftpUrl::parse(path)? {
             return sftp::RemotePath::new(url, &stores.sftp, access).map(Self::Sftp);
         }
-        Self::of(Address::parse(path)?, stores, access)
-    }
-
-    pub fn of(address: Address, stores: &StoreOptions, access: &Access) -> Result<Self> {
-        Ok(match address {
+        Ok(match Address::parse(path)? {
             Address::Local(path) => Self::Local(path),
             Address::S3 { bucket, key } => Self::S3(s3::Object { bucket: stores.s3.bucket(&bucket, access)?, key }),
         })

@@ -98,13 +98,13 @@ mod tests {
     use stepwell_connector::{Access, Options, Right};
 
     use super::*;
-    use crate::store::S3Options;
+    use crate::store::StoreOptions;
 
     fn url_with(secret: &str) -> ObjectStoreUrl {
         let options = [("access.key", "dummy"), ("secret.key", secret), ("endpoint", "http://127.0.0.1:1")];
         let options = options.map(|(name, value)| (format!("fs.s3a.{name}"), value.to_owned()));
-        let s3 = S3Options::take(&mut Options::new(&options, &Default::default()));
-        Location::admitted("s3://data/x", Right::Read, &s3, &Access::everything()).unwrap().store_url().unwrap()
+        let stores = StoreOptions::take(&mut Options::new(&options, &Default::default()));
+        Location::admitted("s3://data/x", Right::Read, &stores, &Access::everything()).unwrap().store_url().unwrap()
     }
 
     #[test]

@@ -13,7 +13,7 @@ use stepwell_connector::{Access, Options, Right};
 use stepwell_error::{Context, Result, bail};
 
 pub use self::reader::{DataFile, ParquetReader};
-use crate::store::{Address, Location, Meta, S3Options};
+use crate::store::{Address, Location, Meta, StoreOptions};
 use crate::threads::blocking;
 
 /// Cheap to clone.
@@ -23,19 +23,19 @@ pub struct TableFolder {
     /// What the caller opened the folder for. Either right lets the format read its log.
     right: Right,
     access: Access,
-    s3: Arc<S3Options>,
+    stores: Arc<StoreOptions>,
 }
 
 impl TableFolder {
     /// Takes the store's options, and checks the grant. The folder need not exist.
     pub fn open(path: &str, right: Right, options: &mut Options, access: &Access) -> Result<Self> {
-        let s3 = S3Options::take(options);
-        let root = Location::admitted(path, right, &s3, access)?;
+        let stores = StoreOptions::take(options);
+        let root = Location::admitted(path, right, &stores, access)?;
         root.ledger().cannot("keep a table in", &root)?;
         if root.is_local() && root.stat()?.is_some_and(|meta| !meta.is_directory) {
             bail!("{root} is a file, and a table is a folder");
         }
-        Ok(Self { root, right, access: access.clone(), s3: Arc::new(s3) })
+        Ok(Self { root, right, access: access.clone(), stores: Arc::new(stores) })
     }
 
     /// For work that needs both rights.
@@ -75,7 +75,7 @@ impl TableFolder {
 
     /// A log may name a file anywhere, so the folder's grant does not cover it.
     fn locate(&self, path: &str, right: Right) -> Result<Location> {
-        let admitted = |path: &str| Location::admitted(path, right, &self.s3, &self.access);
+        let admitted = |path: &str| Location::admitted(path, right, &self.stores, &self.access);
         if !matches!(Address::parse(path)?, Address::Local(local) if local.is_relative()) {
             return admitted(path);
         }

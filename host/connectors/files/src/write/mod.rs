@@ -22,7 +22,7 @@ pub(crate) use self::node::WriteFilesExec;
 pub(crate) use self::task::WriteTask;
 use crate::format::FileFormat;
 use crate::input::{check_distinct, same_name};
-use crate::store::{Commit, Location, NewFile, Outcome, Replace, S3Options, Staging};
+use crate::store::{Commit, Location, NewFile, Outcome, Replace, Staging, StoreOptions};
 use crate::threads::blocking;
 use crate::{Files, formats};
 use async_trait::async_trait;
@@ -88,7 +88,7 @@ struct WriteSettings {
     task: WriteTask,
     replace: Replace,
     marks_success: bool,
-    stores: S3Options,
+    stores: StoreOptions,
 }
 
 impl Files {
@@ -117,8 +117,8 @@ impl Files {
         let Some(path) = destination.path.clone().or(by_option) else {
             bail!("writing {} needs a path", format.names().name);
         };
-        let s3 = S3Options::take(&mut options);
-        let target = Location::admitted(&path, Right::Write, &s3, access)?;
+        let stores = StoreOptions::take(&mut options);
+        let target = Location::admitted(&path, Right::Write, &stores, access)?;
 
         let fields = schema
             .fields()
@@ -143,7 +143,7 @@ impl Files {
 
         let (staging, in_place_mark) = (target.clone(), None);
         let task = WriteTask { target, staging, in_place_mark, encoder, schema, keys, data, max_rows, zone };
-        Ok(WriteSettings { path, task, replace, marks_success, stores: s3 })
+        Ok(WriteSettings { path, task, replace, marks_success, stores })
     }
 }
 
