@@ -129,6 +129,13 @@ fn the_row_index_counts_row_groups_that_are_skipped() {
 }
 
 #[test]
+fn a_file_without_rows_has_no_part_in_an_aggregate() {
+    let scratch = Scratch::new();
+    crate::parquet::peer(&scratch, r#"write("in/k=1/a", {"n": [7]}); write("in/k=2/b", {"n": pa.array([], "int64")})"#);
+    Table::new(&scratch, "in").answers(&[("select max(k), max(_metadata.file_name) from t", "1|a")]);
+}
+
+#[test]
 fn binary_files_are_rows() {
     let scratch = Scratch::new();
     set_time(&scratch.write("in/k=1/x y.bin", b"\0\xff"));

@@ -185,12 +185,15 @@ fn a_file_is_split_at_its_stripes_and_damage_is_named() {
         Path("cut.orc").write_bytes(content[:-20])
         Path("zeroed.orc").write_bytes(content[:len(content) // 2] + bytes(500) + content[len(content) // 2 + 500:])
         Path("shifted.orc").write_bytes(content[:100] + content[200:])
+        # The first Hive with ORC had no magic at the end.
+        Path("early.orc").write_bytes(content[:-8] + bytes([content[-1] - 7]))
         Path("text.orc").write_text("a,b\n1,2\n")
         "#,
     );
     let split = |path| table(&scratch, path).setting("spark.sql.files.openCostInBytes", "1");
     let totals = "select count(*), sum(id), count_if(a[0] = id) from t";
     split("ours").answers(&[(totals, "20000|199990000|16000"), ("select count(*) from t", "20000")]);
+    split("early.orc").answers(&[(totals, "20000|199990000|16000")]);
     for (path, message) in [
         ("cut.orc", "it is cut short"),
         ("zeroed.orc", "it is damaged"),

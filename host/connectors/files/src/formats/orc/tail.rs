@@ -57,7 +57,7 @@ impl Tail {
             bail!(Unsupported: "it has encrypted columns, which are not supported");
         }
         let rows = footer.stripes.iter().try_fold(0_u64, |rows, stripe| rows.checked_add(stripe.number_of_rows()));
-        if rows != Some(footer.number_of_rows()) {
+        if footer.number_of_rows.is_some() && rows != footer.number_of_rows {
             return Err(damaged("its stripes do not add up to its number of rows"));
         }
         Ok(Self { compression, root: StoredColumn::root(&footer.types)?, footer })
@@ -77,6 +77,6 @@ fn post_script(end: &[u8]) -> Option<(PostScript, usize)> {
     let (length, before) = end.split_last()?;
     let script = PostScript::decode(&before[before.len().checked_sub(usize::from(*length))?..]).ok()?;
     // The first Hive with ORC wrote the magic only at the start.
-    let is_marked = script.magic.as_ref().map_or(script.version == [0, 11], |magic| magic == MAGIC);
+    let is_marked = script.magic.as_ref().map_or(script.compression.is_some(), |magic| magic == MAGIC);
     (is_marked && script.footer_length.is_some()).then_some((script, usize::from(*length) + 1))
 }

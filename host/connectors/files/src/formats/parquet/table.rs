@@ -120,6 +120,10 @@ impl TableProvider for ParquetTable {
         let mut kinds: Vec<Kind> = Vec::new();
         for footer in footers(files, &self.rebase_modes, Some(Arc::clone(session.runtime_env()))).await? {
             let (store, schema) = (footer.file.location.store_url()?, self.spelling(&footer, &sources)?);
+            // Its folder and its name would count in a `min` or a `max` that is answered from statistics.
+            if footer.stored.metadata.file_metadata().num_rows() == 0 {
+                continue;
+            }
             let statistics = footer.stored.statistics(&schema).cannot("read", &footer.file.location)?;
             let file = PartitionedFile::new_from_meta(footer.object.clone())
                 .with_partition_values(footer.file.partition_values(&constants, self.columns.zone)?)
