@@ -65,8 +65,22 @@ pub fn file_managers(arguments: &Map) -> Vec<Problem> {
     ["fileConnector", "fileManager", "srcFS", "destFS"].into_iter().flat_map(check).collect()
 }
 
+/// Checks the url of a database, which an argument is or has, where the rest of that argument is not known yet.
+pub fn mapped_jdbc_url(arguments: &Map, parameter: &str) -> Vec<Problem> {
+    let url = partly_known(arguments, parameter).and_then(|given| {
+        let fields = given.get("parameters").unwrap_or(given);
+        fields.get("url").unwrap_or(given).as_str()
+    });
+    let error = url.and_then(|url| Jdbc::at(url.into(), Vec::new()).err());
+    error.map(|error| Problem::error(parameter, format!("parameter `{parameter}`: {error}"))).into_iter().collect()
+}
+
 pub fn data_connector(arguments: &Map) -> Vec<Problem> {
     let mut problems = object::<DataConnector, _>(arguments, "connector", constructor);
+    if matches!(partly_known(arguments, "connector"), Some(Value::Object { class, .. }) if class.ends_with("JDBCDataConnector"))
+    {
+        problems.extend(mapped_jdbc_url(arguments, "connector"));
+    }
     problems.extend(readable::<ReaderOptions>(arguments, "readOptions"));
     problems.extend(readable::<WriterOptions>(arguments, "writeOptions"));
     problems.extend(mapped_database(arguments));
@@ -104,10 +118,11 @@ fn format_and_options(arguments: &Map, parameter: &str, purpose: Purpose) -> Vec
     let Ok(mut fields) = Fields::of(given.clone()) else { return Vec::new() };
     let (Ok(format), Ok(options)) = (fields.text("format"), fields.texts("options")) else { return Vec::new() };
     let format = format_name(format);
-    // An option that is not known yet may put the others right, but not the format.
+    // An option that is not known yet may put the others right, but not the format or a database's url.
     let has_unknown = matches!(given.get("options"), Some(Value::Map(all)) if all.len() > options.len());
     let options = crate::streaming::without_query_options(options);
-    let whatever_the_options = check_options(&format, purpose, &[]);
+    let url: Vec<_> = options.iter().filter(|(name, _)| format == "jdbc" && name == "url").cloned().collect();
+    let whatever_the_options = check_options(&format, purpose, &url);
     let problem = |message: String| Problem {
         is_error: !has_unknown || whatever_the_options.contains(&message),
         ..Problem::error(parameter, format!("parameter `{parameter}`: {message}"))

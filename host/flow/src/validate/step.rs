@@ -8,7 +8,7 @@ use crate::bind::{fit, is_unsupported, missing, needs_value};
 use crate::mapping::{Alternative, Mapper, Parameter, SCALA_NAMESPACE, SCALA_STEP, Template};
 use crate::model::{Kind, Name, Pipeline, Step};
 use crate::run::is_parallel;
-use crate::{Diagnostic, Map, Place, Problem, StepInfo, Value};
+use crate::{Diagnostic, Map, ParameterInfo, Place, Problem, StepInfo, Value};
 
 const FORK_PARAMETERS: &[&str] = &["forkByValues", "forkMethod", "forkLimit"];
 const GROUP_PARAMETERS: &[&str] = &["pipelineId", "pipeline", "pipelineMappings", "useParentGlobals"];
@@ -18,6 +18,11 @@ const MAX_GROUP_CHECKS: usize = 64;
 /// The types of the arguments that a step's check also gets where they are mapped, as far as they are known.
 const PARTLY_CHECKED_TYPES: [&str; 5] =
     ["DataConnector", "FileConnector", "FileManager", "DataFrameReaderOptions", "DataFrameWriterOptions"];
+
+/// The JDBC steps have no connector object: a url says which database they need.
+fn is_partly_checked(function: &StepInfo, declared: &ParameterInfo) -> bool {
+    PARTLY_CHECKED_TYPES.contains(&declared.type_name.as_str()) || function.name.starts_with("JDBCSteps.")
+}
 
 impl Validator<'_> {
     pub(super) fn check_step(&mut self, site: &Site<'_>, position: usize, step: &Step, reach: Reach) {
@@ -130,9 +135,9 @@ impl Validator<'_> {
                     let default = declared.default_json.as_ref().and_then(|json| Value::from_wire(json, &[]).ok());
                     constants.extend(default.map(|default| (declared.name.as_str().into(), default)));
                 }
-                (Some(given), None) if PARTLY_CHECKED_TYPES.contains(&declared.type_name.as_str()) => {
+                (Some(given), None) if is_partly_checked(function, declared) => {
                     let known = given.template.known_part(site.fixed);
-                    if known.as_map().is_some() {
+                    if known.as_map().is_some() || matches!(known, Value::Text(_)) {
                         constants.insert(format!("{}?", declared.name).into(), known);
                     }
                 }

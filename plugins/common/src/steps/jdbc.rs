@@ -1,11 +1,11 @@
 //! JDBCSteps.
 
-use serde::{Deserialize, Serialize};
-use serde_json::json;
+use serde::Deserialize;
+use serde_json::{Value as Json, json};
 use stepwell_sdk::connectors::{Purpose, check_options, command};
 use stepwell_sdk::{Frame, FromValue, Map, Problem, Response, Result, Value, bail, step};
 
-use crate::checks::readable;
+use crate::checks::{mapped_jdbc_url, readable};
 use crate::connectors::Connector;
 use crate::connectors::jdbc::{FORMAT, Jdbc};
 use crate::fields::{Fields, Texts};
@@ -117,14 +117,14 @@ pub fn execute_sql(
     /// A value for each `?`.
     parameters: Option<Vec<Value>>,
 ) -> Result<Response> {
-    let parameters: Vec<_> = parameters.unwrap_or_default().into_iter().map(Datum::of).collect::<Result<_>>()?;
+    let parameters: Vec<_> = parameters.unwrap_or_default().into_iter().map(to_datum).collect::<Result<_>>()?;
     let arguments = json!({ "connection": connection.0, "sql": sql, "parameters": parameters });
     let (result, count) = match serde_json::from_value(command(FORMAT, "execute", &arguments)?)? {
         Outcome::Count(count) => (Value::Map(Map::new()), count),
         Outcome::Rows { names, rows } => {
             let mut maps = Vec::new();
             for row in rows {
-                let values: Vec<_> = row.into_iter().map(Datum::into_value).collect::<Result<_>>()?;
+                let values: Vec<_> = row.iter().map(from_datum).collect::<Result<_>>()?;
                 maps.push(Value::Map(names.iter().cloned().zip(values).collect()));
             }
             let count = maps.len() as i64;
@@ -166,6 +166,8 @@ fn check_write(arguments: &Map) -> Vec<Problem> {
 /// Checks the url, and then the properties with it.
 fn check_address(arguments: &Map, purpose: Purpose) -> Vec<Problem> {
     let mut problems = readable::<JdbcOptions>(arguments, "jdbcOptions");
+    problems
+        .extend(["url", "jdbcOptions", "jDBCStepsOptions"].iter().flat_map(|name| mapped_jdbc_url(arguments, name)));
     let Some(url) = arguments.get("url").and_then(Value::as_str) else { return problems };
     for parameter in ["url", "connectionProperties", "properties"] {
         let properties = arguments.get(parameter).and_then(|value| Texts::from_value(value.clone()).ok());
@@ -268,57 +270,38 @@ impl FromValue for Connection {
 #[derive(Deserialize)]
 #[serde(rename_all = "lowercase")]
 enum Outcome {
-    Rows { names: Vec<String>, rows: Vec<Vec<Option<Datum>>> },
+    Rows { names: Vec<String>, rows: Vec<Vec<Json>> },
     Count(i64),
 }
 
-/// A parameter or a result, as it passes to and from the host.
-#[derive(Serialize, Deserialize)]
-#[serde(tag = "type", content = "value", rename_all = "lowercase")]
-enum Datum {
-    Boolean(bool),
-    Int(i32),
-    Long(i64),
-    Double(String),
-    Decimal(String),
-    String(String),
-    Binary(String),
-    Date(String),
-    Timestamp(String),
+/// A parameter as the host takes it: null, or its type and its value.
+fn to_datum(value: Value) -> Result<Json> {
+    let (type_name, value) = match value {
+        Value::Null | Value::Option(None) => return Ok(Json::Null),
+        Value::Option(Some(value)) => return to_datum(*value),
+        Value::Bool(value) => ("boolean", json!(value)),
+        Value::Int(number) => ("int", json!(number)),
+        Value::Long(number) => ("long", json!(number)),
+        Value::Double(number) => ("double", json!(number.to_string())),
+        Value::Decimal(digits) => ("decimal", json!(digits)),
+        Value::Text(text) => ("string", json!(text)),
+        Value::Binary(bytes) => ("binary", json!(hex::encode(bytes))),
+        Value::Date(date) => ("date", json!(date)),
+        Value::Timestamp(time) => ("timestamp", json!(time)),
+        other => bail!("{} cannot be a parameter of a statement", other.kind()),
+    };
+    Ok(json!({ "type": type_name, "value": value }))
 }
 
-impl Datum {
-    fn of(value: Value) -> Result<Option<Self>> {
-        Ok(Some(match value {
-            Value::Null | Value::Option(None) => return Ok(None),
-            Value::Option(Some(value)) => return Self::of(*value),
-            Value::Bool(value) => Self::Boolean(value),
-            Value::Int(number) => Self::Int(number),
-            Value::Long(number) => Self::Long(number),
-            Value::Double(number) => Self::Double(number.to_string()),
-            Value::Decimal(digits) => Self::Decimal(digits),
-            Value::Text(text) => Self::String(text),
-            Value::Binary(bytes) => Self::Binary(hex::encode(bytes)),
-            Value::Date(date) => Self::Date(date),
-            Value::Timestamp(time) => Self::Timestamp(time),
-            other => bail!("{} cannot be a parameter of a statement", other.kind()),
-        }))
-    }
-
-    fn into_value(datum: Option<Self>) -> Result<Value> {
-        Ok(match datum {
-            None => Value::Null,
-            Some(Self::Boolean(value)) => Value::Bool(value),
-            Some(Self::Int(number)) => Value::Int(number),
-            Some(Self::Long(number)) => Value::Long(number),
-            Some(Self::Double(digits)) => {
-                Value::Double(digits.parse().map_err(|_| format!("`{digits}` is not a number"))?)
-            }
-            Some(Self::Decimal(digits)) => Value::Decimal(digits),
-            Some(Self::String(text)) => Value::Text(text),
-            Some(Self::Binary(digits)) => Value::Binary(hex::decode(digits).map_err(|error| error.to_string())?),
-            Some(Self::Date(date)) => Value::Date(date),
-            Some(Self::Timestamp(time)) => Value::Timestamp(time),
-        })
-    }
+fn from_datum(datum: &Json) -> Result<Value> {
+    let (value, text) = (&datum["value"], datum["value"].as_str().unwrap_or_default());
+    Ok(match datum["type"].as_str().unwrap_or_default() {
+        "long" => value.as_i64().into(),
+        "double" => Value::Double(text.parse()?),
+        "decimal" => Value::Decimal(text.into()),
+        "binary" => Value::Binary(hex::decode(text).map_err(|error| error.to_string())?),
+        "date" => Value::Date(text.into()),
+        "timestamp" => Value::Timestamp(text.into()),
+        _ => value.clone().into(),
+    })
 }

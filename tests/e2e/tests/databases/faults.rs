@@ -117,18 +117,24 @@ fn tls_checks_as_much_as_the_mode_asks() {
 
 #[test]
 fn validate_reports_what_cannot_work() {
+    let oracle = "jdbc:oracle:thin:@//db.invalid/orders";
     let validate = |function: &str, parameters| {
         let scratch = Scratch::new();
-        scratch.write("application.json", application([step("A", function, parameters)]).to_string());
+        let mut whole = application([step("A", function, parameters)]);
+        whole["globals"] = json!({ "oracle": oracle });
+        scratch.write("application.json", whole.to_string());
         scratch.stepwell(&["validate", "application.json"])
     };
-    let oracle = "jdbc:oracle:thin:@//db.invalid/orders";
     let expected = ["jdbc:oracle: is not supported", "jdbc:postgresql:"];
     validate("JDBCSteps.getConnection", json!({ "url": oracle })).fails(2, &expected);
-    let options = json!({ "url": oracle, "table": "t" });
+    validate("JDBCSteps.getConnection", json!({ "url": "!oracle" })).fails(2, &expected);
+    validate("JDBCSteps.getConnection", json!({ "url": "!later" })).succeeds();
+    let reader = json!({ "format": "jdbc", "options": { "url": "!oracle", "dbtable": "!later" } });
+    validate("DataFrameSteps.loadDataFrame", json!({ "dataFrameReaderOptions": reader })).fails(2, &expected);
+    let options = json!({ "url": oracle, "table": "!later" });
     validate("JDBCSteps.readWithStepOptions", json!({ "jDBCStepsOptions": options })).fails(2, &expected);
     let connector =
-        json!({ "className": "com.acxiom.pipeline.connectors.JDBCDataConnector", "object": { "url": oracle } });
+        json!({ "className": "com.acxiom.pipeline.connectors.JDBCDataConnector", "object": { "url": "!oracle" } });
     validate("DataConnectorSteps.loadDataFrame", json!({ "connector": connector })).fails(2, &expected);
     let parameters = json!({ "url": "jdbc:sqlite:a.db", "table": "t", "connectionProperties": { "keytab": "k" } });
     validate("JDBCSteps.readWithProperties", parameters).fails(2, &["`keytab` is not supported"]);
