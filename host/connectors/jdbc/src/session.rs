@@ -121,8 +121,6 @@ pub struct Wanted {
 pub struct StoredTable {
     pub columns: Vec<StoredColumn>,
     pub is_view: bool,
-    /// Whether another table has a foreign key to it. Only MySQL says, since only it would let a replacement through.
-    pub is_referenced: bool,
     /// Whether a rollback undoes changes to it.
     pub is_transactional: bool,
     /// Whether [`Session::insert`] works on it, and not just `INSERT ... SELECT`.

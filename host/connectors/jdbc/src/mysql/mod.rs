@@ -11,7 +11,7 @@ use futures::{StreamExt, TryStreamExt, stream};
 use mysql_async::consts::ColumnType;
 use mysql_async::prelude::{Protocol, Queryable};
 use mysql_async::{Conn, DriverError, IoError, Params, QueryResult, Row, Value};
-use stepwell_error::{Context, Error, Result};
+use stepwell_error::{Context, Error, Result, bail};
 use stepwell_spark_core::Zone;
 use stepwell_spark_core::types::STRING;
 
@@ -40,14 +40,17 @@ const CONNECTION_ENDED: [u16; 4] = [1053, 1152, 1927, 4031];
 const SETUP: &str = "SET NAMES utf8mb4, net_write_timeout = 86400, \
     sql_mode = CONCAT_WS(',', NULLIF(@@sql_mode, ''), 'STRICT_ALL_TABLES')";
 
-/// Whether a table is a view, has transactions, and has foreign keys to it.
+/// Whether a table is a view, and whether it has transactions.
 const TABLE_FACTS: &str = "\
-    SELECT t.table_type = 'VIEW', COALESCE(e.transactions = 'YES', FALSE), EXISTS ( \
-        SELECT 1 FROM information_schema.referential_constraints r \
-        WHERE r.unique_constraint_schema = t.table_schema AND r.referenced_table_name = t.table_name \
-          AND NOT (r.constraint_schema = t.table_schema AND r.table_name = t.table_name)) \
+    SELECT t.table_type = 'VIEW', COALESCE(e.transactions = 'YES', FALSE) \
     FROM information_schema.tables t LEFT JOIN information_schema.engines e ON e.engine = t.engine \
     WHERE t.table_schema = COALESCE(?, DATABASE()) AND t.table_name = ?";
+
+/// MariaDB opens every table to answer this.
+const REFERRING_TABLES: &str = "\
+    SELECT table_name FROM information_schema.referential_constraints \
+    WHERE unique_constraint_schema = COALESCE(?, DATABASE()) AND referenced_table_name = ? \
+      AND NOT (constraint_schema = unique_constraint_schema AND table_name = referenced_table_name)";
 
 struct MySql {
     connection: Conn,
@@ -77,6 +80,17 @@ pub async fn connect(config: &Config, database: &Database) -> Result<Box<dyn Ses
         session.run(&format!("SET {variables}")).await.cannot("set", "the sessionVariables")?;
     }
     Ok(Box::new(session))
+}
+
+/// A foreign key would follow the table when it is renamed, and a `DELETE` could cascade through it.
+pub async fn refuse_if_referred_to(session: &mut dyn Session, table: &TableName) -> Result<()> {
+    let name = [table.qualifiers.last().cloned().map(Datum::String), Some(Datum::String(table.name.clone()))];
+    match session.execute(REFERRING_TABLES, &name).await? {
+        Outcome::Rows { rows, .. } if !rows.is_empty() => {
+            bail!("another table has a foreign key to it, so it cannot be overwritten")
+        }
+        _ => Ok(()),
+    }
 }
 
 fn is_without_tls(error: &mysql_async::Error) -> bool {
@@ -264,7 +278,6 @@ impl Session for MySql {
             columns,
             is_view: fact(0).unwrap_or(false),
             is_transactional: fact(1).unwrap_or(false),
-            is_referenced: fact(2).unwrap_or(false),
             takes_bulk_loads: true,
         }))
     }

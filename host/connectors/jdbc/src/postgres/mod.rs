@@ -171,7 +171,6 @@ impl Session for Postgres {
         Ok(Some(StoredTable {
             columns,
             is_view: kind == "v" || kind == "m",
-            is_referenced: false,
             is_transactional: true,
             // `COPY` passes over rules, and is refused under row security.
             takes_bulk_loads: (kind == "r" || kind == "p") && !has_rules,

@@ -263,7 +263,7 @@ fn inspect(connection: &Connection, table: &TableName) -> Result<Option<StoredTa
     }
     let mut views = connection.prepare("SELECT 1 FROM pragma_table_list(?) WHERE type = 'view'").map_err(failure)?;
     let is_view = views.exists([&table.name]).map_err(failure)?;
-    Ok(Some(StoredTable { columns, is_view, is_referenced: false, is_transactional: true, takes_bulk_loads: true }))
+    Ok(Some(StoredTable { columns, is_view, is_transactional: true, takes_bulk_loads: true }))
 }
 
 fn insert(

@@ -168,9 +168,6 @@ impl Target {
             SaveMode::ErrorIfExists => bail!("the table already exists; use the save mode overwrite or append"),
             SaveMode::Append => Change::Append,
             SaveMode::Overwrite if stored.is_view => bail!("it is a view, which cannot be overwritten"),
-            SaveMode::Overwrite if stored.is_referenced => {
-                bail!("another table has a foreign key to it, so it cannot be overwritten")
-            }
             SaveMode::Overwrite if self.options.truncates => Change::Truncate,
             SaveMode::Overwrite => Change::Replace,
         };

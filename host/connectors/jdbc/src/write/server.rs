@@ -37,6 +37,9 @@ pub(super) async fn begin(target: Target, on_cluster: bool) -> Result<Option<Box
     let mut session = target.database.connect().await?;
     let stored = session.inspect(&target.table).await?;
     let Some(change) = target.decide(stored.as_ref())? else { return Ok(None) };
+    if target.dialect() == Dialect::MySql && matches!(change, Change::Replace | Change::Truncate) {
+        crate::mysql::refuse_if_referred_to(session.as_mut(), &target.table).await?;
+    }
     if on_cluster {
         let (dialect, columns) = (target.dialect(), target.spool_columns());
         let kind = if dialect == Dialect::Postgres { "UNLOGGED TABLE" } else { "TABLE" };
