@@ -48,6 +48,8 @@ impl Jdbc {
 impl Connector for Jdbc {
     fn read(&self, source: Option<String>, mut reader: ReaderOptions) -> Result<Frame> {
         reader.format = Some(FORMAT.into());
+        // As in Metalus, where one set of options may also serve a stream.
+        reader.streaming = false;
         reader.options = self.options(source, std::mem::take(&mut reader.options))?;
         if !self.predicates.is_empty() {
             reader.options.push(("predicates".into(), serde_json::to_string(&self.predicates)?));

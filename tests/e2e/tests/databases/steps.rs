@@ -58,3 +58,30 @@ fn every_step_honours_the_save_mode() {
     assert_eq!(results(steps, &["READ"], &[])[0]["rows"], json!([["1"], ["1"]]));
     assert_eq!(database.sql("select count(*) from t"), "3");
 }
+
+/// Metalus would let each micro-batch replace the table.
+#[test]
+fn a_stream_adds_each_batch_to_the_table() {
+    let (database, scratch) = (Database::sqlite(), Scratch::new());
+    scratch.write("in/a.csv", "1\n");
+    scratch.write("in/b.csv", "2\n");
+    let reader =
+        json!({ "format": "csv", "schema": "n int", "streaming": true, "options": { "maxFilesPerTrigger": 1 } });
+    let connector =
+        json!({ "className": "com.acxiom.pipeline.connectors.JDBCDataConnector", "object": { "url": database.url() } });
+    let writer =
+        json!({ "options": { "checkpointLocation": "checkpoint" }, "triggerOptions": { "availableNow": true } });
+    let steps = [
+        step("IN", "HDFSSteps.readFromPath", json!({ "path": "in", "options": reader })),
+        step(
+            "OUT",
+            "DataConnectorSteps.writeDataFrame",
+            json!({ "dataFrame": "@IN", "connector": connector, "destination": "t", "writeOptions": writer }),
+        ),
+        step("WAIT", "FlowUtilsSteps.monitorStreamingQuery", json!({ "query": "@OUT" })),
+    ];
+    let mut whole = application(steps);
+    whole["executions"][0]["pipelines"][0]["steps"][2]["params"][0]["type"] = "text".into();
+    scratch.run(&whole, &[]).succeeds();
+    assert_eq!(database.sql("select n from t order by n"), "1\n2");
+}
