@@ -134,6 +134,14 @@ members!(pub READER(this: &Reader, arguments) {
         this.0.borrow_mut().set(arguments).map(|()| Object::Reader(this.clone()))?
     },
     "load" | "csv" | "json" | "orc" | "parquet" | "text" | "textFile" => this.load(arguments)?,
+    "jdbc" => {
+        if this.1 == Rows::Stream {
+            return Err(Error::analysis("a database cannot be read as a stream"));
+        }
+        let Settings { mut options, schema, .. } = this.0.borrow().clone();
+        options.extend(crate::jdbc::read_options(arguments)?);
+        session::read("jdbc", &[] as &[&str], schema.map(|schema| schema.ddl()).as_deref(), &options)?
+    },
     "table" => session::view(&arguments.take::<String>()?)?,
 });
 
@@ -177,6 +185,11 @@ impl Writer {
 }
 
 members!(pub WRITER(this: &Writer, arguments) {
+    "jdbc" => {
+        let mut settings = this.1.borrow().clone();
+        settings.options.extend(crate::jdbc::write_options(arguments)?);
+        Writer(this.0.clone(), Rc::new(settings.into())).save(arguments)?
+    },
     "format" | "option" | "options" | "mode" | "partitionBy" | "bucketBy" | "sortBy" => {
         this.1.borrow_mut().set(arguments).map(|()| Object::Writer(this.clone()))?
     },

@@ -30,6 +30,7 @@ mod error;
 mod frame;
 mod functions;
 mod io;
+mod jdbc;
 mod logging;
 mod macros;
 mod object;

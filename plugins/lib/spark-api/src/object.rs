@@ -47,6 +47,7 @@ pub enum Object {
     Parameters,
     Credentials,
     Logger,
+    Properties(crate::jdbc::Properties),
 }
 
 /// Evaluates `$body` for each table of the object's members, until it gives `Some`.
@@ -83,6 +84,7 @@ macro_rules! find_in_tables {
             Object::Catalog => visit!(crate::catalog::CATALOG, &()),
             Object::Context(this) => visit!(context::CONTEXT, this),
             Object::Parameters => visit!(context::PARAMETERS, &()),
+            Object::Properties(this) => visit!(crate::jdbc::PROPERTIES, this),
             Object::Credentials => visit!(context::CREDENTIALS, &()),
             Object::Logger => visit!(logging::LOGGER, &()),
             Object::Metadata | Object::SaveMode(_) | Object::StorageLevel(_) | Object::Trigger(_) => None,
@@ -91,7 +93,7 @@ macro_rules! find_in_tables {
 }
 
 /// The members of instances, by the simple name of their class.
-pub(crate) const INSTANCE_MEMBERS: [(&str, &[&str]); 26] = [
+pub(crate) const INSTANCE_MEMBERS: [(&str, &[&str]); 27] = [
     ("Dataset", frame::TABLES[0].names),
     ("Dataset", frame::TABLES[1].names),
     ("Column", COLUMN.names),
@@ -117,6 +119,7 @@ pub(crate) const INSTANCE_MEMBERS: [(&str, &[&str]); 26] = [
     ("PipelineContext", context::CONTEXT.names),
     ("PipelineParameters", context::PARAMETERS.names),
     ("CredentialProvider", context::CREDENTIALS.names),
+    ("Properties", crate::jdbc::PROPERTIES.names),
     ("Logger", logging::LOGGER.names),
 ];
 
@@ -177,6 +180,7 @@ impl Object {
             Self::Context(_) => "com.acxiom.pipeline.PipelineContext",
             Self::Parameters => "com.acxiom.pipeline.PipelineParameters",
             Self::Credentials => "com.acxiom.pipeline.CredentialProvider",
+            Self::Properties(_) => "java.util.Properties",
             Self::Logger => "org.apache.log4j.Logger",
         }
     }

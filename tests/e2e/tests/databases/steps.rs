@@ -1,6 +1,6 @@
 //! Each way for an application to name a database.
 
-use stepwell_tests::{Database, Scratch, application, json, query, step};
+use stepwell_tests::{Database, Scratch, Value, application, json, query, step};
 
 use crate::results;
 
@@ -81,7 +81,42 @@ fn a_stream_adds_each_batch_to_the_table() {
         step("WAIT", "FlowUtilsSteps.monitorStreamingQuery", json!({ "query": "@OUT" })),
     ];
     let mut whole = application(steps);
+    // A parameter called `query` is otherwise taken for SQL.
     whole["executions"][0]["pipelines"][0]["steps"][2]["params"][0]["type"] = "text".into();
     scratch.run(&whole, &[]).succeeds();
     assert_eq!(database.sql("select n from t order by n"), "1\n2");
+}
+
+#[test]
+fn scripts_read_and_write() {
+    let database = Database::sqlite();
+    let script = |id: &str, function: &str, code: &str| -> Value {
+        step(id, function, json!({ "script": code.replace("URL", &format!("{:?}", database.url())) }))
+    };
+    let scala = r#"
+        import java.util.Properties
+        import org.apache.spark.sql.execution.datasources.jdbc.JDBCOptions
+        val spark = pipelineContext.sparkSession.get
+        val properties = new Properties()
+        properties.setProperty("user", "etl")
+        properties.put("driver", "org.sqlite.JDBC")
+        spark.range(10).write.mode("overwrite").jdbc(URL, "t", properties)
+        val low = spark.read.jdbc(URL, "t", Array("id < 2", "id = 9"), properties)
+        val all = spark.read.jdbc(URL, "t", "id", 0L, 10L, 3, properties)
+        low.union(all).write.jdbc(URL, "u", properties)
+        new JDBCOptions(URL, "u", Map("user" -> properties.getProperty("user").toUpperCase))"#;
+    let javascript = r#"
+        var properties = new java.util.Properties();
+        properties.setProperty("user", "etl");
+        var frame = pipelineContext.sparkSession().get().read().jdbc(URL, "t", properties);
+        frame.write().mode("append").jdbc(URL, "u", properties);
+        frame.count();"#;
+    let steps = [
+        script("SCALA", "ScalaSteps.processScript", scala),
+        script("JS", "JavascriptSteps.processScript", javascript),
+        step("READ", "JDBCSteps.readWithJDBCOptions", json!({ "jdbcOptions": "@SCALA" })),
+        crate::select("COUNT", "READ", "select count(*) from t"),
+    ];
+    let found = results(steps, &["JS", "COUNT"], &[]);
+    assert_eq!((&found[0], &found[1]["rows"]), (&json!(10), &json!([[23]])));
 }

@@ -98,6 +98,9 @@ impl Value {
                     Sdk::object(self.class_name(), names.zip(all_into(row.values())?))
                 }
             },
+            Self::Object(Object::Properties(properties)) => {
+                Sdk::Map(properties.pairs().into_iter().map(|(name, value)| (name, value.into())).collect())
+            }
             Self::Object(Object::Frame(frame)) => Sdk::Frame(frame.frame().clone()),
             Self::Object(Object::Type(DataType::Struct(schema))) => Sdk::Schema(schema.ddl()),
             Self::Object(Object::Query(query)) => Query::clone(query).into(),
