@@ -1,8 +1,8 @@
 //! The running pipeline, as far as the operator granted it. In a kernel only [`log`] works, and in a
 //! format also [`credential`], [`secret`] and [`setting`].
 
-use crate::bindings::stepwell::plugin::context;
-pub use crate::bindings::stepwell::plugin::context::{Level, global_names, log, setting};
+use crate::host::context;
+pub use crate::host::context::{Level, global_names, log, setting};
 use crate::{Error, Result, Value, wire};
 
 #[track_caller]

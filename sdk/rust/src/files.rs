@@ -3,7 +3,7 @@
 use std::io::{self, Read, Seek, SeekFrom};
 
 use crate::Result;
-pub use crate::bindings::stepwell::plugin::files::{Entry, Writer, create, delete, entries, read, rename, stat};
+pub use crate::host::files::{Entry, Writer, create, delete, entries, read, rename, stat};
 
 const CHUNK_BYTES: u32 = 4 << 20;
 /// Each call to the host may be a request to S3, so small reads are served from a piece of this size.

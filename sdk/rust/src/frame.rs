@@ -1,6 +1,8 @@
 use std::rc::Rc;
 
-use crate::bindings::stepwell::plugin::frames;
+use crate::bindings::stepwell::plugin::frames as contract;
+use crate::columns::{Cell, Columns};
+use crate::host::frames;
 use crate::{
     Column, Destination, Encoding, Grouping, JoinCondition, KernelCall, Pivot, RecordBatch, Result, SetOperation, ipc,
     sql,
@@ -12,9 +14,10 @@ use crate::{
 #[derive(Clone, Debug)]
 pub struct Frame(Rc<frames::Frame>);
 
-impl From<frames::Frame> for Frame {
-    fn from(handle: frames::Frame) -> Self {
-        Self(Rc::new(handle))
+impl From<contract::Frame> for Frame {
+    #[allow(clippy::useless_conversion, reason = "a native test has handles of its own")]
+    fn from(handle: contract::Frame) -> Self {
+        Self(Rc::new(handle.into()))
     }
 }
 
@@ -26,7 +29,7 @@ impl PartialEq for Frame {
 
 #[track_caller]
 pub(crate) fn framed(result: Result<frames::Frame, String>) -> Result<Frame> {
-    Ok(result?.into())
+    Ok(Frame(Rc::new(result?)))
 }
 
 pub(crate) fn strings(items: &[impl AsRef<str>]) -> Vec<String> {
@@ -203,6 +206,16 @@ impl Frame {
     #[track_caller]
     pub fn batches(&self) -> Result<Batches> {
         Ok(Batches { cursor: self.0.rows(Encoding::Arrow)?, ready: Vec::new().into_iter() })
+    }
+
+    /// Runs the plan and pulls one whole column into the step.
+    #[track_caller]
+    pub fn values<T: Cell>(&self, column: &str) -> Result<Vec<Option<T>>> {
+        let mut values = Vec::new();
+        for batch in self.select(&[sql::identifier(column)])?.batches()? {
+            values.extend(batch?.values(column)?);
+        }
+        Ok(values)
     }
 
     #[track_caller]

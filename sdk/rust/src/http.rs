@@ -14,7 +14,7 @@
 //! The host keeps connections open between requests. A package that sends none does not import `wasi:http`.
 
 mod response;
-mod transport;
+pub(crate) mod transport;
 mod url;
 
 use std::io;

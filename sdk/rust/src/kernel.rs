@@ -54,6 +54,8 @@ impl Definition {
     }
 
     pub fn with_bytes(&self, config: Vec<u8>) -> KernelCall {
+        #[cfg(not(target_arch = "wasm32"))]
+        crate::testing::remember(*self);
         KernelCall { name: self.name.into(), config, encoding: Encoding::Arrow }
     }
 }

@@ -40,6 +40,8 @@ mod frame;
 pub mod http;
 pub mod ipc;
 pub mod kernel;
+#[cfg(not(target_arch = "wasm32"))]
+mod native;
 mod package;
 pub mod partition;
 mod response;
@@ -47,9 +49,15 @@ pub mod session;
 pub mod sql;
 pub mod stores;
 pub mod streams;
+#[cfg(not(target_arch = "wasm32"))]
 pub mod testing;
 mod value;
 mod wire;
+
+#[cfg(target_arch = "wasm32")]
+use bindings::stepwell::plugin as host;
+#[cfg(not(target_arch = "wasm32"))]
+use native as host;
 
 /// The raw contract, for what the wrappers leave out.
 #[allow(clippy::all, clippy::panic, clippy::unwrap_used, reason = "generated")]

@@ -1,10 +1,10 @@
 //! Where frames come from.
 
-use crate::bindings::stepwell::plugin::frames;
 use crate::frame::{framed, strings};
+use crate::host::frames;
 use crate::{Encoding, Frame, RecordBatch, Result, ScalarFunction, Syntax, ipc};
 
-/// Reads `csv`, `json`, `text`, `parquet` or `mongodb`, with Spark's options and a DDL schema.
+/// Reads a format, such as `csv` or a plugin's, with Spark's options and a DDL schema.
 #[track_caller]
 pub fn read(
     format: &str,

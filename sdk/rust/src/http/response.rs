@@ -23,7 +23,7 @@ pub struct Response {
 }
 
 impl Response {
-    /// For [`crate::testing::serve_http`].
+    /// For `testing::serve_http`.
     pub fn new(status: u16, body: impl Into<Vec<u8>>) -> Self {
         Self { status, headers: Vec::new(), request: String::new(), unread: body.into().into(), body: None }
     }

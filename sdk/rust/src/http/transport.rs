@@ -1,5 +1,7 @@
 //! One request and its response, over `wasi:http` or, in a native test, through a function.
 
+use std::cell::RefCell;
+
 use wasip2::http::outgoing_handler;
 use wasip2::http::types::{
     Fields, FutureIncomingResponse, IncomingBody, IncomingResponse, Method, OutgoingBody, OutgoingRequest,
@@ -9,9 +11,19 @@ use wasip2::io::streams::{InputStream, OutputStream, StreamError};
 
 use super::url::Url;
 use super::{Request, Response};
-use crate::testing;
 
 const CHUNK_BYTES: u64 = 1 << 20;
+
+type Server = Box<dyn FnMut(&Request) -> Response>;
+
+thread_local! {
+    pub(crate) static TEST_SERVER: RefCell<Option<Server>> = const { RefCell::new(None) };
+}
+
+fn answer_in_test(request: &Request) -> Result<Response, String> {
+    let response = TEST_SERVER.with_borrow_mut(|server| server.as_mut().map(|server| server(request)));
+    response.ok_or_else(|| "a native test has no network; answer its requests with `testing::serve_http`".into())
+}
 
 #[allow(clippy::all, clippy::panic, clippy::unwrap_used, reason = "generated")]
 mod bindings {
@@ -44,7 +56,7 @@ impl Exchange {
     pub fn begin(request: &Request, has_body: bool) -> Result<Self, String> {
         let url = Url::parse(&request.url)?;
         let name = format!("{} {url}", request.method);
-        if testing::IS_NATIVE {
+        if cfg!(not(target_arch = "wasm32")) {
             return Ok(Self { name, way: Way::Test(request.clone()) });
         }
         let outgoing = outgoing_request(request, &url).map_err(|why| format!("cannot send {name}: {why}"))?;
@@ -80,7 +92,7 @@ impl Exchange {
     pub fn finish(self) -> Result<Response, String> {
         let Self { name, way } = self;
         let (body, response) = match way {
-            Way::Test(request) => return Ok(Response { request: name, ..testing::answer_http(&request)? }),
+            Way::Test(request) => return Ok(Response { request: name, ..answer_in_test(&request)? }),
             Way::Host { body, response } => (body, response),
         };
         if let Some((stream, body)) = body {

@@ -1,10 +1,7 @@
 //! The steps of __NAME__.
 
-use std::sync::Arc;
-
-use stepwell_sdk::arrow_array::StringArray;
-use stepwell_sdk::arrow_array::cast::AsArray;
-use stepwell_sdk::{ArrayRef, Frame, RecordBatch, Result, kernel, package, sql, step};
+use stepwell_sdk::columns::array;
+use stepwell_sdk::{Columns, Frame, RecordBatch, Result, kernel, package, sql, step};
 
 /// Adds a greeting to each row that has a name.
 #[step("__PASCAL__Steps.greet")]
@@ -26,12 +23,38 @@ fn greet(
 /// Runs inside the plan, on each batch of each partition.
 #[kernel]
 fn add_greetings(batch: RecordBatch, (column, salutation): &(String, String)) -> Result<RecordBatch> {
-    let names = batch.column_by_name(column).and_then(|names| names.as_string_opt::<i32>());
-    let names = names.ok_or_else(|| format!("there is no string column `{column}`"))?;
-    let greetings: StringArray = names.iter().map(|name| Some(format!("{salutation}, {}!", name?))).collect();
-
-    let given = batch.schema_ref().fields().iter().map(|field| field.name().as_str()).zip(batch.columns().to_vec());
-    Ok(RecordBatch::try_from_iter(given.chain([("greeting", Arc::new(greetings) as ArrayRef)]))?)
+    let names = batch.values::<String>(column)?;
+    let greetings = names.into_iter().map(|name| Some(format!("{salutation}, {}!", name?)));
+    batch.with_column("greeting", array(greetings))
 }
 
 package! { namespace: "com.example.__SNAKE__", steps: [greet], kernels: [add_greetings] }
+
+/// Run these with `cargo test`. They need no WebAssembly.
+#[cfg(test)]
+mod tests {
+    use stepwell_sdk::columns::batch;
+    use stepwell_sdk::{session, testing};
+
+    use super::*;
+
+    #[test]
+    fn the_kernel_greets_each_row() -> Result<()> {
+        let people = batch([("name", array([Some("Ada".to_owned())]))])?;
+        let greeted = add_greetings(people, &("name".into(), "Hi".into()))?;
+        assert_eq!(greeted.values("greeting")?, [Some("Hi, Ada!".to_owned())]);
+        Ok(())
+    }
+
+    #[test]
+    fn the_step_leaves_out_rows_without_a_name() -> Result<()> {
+        if !testing::has_engine() {
+            eprintln!("skipped: frames need `stepwell` on the PATH");
+            return Ok(());
+        }
+        let people = session::sql("SELECT * FROM VALUES ('Ada'), (NULL) AS people(name)", &[])?;
+        let greeted = greet(people, "name".into(), "Hello".into())?;
+        assert_eq!(greeted.values("greeting")?, [Some("Hello, Ada!".to_owned())]);
+        Ok(())
+    }
+}

@@ -35,3 +35,29 @@ impl Source for Pages {
         batch([("name", names), ("id", ids)]).map(Some)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use stepwell_sdk::http::Response;
+    use stepwell_sdk::testing;
+
+    use super::*;
+
+    #[test]
+    fn the_plan_asks_with_the_token_how_many_pages_there_are() -> Result<()> {
+        let request = ReadRequest {
+            format: "pages".into(),
+            paths: vec!["http://shop".into()],
+            schema: None,
+            options: Vec::new(),
+        };
+        testing::serve_http(|request| {
+            let has_token = request.headers().contains(&("authorization".into(), "Bearer t-1".into()));
+            Response::new(if has_token { 200 } else { 401 }, "2")
+        });
+        assert!(Pages::plan(&request).is_err_and(|error| error.message().contains("no credential `shop`")));
+        testing::set_credential("shop", "t-1");
+        assert_eq!(Pages::plan(&request)?.partitions, [0, 1]);
+        Ok(())
+    }
+}

@@ -59,3 +59,25 @@ fn rows_of(sessions: &[Session]) -> Result<RecordBatch> {
         ("clicks", array(sessions.iter().map(|session| Some(session.clicks)))),
     ])
 }
+
+#[cfg(test)]
+mod tests {
+    use stepwell_sdk::testing;
+
+    use super::*;
+
+    #[test]
+    fn a_session_goes_on_across_batches_and_the_last_is_flushed() -> Result<()> {
+        let click = |minute: i64| {
+            batch([
+                ("visitor", array([Some("ada".to_owned())])),
+                ("clicked", array([DateTime::from_timestamp(minute * 60, 0)])),
+            ])
+        };
+        let returned =
+            testing::run_kernel(&find_sessions::KERNEL.with_config(&30)?, [click(0)?, click(30)?, click(61)?])?;
+        let clicks = returned.iter().map(|batch| batch.values::<i64>("clicks")).collect::<Result<Vec<_>>>()?;
+        assert_eq!(clicks.concat(), [Some(2), Some(1)]);
+        Ok(())
+    }
+}
