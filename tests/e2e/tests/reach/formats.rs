@@ -108,6 +108,16 @@ fn a_write_honours_its_mode_and_is_refused_where_the_format_has_none() {
 }
 
 #[test]
+fn stepwell_sql_writes_and_reads_a_plugins_format() {
+    let scratch = scratch();
+    let flags = ["--plugins", "plugins", "--grant", "shop:read=data", "--grant", "shop:write=data", "--json"];
+    let sql = |arguments: &[&str]| scratch.stepwell(&[&["sql"], arguments, &flags].concat());
+    sql(&["SELECT 'é' AS line", "--output", "data/out.lines", "--output-option", "format=lines", "--overwrite"])
+        .succeeds();
+    assert_eq!(sql(&["SELECT * FROM out", "--table", "data/out.lines"]).rows(), json!([["é"]]));
+}
+
+#[test]
 fn no_plugin_takes_the_name_of_another_format() {
     let (scratch, mut wasm) = (Scratch::new(), fs::read(plugin("misbehaving")).unwrap());
     let at = wasm.windows(7).position(|window| window == b"fibbing").unwrap();

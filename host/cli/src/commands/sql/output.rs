@@ -47,7 +47,9 @@ impl<'a> Output<'a> {
             return Err(Exit::invalid(format!("{path} already exists; --overwrite replaces it")));
         }
         let is_folder = format.name == "delta" || path.contains("://") || Path::new(path).is_dir();
-        let is_one_file = has_extension && !is_folder;
+        // A plugin's format decides for itself what it makes of a path.
+        let is_built_in = crate::connectors::registry().find(&format.name).is_ok();
+        let is_one_file = is_built_in && has_extension && !is_folder;
         Ok(Some(Self { path, format, is_one_file, overwrite: options.overwrite }))
     }
 
