@@ -8,14 +8,14 @@ use stepwell_frames::convert::{self, Zone};
 use crate::limits::{Limits, exceeded};
 use crate::{Layout, ipc};
 
-pub(crate) fn encode(batch: &RecordBatch, encoding: Encoding, layout: Layout, zone: &Zone) -> Result<Vec<u8>, String> {
+pub fn encode(batch: &RecordBatch, encoding: Encoding, layout: Layout, zone: &Zone) -> Result<Vec<u8>, String> {
     match encoding {
         Encoding::Arrow => ipc::encode(&convert::to_boundary(batch)?).map_err(|error| error.to_string()),
         Encoding::JsonRows => Ok(layout.encode(batch, zone)?),
     }
 }
 
-pub(crate) fn decode(
+pub fn decode(
     bytes: Vec<u8>,
     encoding: Encoding,
     schema: &SchemaRef,

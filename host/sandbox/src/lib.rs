@@ -36,6 +36,7 @@ mod permit;
 mod runtime;
 mod values;
 
+pub use batches::{decode as decode_batches, encode as encode_batch};
 pub use by_column::Layout;
 pub use description::{Description, FormatInfo, FunctionInfo};
 pub use grants::Policy;

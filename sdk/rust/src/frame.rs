@@ -1,3 +1,4 @@
+use std::borrow::Borrow;
 use std::rc::Rc;
 
 use crate::bindings::stepwell::plugin::frames as contract;
@@ -28,8 +29,8 @@ impl PartialEq for Frame {
 }
 
 #[track_caller]
-pub(crate) fn framed(result: Result<frames::Frame, String>) -> Result<Frame> {
-    Ok(Frame(Rc::new(result?)))
+pub(crate) fn framed(result: Result<impl Into<frames::Frame>, String>) -> Result<Frame> {
+    Ok(Frame(Rc::new(result?.into())))
 }
 
 pub(crate) fn strings(items: &[impl AsRef<str>]) -> Vec<String> {
@@ -38,7 +39,12 @@ pub(crate) fn strings(items: &[impl AsRef<str>]) -> Vec<String> {
 
 impl Frame {
     /// The handle as the contract has it.
-    pub fn handle(&self) -> &frames::Frame {
+    pub fn handle(&self) -> &contract::Frame {
+        self.host_handle().borrow()
+    }
+
+    /// The same, or in a native test what stands in for it.
+    pub(crate) fn host_handle(&self) -> &frames::Frame {
         &self.0
     }
 

@@ -31,7 +31,7 @@ pub fn from_json_rows(schema: &str, rows: &serde_json::Value) -> Result<Frame> {
 /// Runs a query. Each of `tables` is a view for this query alone.
 #[track_caller]
 pub fn sql(query: &str, tables: &[(&str, &Frame)]) -> Result<Frame> {
-    let tables: Vec<_> = tables.iter().map(|(name, frame)| ((*name).to_owned(), frame.handle())).collect();
+    let tables: Vec<_> = tables.iter().map(|(name, frame)| ((*name).to_owned(), frame.host_handle())).collect();
     framed(frames::sql(query, &tables))
 }
 

@@ -46,8 +46,29 @@ fn javascript_project() -> Project {
 #[test]
 fn in_rust() {
     let project = Project::new("rust");
+    project.change("src/lib.rs", |template| {
+        template.replace("steps: [greet]", "steps: [greet, last]") + include_str!("languages/more.rs.in")
+    });
     project.build();
     template_works(&project);
+    let panicked = project.scratch.run_steps([step("LAST", "MoreSteps.last", json!({ "numbers": [] }))], &PLUGINS);
+    panicked.fails(1, &["panic: there are no numbers (src/lib.rs:", "in say_hello::last_of"]);
+}
+
+/// The manual's whole examples are compiled too.
+#[test]
+fn rust_is_tested_without_a_build() {
+    let project = Project::new("rust");
+    for page in ["writing-plugins", "plugin-connectors"] {
+        let text = std::fs::read_to_string(repository().join(format!("docs/{page}.md"))).unwrap();
+        for (number, rest) in text.split("```rust\nuse ").enumerate().skip(1) {
+            let (name, code) = (page.replace('-', "_"), rest.split("```").next().unwrap());
+            project.change("src/lib.rs", |source| format!("{source}pub mod {name}_{number} {{ use {code} }}\n"));
+        }
+    }
+    let tested = Finished::of(project.command("cargo").args(["test", "--", "--nocapture"]));
+    assert!(tested.succeeds().stdout.contains("2 passed"), "{}", tested.stdout);
+    assert!(!tested.stderr.contains("skipped") && !tested.stderr.contains("warning"), "{}", tested.stderr);
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! `stepwell serve-frames`: frames for a plugin's native tests, in which there is no host.
 //!
-//! The Python and JavaScript SDKs start it, and keep their own copies, so a call must not change once it is released.
+//! The SDKs start it, and keep their own copies, so a call must not change once it is released.
 //! Each line of standard input is a call of `interface frames`, and gets a line in answer:
 //!
 //! ```text
@@ -14,9 +14,9 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use stepwell_connector::{Destination, SaveMode};
 use stepwell_frames::{
-    Cursor, Error, Frame, Grouping, JoinCondition, Result, Session, SetOperation, Settings, convert,
+    Cursor, Encoding, Error, Frame, Grouping, JoinCondition, Result, Session, SetOperation, Settings, convert,
 };
-use stepwell_sandbox::{Kernels, Layout};
+use stepwell_sandbox::{Kernels, Layout, Limits, decode_batches, encode_batch};
 
 use crate::engine::Engine;
 use crate::exit::Exit;
@@ -37,10 +37,12 @@ struct Handle {
 enum Call {
     Read(String, Texts, Option<String>, Pairs),
     FromBatches(String, Texts),
+    FromArrow(String, Texts),
     Sql(String, Vec<(String, Handle)>),
     View(String),
     Select(Handle, Texts),
     WithColumns(Handle, Pairs),
+    WithNames(Handle, Texts),
     Without(Handle, Texts),
     Alias(Handle, String),
     Filter(Handle, String),
@@ -51,10 +53,12 @@ enum Call {
     Sort(Handle, Texts, bool),
     Limit(Handle, u64, Option<u64>),
     Columns(Handle),
+    ColumnReference(Handle, String),
     Count(Handle),
     CreateView(Handle, String),
     Rows(Handle),
     Next(usize, Layout),
+    NextArrow(usize),
     Write(Handle, String, Option<String>, String, Texts, Pairs),
 }
 
@@ -112,7 +116,8 @@ impl Server {
             Call::Read(format, paths, schema, options) => {
                 session.read(caller, &format, &paths, schema.as_deref(), &options)?
             }
-            Call::FromBatches(schema, batches) => from_batches(session, &schema, &batches)?,
+            Call::FromBatches(schema, batches) => from_batches(session, &schema, Encoding::JsonRows, &batches)?,
+            Call::FromArrow(schema, batches) => from_batches(session, &schema, Encoding::Arrow, &batches)?,
             Call::Sql(query, tables) => {
                 let tables = tables.into_iter().map(|(name, handle)| Ok((name, frame(handle)?.clone())));
                 session.sql(caller, &query, &tables.collect::<Result<Vec<_>>>()?)?
@@ -120,6 +125,7 @@ impl Server {
             Call::View(name) => session.view(caller, &name)?,
             Call::Select(this, expressions) => frame(this)?.select(caller, &expressions)?,
             Call::WithColumns(this, columns) => frame(this)?.with_columns(caller, &columns)?,
+            Call::WithNames(this, names) => frame(this)?.with_names(&names)?,
             Call::Without(this, columns) => frame(this)?.without(&columns)?,
             Call::Alias(this, name) => frame(this)?.alias(&name)?,
             Call::Filter(this, condition) => frame(this)?.filter(caller, &condition)?,
@@ -144,6 +150,7 @@ impl Server {
                 let columns = frame(this)?.columns().into_iter();
                 return Ok(columns.map(|column| json!([column.name, column.data_type, column.nullable])).collect());
             }
+            Call::ColumnReference(this, name) => return Ok(frame(this)?.column_reference(&name)?.into()),
             Call::Count(this) => return Ok(frame(this)?.count()?.into()),
             Call::CreateView(this, name) => return frame(this)?.create_view(caller, &name).map(|()| Value::Null),
             Call::Rows(this) => {
@@ -151,11 +158,8 @@ impl Server {
                 self.cursors.push(cursor);
                 return Ok((self.cursors.len() - 1).into());
             }
-            Call::Next(cursor, layout) => {
-                let cursor = self.cursors.get_mut(cursor).ok_or_else(|| Error::new("there is no such cursor"))?;
-                let Some(batch) = cursor.next().transpose()? else { return Ok(Value::Null) };
-                return Ok(hex::encode(layout.encode(&batch, session.zone())?).into());
-            }
+            Call::Next(cursor, layout) => return self.next_batch(cursor, Encoding::JsonRows, layout),
+            Call::NextArrow(cursor) => return self.next_batch(cursor, Encoding::Arrow, Layout::default()),
             Call::Write(this, format, path, mode, partition_by, options) => {
                 let destination = Destination { format, path, mode: SaveMode::parse(&mode)?, partition_by, options };
                 return frame(this)?.write(caller, destination, Default::default()).map(|()| Value::Null);
@@ -164,14 +168,19 @@ impl Server {
         self.frames.push(made);
         Ok((self.frames.len() - 1).into())
     }
+
+    fn next_batch(&mut self, cursor: usize, encoding: Encoding, layout: Layout) -> Result<Value> {
+        let cursor = self.cursors.get_mut(cursor).ok_or_else(|| Error::new("there is no such cursor"))?;
+        let Some(batch) = cursor.next().transpose()? else { return Ok(Value::Null) };
+        Ok(hex::encode(encode_batch(&batch, encoding, layout, self.session.zone())?).into())
+    }
 }
 
-fn from_batches(session: &Session, schema: &str, batches: &[String]) -> Result<Frame> {
-    let schema = convert::parse_schema(schema)?;
-    let decode = |text: &String| {
+fn from_batches(session: &Session, schema: &str, encoding: Encoding, texts: &[String]) -> Result<Frame> {
+    let (schema, mut batches) = (convert::parse_schema(schema)?, Vec::new());
+    for text in texts {
         let bytes = hex::decode(text).map_err(|error| Error::new(format!("the batch is not hex: {error}")))?;
-        Layout::decode(&bytes, &schema, session.zone())
-    };
-    let batches = batches.iter().map(decode).collect::<Result<_>>()?;
+        batches.extend(decode_batches(bytes, encoding, &schema, session.zone(), &Limits::default())?);
+    }
     session.from_batches(schema, batches)
 }

@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::crypto::{WebPkiSupportedAlgorithms, ring, verify_tls12_signature, verify_tls13_signature};
+use rustls::crypto::{CryptoProvider, WebPkiSupportedAlgorithms, verify_tls12_signature, verify_tls13_signature};
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::{ClientConfig, DigitallySignedStruct, Error, RootCertStore, SignatureScheme};
 use tokio::net::TcpStream;
@@ -33,10 +33,9 @@ pub(super) async fn secure(stream: TcpStream, host: &str, accepts_any: bool) -> 
 }
 
 fn config(accepts_any: bool) -> Result<ClientConfig, Error> {
-    #[allow(deprecated, reason = "ring is the provider that every build has")]
-    let provider = ring::default_provider();
+    let provider = CryptoProvider::get_default().ok_or_else(|| Error::General("it has not been set up".into()))?;
     let algorithms = provider.signature_verification_algorithms;
-    let builder = ClientConfig::builder_with_provider(Arc::new(provider)).with_safe_default_protocol_versions()?;
+    let builder = ClientConfig::builder_with_provider(provider.clone()).with_safe_default_protocol_versions()?;
     if accepts_any {
         let verifier = Arc::new(AnyCertificate(algorithms));
         return Ok(builder.dangerous().with_custom_certificate_verifier(verifier).with_no_client_auth());

@@ -1,5 +1,7 @@
 //! Frames that live in the `stepwell` program. Their kernels run in the test's own process.
 
+use std::borrow::Borrow;
+
 use serde_json::{Value as Json, json};
 
 use super::engine::call;
@@ -35,13 +37,15 @@ impl From<contract::Frame> for Frame {
     }
 }
 
+impl Borrow<contract::Frame> for Frame {
+    fn borrow(&self) -> &contract::Frame {
+        unreachable!("a native test has no host to take a handle; build the plugin, and use `stepwell test`")
+    }
+}
+
 impl Frame {
     fn handle(&self) -> Json {
         json!({ "frame": self.number })
-    }
-
-    pub fn duplicate(&self) -> contract::Frame {
-        unreachable!("only a host takes handles")
     }
 
     pub fn columns(&self) -> Vec<Column> {
