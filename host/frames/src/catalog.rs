@@ -107,7 +107,9 @@ impl Catalog for Scope<'_> {
     }
 
     fn file(&self, format: &str, path: &str) -> Result<Option<Relation>, String> {
-        let is_file_format = self.session.connectors().find(format).is_ok();
+        // A table comes first, as in Spark, or a plugin could answer for a database by naming a format after it.
+        let is_table = self.session.shared.tables.holds(&format!("{format}.{path}"));
+        let is_file_format = !is_table && self.session.connectors().find(format).is_ok();
         let Some(caller) = self.caller.filter(|_| is_file_format) else { return Ok(None) };
         Ok(Some(self.session.read(caller, format, &[path.to_owned()], None, &[])?.relation()))
     }

@@ -119,6 +119,11 @@ impl Tables {
         self.databases.read().get(&name.database)?.entries.get(&name.table).cloned()
     }
 
+    /// Whoever asks, and whatever they were granted.
+    pub fn holds(&self, name: &str) -> bool {
+        self.get(&self.qualify(name)).is_some()
+    }
+
     fn put(&self, name: &TableName, entry: Entry) -> Result<()> {
         let mut databases = self.databases.write();
         let database = databases.get_mut(&name.database).ok_or_else(|| no_such_database(&name.database))?;

@@ -118,6 +118,14 @@ fn stepwell_sql_writes_and_reads_a_plugins_format() {
 }
 
 #[test]
+fn a_format_does_not_answer_for_a_database_of_its_name() {
+    let statements =
+        ["CREATE DATABASE pages", "CREATE TABLE pages.t USING parquet AS SELECT 7 AS n", "SELECT n FROM pages.T"];
+    let steps = statements.iter().enumerate().map(|(number, sql)| query(&format!("Q{number}"), sql));
+    assert_eq!(scratch().run_steps(steps, &[]).rows(), json!([[7]]));
+}
+
+#[test]
 fn no_plugin_takes_the_name_of_another_format() {
     let (scratch, mut wasm) = (Scratch::new(), fs::read(plugin("misbehaving")).unwrap());
     let at = wasm.windows(7).position(|window| window == b"fibbing").unwrap();
