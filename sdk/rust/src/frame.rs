@@ -40,7 +40,7 @@ pub(crate) fn strings(items: &[impl AsRef<str>]) -> Vec<String> {
 impl Frame {
     /// The handle as the contract has it.
     pub fn handle(&self) -> &contract::Frame {
-        self.host_handle().borrow()
+        Borrow::borrow(self.host_handle())
     }
 
     /// The same, or in a native test what stands in for it.
