@@ -110,11 +110,11 @@ fn a_write_honours_its_mode_and_is_refused_where_the_format_has_none() {
 #[test]
 fn stepwell_sql_writes_and_reads_a_plugins_format() {
     let scratch = scratch();
-    let flags = ["--plugins", "plugins", "--grant", "shop:read=data", "--grant", "shop:write=data", "--json"];
+    let flags = ["--plugins", "plugins", "--grant", "shop:read=data", "--grant", "shop:write=data"];
     let sql = |arguments: &[&str]| scratch.stepwell(&[&["sql"], arguments, &flags].concat());
     sql(&["SELECT 'é' AS line", "--output", "data/out.lines", "--output-option", "format=lines", "--overwrite"])
         .succeeds();
-    assert_eq!(sql(&["SELECT * FROM out", "--table", "data/out.lines"]).rows(), json!([["é"]]));
+    assert_eq!(sql(&["SELECT * FROM out", "--table", "data/out.lines", "--json"]).rows(), json!([["é"]]));
 }
 
 #[test]
