@@ -270,6 +270,13 @@ impl Query {
             }
             other => other,
         };
+        if let Err(error) = &outcome
+            && error.kind() != Kind::Cancelled
+            && !self.was_awaited()
+        {
+            // The run may go on for long before anything asks.
+            tracing::warn!("{error}");
+        }
         self.change(|state| (state.outcome, state.handover) = (Some(outcome), Handover::Nothing));
     }
 

@@ -83,7 +83,7 @@ fn find_streams(plan: &LogicalPlan, found: &mut Vec<Arc<Stream>>) -> Result<bool
             "a window function or an offset"
         }
         (LogicalPlan::Sort(_), _) => "sorting",
-        (LogicalPlan::Limit(_), _) => "a limit",
+        (LogicalPlan::Limit(_), _) => "a limit (also that of show, take or --print)",
         (LogicalPlan::Union(_), _) if inputs.contains(&false) => {
             bail!(Unsupported: "a union of a stream and a static frame is not supported: each batch would repeat its rows")
         }

@@ -133,7 +133,12 @@ impl Listing {
             if !meta.is_directory {
                 found.push((path, location, meta));
             } else if self.enters(&child.name) {
-                found.extend(self.walk(&location, &format!("{path}/"), above, access)?);
+                let depth = above.len();
+                match self.walk(&location, &format!("{path}/"), above, access) {
+                    // Old folders are cleared out while a stream runs.
+                    Err(_) if self.is_watching && location.stat()?.is_none() => above.truncate(depth),
+                    below => found.extend(below?),
+                }
             } else {
                 skipped.get_or_insert(child.name);
             }

@@ -77,7 +77,7 @@ fn escape(url: &str) -> String {
 }
 
 /// The URL of the `path` that leads to `location`. It keeps the path's links and its scheme, such as `s3a`.
-pub(super) fn url_of(path: &str, location: &Location) -> Result<String> {
+pub(crate) fn url_of(path: &str, location: &Location) -> Result<String> {
     let Ok(Address::Local(written)) = Address::parse(path) else {
         let name = location.to_string();
         return Ok(match path.split_once("://").zip(name.split_once("://")) {

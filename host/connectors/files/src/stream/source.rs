@@ -12,6 +12,7 @@ use stepwell_error::{Context, Result, bail};
 
 use super::read_files::{Arrival, ReadFiles};
 use crate::format::{FileFormat, Listed};
+use crate::input::metadata::url_of;
 use crate::input::{InputFile, Listing, given_fields, literal_part, partitions};
 use crate::store::{Location, StoreOptions};
 use crate::threads::blocking;
@@ -56,11 +57,13 @@ impl Folder {
     fn list(&self) -> Result<Contents> {
         let delay = if self.root.is_local() { LOCAL_DELAY } else { REMOTE_DELAY };
         let complete_until = chrono::Utc::now().timestamp_micros() - delay;
-        let prefix = format!("{}/", self.root.to_string().trim_end_matches('/'));
+        let [real_root, given_root] = [self.root.to_string(), url_of(literal_part(&self.path), &self.root)?]
+            .map(|root| format!("{}/", root.trim_end_matches('/')));
         let (mut files, mut names) = (Vec::new(), HashSet::new());
         for file in self.listing.list(std::slice::from_ref(&self.path), &self.stores, &self.access)? {
             let path = file.location.to_string();
-            let name = path.strip_prefix(&prefix).unwrap_or(&path);
+            // What a link leads to outside the folder goes by the link's name.
+            let name = path.strip_prefix(&real_root).or(file.url.strip_prefix(&given_root)).unwrap_or(&path);
             // An empty file may be about to get its rows, and two links may lead to one file.
             if file.meta.size > 0 && names.insert(name.to_owned()) {
                 files.push(Arrival::new(name.to_owned(), file));
@@ -165,6 +168,10 @@ impl FileSource {
         // Files are known by their paths from the folder, which another folder's files may have too.
         if position.path != path && position.folder != folder {
             bail!("the checkpoint is that of a stream from {}, not from {path}; give this one its own", position.path);
+        }
+        if position.folder != folder {
+            let before = &position.folder;
+            tracing::warn!("{path} was {before} and is now {folder}; files with the names of read ones are left out");
         }
         Ok(Position { path, folder, ..position })
     }
