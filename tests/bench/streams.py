@@ -31,7 +31,8 @@ def load(bench: Bench, source: Path, files_in_a_batch: int) -> tuple[Measure, li
     ]
     measure = once(bench.stepwell(bench.application("streams", execution("MAIN", steps)), "--report", report))
     (stream,) = json.loads(report.read_text())["streams"]
-    agree({"expected": [BATCHES, BATCHES // files_in_a_batch], "stepwell": [stream["outputRows"], stream["batchCount"]]})
+    counts = [stream["outputRows"], stream["batchCount"]]
+    agree({"expected": [BATCHES, BATCHES // files_in_a_batch], "stepwell": counts})
     size = sum(file.stat().st_size for file in (output / "checkpoint").iterdir())
     print(f"  {stream['batchCount']} batches: {measure}, checkpoint {size} bytes", flush=True)
     return measure, [batch["durationMs"] for batch in stream["batches"]], size
