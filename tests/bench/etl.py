@@ -51,7 +51,7 @@ def check(bench: Bench, job: Job) -> None:
     agree({name: digest(bench.output(name)) for name in ("stepwell", "duckdb")})
     if job.order:
         keys = f"SELECT ({job.order}) AS key FROM '{bench.output('stepwell')}/*.parquet'"
-        if duckdb.sql(f"FROM (SELECT key < lag(key) OVER () AS falls FROM ({keys})) WHERE falls").fetchone():
+        if duckdb.sql(f"FROM (SELECT key < lag(key) OVER () AS falls FROM ({keys})) WHERE falls").fetchall():
             sys.exit(f"the output of `{job.name}` is not sorted")
 
 
