@@ -18,17 +18,10 @@ from row_plugins import js_plugin, python_plugin
 from streams import streams
 from tpch import tpch
 
-BENCHMARKS = {
-    function.__name__: function
-    for function in (parquet, small, spill, aggregates, operators, mongo, tpch, kernel, words, chain, planning, rows)
-}
-BENCHMARKS["database"] = database
-BENCHMARKS["streams"] = streams
-BENCHMARKS |= {function.__name__: function for function in (python_plugin, js_plugin)}
-
-
-BENCHMARKS |= {"etl": etl, "etl_small_memory": etl_small_memory}
-BENCHMARKS["kafka"] = kafka
+ENGINE = [parquet, small, spill, etl, etl_small_memory, tpch, aggregates, operators, planning, chain]
+CONNECTORS = [mongo, database, streams, kafka]
+GUESTS = [kernel, words, rows, python_plugin, js_plugin]
+BENCHMARKS = {function.__name__: function for function in ENGINE + CONNECTORS + GUESTS}
 
 
 def main(target: str, *names: str) -> None:
