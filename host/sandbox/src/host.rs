@@ -105,8 +105,7 @@ impl Steps for Host {
     }
 
     fn check(&self, step: &StepInfo, arguments: &Value) -> Vec<Problem> {
-        let session = &self.providers.session;
-        match self.package_of(step).and_then(|package| package.check(&step.name, arguments, session)) {
+        match self.package_of(step).and_then(|package| package.check(&step.name, arguments, &self.providers)) {
             Ok(Checked { mut problems, unknown_functions }) => {
                 problems.extend(self.function_warnings(unknown_functions, arguments));
                 problems

@@ -5,7 +5,6 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 use stepwell_flow::{Context, Problem, Response, Stop, Value};
-use stepwell_frames::Session;
 
 use crate::bindings::steps;
 use crate::code::Code;
@@ -63,10 +62,11 @@ impl Package {
         description.map_err(|why| format!("cannot load {}: {why}", self.origin()))
     }
 
-    pub fn check(&self, step: &str, arguments: &Value, session: &Session) -> Result<Checked, String> {
+    pub fn check(&self, step: &str, arguments: &Value, providers: &Arc<Providers>) -> Result<Checked, String> {
+        let session = &providers.session;
         let (problems, sql) = self.with_instance(None, |instance| {
             let arguments = values::lower(instance.state(), arguments)?;
-            instance.state().connectors_in_check = Some(session.connectors().clone());
+            instance.state().providers_in_check = Some(providers.clone());
             let problems = instance.call(|exports, store| exports.call_check(store, step, &arguments))?;
             Ok((problems, std::mem::take(&mut instance.state().checked_sql)))
         })?;

@@ -11,6 +11,21 @@ use crate::grants::Grants;
 use crate::package::Package;
 use crate::{Description, Limits, Policy, Runtime};
 
+/// How the names start of the steps that the first release lacked. A plugin that was written to supply one keeps it.
+const YIELDING_STEPS: [&str; 11] = [
+    "ApiSteps.",
+    "CatalogSteps.",
+    "DeltaLakeSteps.",
+    "FileManagerSteps.copyStream",
+    "HiveSteps.",
+    "JDBCSteps.",
+    "KafkaSteps.",
+    "S3Steps.createFileManager",
+    "S3Steps.setupS3Authentication",
+    "SFTPSteps.",
+    "SparkConfigurationSteps.",
+];
+
 /// A package inside the binary. It holds every grant, and is otherwise like any other.
 #[derive(Clone, Copy)]
 pub struct Bundled {
@@ -91,6 +106,10 @@ impl Packages {
             let first =
                 namespaces.iter().find(|namespace| claims.iter().any(|(_, step)| step.namespace == **namespace));
             claims.retain(|(_, step)| Some(&step.namespace) == first);
+        }
+        let is_plugin = |package: &Package| self.plugins.iter().any(|plugin| std::ptr::eq(plugin, package));
+        if YIELDING_STEPS.iter().any(|start| name.starts_with(start)) && claims.iter().any(|claim| is_plugin(claim.0)) {
+            claims.retain(|(package, _)| is_plugin(package));
         }
         let Some((package, step)) = claims.first() else { return Ok(None) };
         match claims.iter().find(|(other, _)| !std::ptr::eq(*other, *package)) {

@@ -202,7 +202,7 @@ fn cells_that_a_spreadsheet_would_run_become_text_on_request() {
     let scratch = Scratch::new();
     scratch.run(&application(steps), &[]).succeeds();
     let steps = [query("q", sql), write("q", "unsafe", csv(json!({ "escapeFormulas": "true", "escape": "\\" })))];
-    scratch.run(&application(steps), &[]).fails(2, &["with escapeFormulas, the options quote and escape can only be"]);
+    scratch.run(&application(steps), &[]).fails(1, &["with escapeFormulas, the options quote and escape can only be"]);
     let text = |folder| String::from_utf8(written(&scratch, folder)).unwrap();
     assert_eq!(text("plain"), "=1+1,@SUM(A1),-2+3,-5,-1.5E10,\"x\\\",=1+1\",a=b\n");
     assert_eq!(text("safe"), "\"'=a\",b,c,d,e,f,g\n\"'=1+1\",\"'@SUM(A1)\",\"'-2+3\",-5,-1.5E10,\"x\"\",=1+1\",a=b\n");

@@ -91,3 +91,9 @@ fn formats_and_options_that_must_fail_are_found() {
     let writing = [query("ROWS", "select 1"), step("WRITE", "DataConnectorSteps.writeDataFrame", parameters)];
     validate(application(writing), json!({})).fails(2, &["parameter `writeOptions`", "zip"]);
 }
+
+#[test]
+fn a_run_leaves_a_bad_format_to_its_step() {
+    let reading = step("READ", "HDFSSteps.readFromPath", json!({ "path": "in", "options": { "format": "xml" } }));
+    Scratch::new().run(&application([reading]), &[]).fails(1, &["'xml' is not supported"]);
+}

@@ -1,4 +1,4 @@
-use stepwell_connector::Command;
+use stepwell_connector::{Command, Storage};
 use wasmtime::Result;
 
 use super::{Reply, State};
@@ -11,9 +11,16 @@ impl Host for State {
         if purpose == Purpose::Write {
             options.retain(|(name, _)| !["mode", "saveMode"].iter().any(|stray| stray.eq_ignore_ascii_case(name)));
         }
-        let in_step = self.call.as_ref().map(|call| call.providers.session.connectors());
-        let connectors = in_step.or(self.connectors_in_check.as_ref());
-        Ok(connectors.map(|connectors| connectors.check(&format, purpose.into(), &options)).unwrap_or_default())
+        let in_step = self.call.as_ref().map(|call| &call.providers);
+        let Some(providers) = in_step.or(self.providers_in_check.as_ref()) else { return Ok(Vec::new()) };
+        let connectors = providers.session.connectors();
+        // In a run these fail at their step, with the exit status that callers know from the first release.
+        let is_for_files =
+            connectors.find(&format).map_or(true, |(connector, _)| connector.storage() == Storage::Files);
+        if is_for_files && in_step.is_none() && !providers.is_rehearsal {
+            return Ok(Vec::new());
+        }
+        Ok(connectors.check(&format, purpose.into(), &options))
     }
 
     fn command(&mut self, format: String, name: String, arguments: String) -> Reply<String> {

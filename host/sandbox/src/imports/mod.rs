@@ -16,7 +16,7 @@ pub(crate) mod wasi;
 
 use std::sync::Arc;
 
-use stepwell_connector::{Access, Registry};
+use stepwell_connector::Access;
 use stepwell_flow::Context;
 use stepwell_frames::Syntax;
 use tokio_util::sync::CancellationToken;
@@ -49,8 +49,8 @@ pub(crate) struct State {
     permit: Option<Permit>,
     /// The SQL whose syntax a step's check has asked about.
     pub checked_sql: Vec<(String, Syntax)>,
-    /// The run's connectors, while a step's check is running.
-    pub connectors_in_check: Option<Registry>,
+    /// The run's, while a step's check is running.
+    pub providers_in_check: Option<Arc<Providers>>,
     pub layout: Layout,
     handed_over: Vec<u8>,
     pub kernel_input: Option<partition::KernelInput>,
@@ -90,7 +90,7 @@ impl State {
             call: None,
             permit: None,
             checked_sql: Vec::new(),
-            connectors_in_check: None,
+            providers_in_check: None,
             layout: Layout::default(),
             handed_over: Vec::new(),
             kernel_input: None,
@@ -128,7 +128,7 @@ impl State {
         (self.call, self.permit) = (None, None);
         self.http.set_permit(None);
         self.checked_sql.clear();
-        self.connectors_in_check = None;
+        self.providers_in_check = None;
         if let Some(address) = self.mailbox.take() {
             self.code.mailboxes.close(address);
         }

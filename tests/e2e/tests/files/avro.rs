@@ -117,7 +117,7 @@ fn every_compression_goes_both_ways() {
         "#,
     );
     table(&scratch, "theirs").answers(&[("select count(*), sum(id) from t", "3000|748500")]);
-    save(&scratch, "select 1 a", "avro", "bad", json!({ "compression": "lz4" })).fails(2, &["'lz4' is not supported"]);
+    save(&scratch, "select 1 a", "avro", "bad", json!({ "compression": "lz4" })).fails(1, &["'lz4' is not supported"]);
 }
 
 #[test]
@@ -152,7 +152,7 @@ fn files_whose_schemas_differ() {
     let first = table(&scratch, "in/1.avro").option("avroSchema", &evolved);
     first.answers(&[("select string(struct(*)) from t", "{1.0, a, OTHER, [x, y]}")]);
     folder().option("avroSchema", &evolved).refuses("select suit from t", &["2.avro", "lacks the field suit"]);
-    folder().option("avroSchemaUrl", "x.avsc").run(&["select 1"]).fails(2, &["avroSchemaUrl is not supported"]);
+    folder().option("avroSchemaUrl", "x.avsc").run(&["select 1"]).fails(1, &["avroSchemaUrl is not supported"]);
 }
 
 #[test]

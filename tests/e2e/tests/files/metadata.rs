@@ -157,7 +157,7 @@ fn binary_files_are_rows() {
     limited.answers(&[("select length from t", "10; 2"), ("select hex(content) from t where length < 5", "00FF")]);
     limited.refuses("select content from t", &["large.txt: its 10 bytes are more than"]);
     table().schema("length int").refuses("select 1", &["binaryFile has no column length of the type int"]);
-    save(&scratch, "select 1 a", "binaryFile", "out", json!({})).fails(2, &["binaryFile can only be read"]);
+    save(&scratch, "select 1 a", "binaryFile", "out", json!({})).fails(1, &["binaryFile can only be read"]);
 
     scratch.write("none/_SUCCESS", "");
     let steps = [read("t", "binaryFile", "none", json!({})), query_of("t", "Q", "select count(content) from t")];

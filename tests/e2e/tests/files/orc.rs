@@ -94,7 +94,7 @@ fn every_type_goes_to_pyarrow_and_back() {
     );
     has_columns_of(&table(&scratch, "back.orc"), "id, b, y, s, i, l, f, d, m, t, x, day, ts, a, p, r", &every_type());
     save(&scratch, "select null a", "orc", "bad", json!({})).fails(1, &["ORC cannot hold the column a"]);
-    save(&scratch, "select 1 a", "orc", "bad", json!({ "orc.encrypt": "k:a" })).fails(2, &["orc.encrypt"]);
+    save(&scratch, "select 1 a", "orc", "bad", json!({ "orc.encrypt": "k:a" })).fails(1, &["orc.encrypt"]);
 }
 
 #[test]
@@ -121,7 +121,7 @@ fn every_compression_goes_both_ways() {
     for path in ["theirs", "ours/*"] {
         has_rows(&table(&scratch, path), &format!("select r.* from ({RUNS}) r, range(5)"));
     }
-    save(&scratch, RUNS, "orc", "bad", json!({ "compression": "lzo" })).fails(2, &["'lzo' cannot be written"]);
+    save(&scratch, RUNS, "orc", "bad", json!({ "compression": "lzo" })).fails(1, &["'lzo' cannot be written"]);
 }
 
 #[test]

@@ -252,6 +252,6 @@ fn bad_input_is_refused_with_its_cause_and_place() {
         (json!({ "header": "yes" }), "the option header must be true or false, not 'yes'"),
         (json!({ "ignoreCorruptFiles": "true" }), "ignoreCorruptFiles=true is not supported"),
     ] {
-        scratch.run_steps([read("r", "csv", "in.csv", options)], &[]).fails(2, &[message]);
+        scratch.run_steps([read("r", "csv", "in.csv", options)], &[]).fails(1, &[message]);
     }
 }

@@ -79,7 +79,7 @@ fn the_footer_decides_and_then_the_option_or_the_setting() {
     table("int96")
         .option("int96RebaseMode", "old")
         .run(&["select 1"])
-        .fails(2, &["CORRECTED, LEGACY or EXCEPTION, not 'old'"]);
+        .fails(1, &["CORRECTED, LEGACY or EXCEPTION, not 'old'"]);
 }
 
 #[test]
