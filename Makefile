@@ -36,7 +36,7 @@ dist: release guests
 	bash scripts/dist.sh $(RELEASE) $(GUESTS)/card_mask.wasm dist
 
 bench: release guests
-	$(WASM_CARGO) build --locked --release --package card-mask --example native
+	$(WASM_CARGO) build --locked --release --package kernels --example native
 	"$$($(TOOL) bench-python)" tests/bench/run.py $(CARGO_TARGET_DIR) $(ONLY)
 
 docs: build
@@ -46,9 +46,9 @@ docs: build
 build: setup
 	cargo build --locked --workspace --bin stepwell
 
-# The host's build makes the bundled packages itself. This adds the example and the test plugin.
+# The host's build makes the bundled packages itself. This adds the examples and the test plugins.
 guests:
-	$(WASM_CARGO) build --locked --release --target wasm32-wasip2 --workspace --exclude stepwell-sdk-macros
+	$(WASM_CARGO) build --locked --release --target wasm32-wasip2 --workspace --exclude 'stepwell-*'
 
 setup:
 	@bash sdk/rust/wasm-rustc.sh >/dev/null

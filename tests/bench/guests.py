@@ -1,53 +1,17 @@
-"""Work that runs inside components: kernels, scripts and steps themselves."""
+"""Work that runs inside components: scripts and steps themselves."""
 
 import json
-import os
 import random
-import statistics
 from pathlib import Path
 
 import duckdb
 from harness import HERE, ROOT, RUNS, TOOLS, Bench, Command, agree, execution, once, printing, race, step, verdict
 
-CARDS = 20_000_000
 LINES = 1_000_000
 TRANSFORM = (
     "function transform(row) { var total = Number(row.cost) * Number(row.units);"
     " return total > 100 ? { product: row.product_name.toUpperCase(), total: Math.round(total) } : null; }"
 )
-
-
-def kernel(bench: Bench) -> None:
-    """The card-masking kernel on 20,000,000 numbers"""
-    cards = f"SELECT lpad((hash(range) % 10000000000000000)::varchar, 16, '0') AS cc FROM range({CARDS})"
-    text = bench.generated("cards.txt", lambda path: duckdb.execute(f"COPY ({cards}) TO ? (HEADER false)", [str(path)]))
-    plugin = bench.target / "guests/wasm32-wasip2/release/card_mask.wasm"
-
-    def job(name: str, expression: str, cores: int) -> Command:
-        query = step("Q", "QuerySteps.queryToDataFrame", query=f"SELECT max({expression}) FROM text.`{text}`")
-        application = bench.application(name, execution("MAIN", [query]))
-        allowed = ",".join(map(str, sorted(os.sched_getaffinity(0))[:cores]))
-        return ["taskset", "-c", allowed, *bench.stepwell(application, "--plugins", plugin, *printing("Q"))]
-
-    commands = {
-        "one core": job("masked", "mask_card(value)", 1),
-        "two cores": job("masked", "mask_card(value)", 2),
-        "one core, without the kernel": job("unmasked", "value", 1),
-    }
-    once(commands["two cores"])
-    natively: list[list[str]] = []
-
-    def take_native_turn(following: str) -> None:
-        if following == "one core":
-            natively.append(once([bench.target / "guests/release/examples/native", text]).stdout.split())
-
-    taken = race(commands, before=take_native_turn)
-    native = statistics.median(float(seconds) for seconds, _ in natively)
-    agree({"native": [[natively[0][1]]], **{n: json.loads(taken[n].stdout)["rows"] for n in ("one core", "two cores")}})
-    in_kernel = taken["one core"].seconds - taken["one core, without the kernel"].seconds
-    print(f"  the kernel with its boundary: {in_kernel:.3f} s; natively: {native:.3f} s")
-    verdict("speed over native", native / in_kernel, at_least=0.6)
-    verdict("speed on two cores over one", taken["one core"].seconds / taken["two cores"].seconds, at_least=1.7)
 
 
 def write_lines(path: Path) -> None:

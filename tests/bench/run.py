@@ -8,9 +8,10 @@ from pathlib import Path
 
 from databases import database
 from etl import etl, etl_small_memory
-from guests import chain, kernel, rows, words
+from guests import chain, rows, words
 from harness import Bench
 from kafka import kafka
+from kernels import kernel
 from memory import aggregates, operators
 from orders import mongo, parquet, small, spill
 from planning import planning

@@ -77,10 +77,6 @@ pub fn mapped_jdbc_url(arguments: &Map, parameter: &str) -> Vec<Problem> {
 
 pub fn data_connector(arguments: &Map) -> Vec<Problem> {
     let mut problems = object::<DataConnector, _>(arguments, "connector", constructor);
-    if matches!(partly_known(arguments, "connector"), Some(Value::Object { class, .. }) if class.ends_with("JDBCDataConnector"))
-    {
-        problems.extend(mapped_jdbc_url(arguments, "connector"));
-    }
     problems.extend(readable::<ReaderOptions>(arguments, "readOptions"));
     problems.extend(readable::<WriterOptions>(arguments, "writeOptions"));
     problems.extend(mapped_database(arguments));

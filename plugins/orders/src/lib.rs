@@ -58,7 +58,7 @@ fn create_schema(
 fn load_file(
     /// A file, a folder or a glob.
     url: String,
-    /// `csv`, `json`, `text` or `parquet`.
+    /// A file format, such as `csv`, `json` or `parquet`.
     format: String,
     /// The character between CSV fields.
     separator: Option<String>,
@@ -72,7 +72,7 @@ fn load_file(
 fn load_file_with_schema(
     /// A file, a folder or a glob.
     url: String,
-    /// `csv`, `json`, `text` or `parquet`.
+    /// A file format, such as `csv`, `json` or `parquet`.
     format: String,
     /// The character between CSV fields.
     separator: Option<String>,

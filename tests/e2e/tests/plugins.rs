@@ -57,6 +57,17 @@ fn the_frozen_plugin_keeps_running() {
     assert_eq!(finished.sorted_rows(), json!([["Ada", "Hello, Ada!"], ["Zoë", "Hello, Zoë!"]]));
 }
 
+/// This one was compiled against contract 1.1.0. It imports HTTP and exports formats.
+#[test]
+fn the_frozen_plugin_with_formats_keeps_running() {
+    let folder = repository().join("tests/fixtures/contract-1.1.0").display().to_string();
+    let (application, visitors) = (format!("{folder}/application.json"), format!("{folder}/visitors"));
+    let grant = format!("frozen:read={visitors}");
+    let arguments = ["run", &application, "--visitors", &visitors, "--grant", &grant, "--print", "@SESSIONS", "--json"];
+    let start = "1970-01-01 00:00:00";
+    assert_eq!(Scratch::new().stepwell(&arguments).sorted_rows(), json!([["ada", start, 2], ["zoe", start, 1]]));
+}
+
 #[test]
 fn two_packages_that_claim_one_step_are_both_named() {
     let (scratch, wasm) = (Scratch::new().with_plugin("card_mask"), fs::read(plugin("card_mask")).unwrap());

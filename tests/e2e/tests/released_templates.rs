@@ -4,19 +4,21 @@ use std::process::Command;
 
 use stepwell_tests::{Finished, Scratch, binary, json, repository};
 
-const RELEASE: &str = "8cabff6";
+/// From `git archive 8cabff6 sdk wit`, so that the test needs no history.
+const ARCHIVE: &str = "tests/fixtures/contract-1.0.0/sdks.tar.gz";
 const RESULT: &str = "!MAIN.pipelineParameters.GREETINGS.GREET.primaryReturn";
 
-fn git(arguments: &[&str]) -> String {
-    Finished::of(Command::new("git").args(arguments).current_dir(repository())).succeeds().stdout.clone()
+fn tar(arguments: &[&str]) -> String {
+    let archive = repository().join(ARCHIVE);
+    Finished::of(Command::new("tar").arg("-zf").arg(archive).args(arguments)).succeeds().stdout.clone()
 }
 
 /// Lays out the release's files as its `stepwell new` did, with the folder `sdk` at `sdk_copy`.
 fn released_project(sdk: &str, sdk_copy: &str) -> Scratch {
     let scratch = Scratch::new();
     for (source, target) in [(sdk, sdk_copy), ("wit/", "wit/")] {
-        for path in git(&["ls-tree", "-r", "--name-only", RELEASE, source]).lines() {
-            let text = git(&["show", &format!("{RELEASE}:{path}")]);
+        for path in tar(&["--list", source]).lines().filter(|path| !path.ends_with('/')) {
+            let text = tar(&["--extract", "--to-stdout", path]);
             let path = path.strip_prefix(source).unwrap();
             if let Some(path) = path.strip_prefix("template/") {
                 let text = text.replace("__NAME__", "old").replace("__SNAKE__", "old").replace("__PASCAL__", "Old");

@@ -78,7 +78,7 @@ fn passwords(text: &str) -> Vec<Range<usize>> {
         return Vec::new();
     }
     let pattern = PATTERN.get_or_init(|| {
-        let name = format!("(?i-u:[a-z_.]*(?:{})[a-z_.]*)", SECRET_WORDS.join("|"));
+        let name = format!("(?i-u:[a-z_.]*(?:{})[a-z_.]*)", SECRET_WORDS.map(regex::escape).join("|"));
         let json_text = r#""((?:[^"\\]|\\.)+)""#;
         let forms = [
             r#"://[^\s/:@"]*:([^\s"]+)@"#.to_owned(),
@@ -88,8 +88,9 @@ fn passwords(text: &str) -> Vec<Range<usize>> {
         ];
         Regex::new(&forms.join("|")).ok()
     });
-    let matches = pattern.iter().flat_map(|pattern| pattern.captures_iter(text));
-    matches.filter_map(|groups| Some(groups.iter().skip(1).flatten().next()?.range())).collect()
+    // Should a new word ever break the pattern, nothing is shown rather than everything.
+    let Some(pattern) = pattern else { return Vec::from_iter(Some(0..text.len())) };
+    pattern.captures_iter(text).filter_map(|groups| Some(groups.iter().skip(1).flatten().next()?.range())).collect()
 }
 
 #[cfg(test)]

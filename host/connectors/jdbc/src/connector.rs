@@ -26,8 +26,8 @@ pub struct JdbcConnector {
 /// This connector's plan nodes, as they travel.
 #[derive(Serialize, Deserialize)]
 enum Node {
-    Scan(Scan),
-    Spool(Spooler),
+    Scan(Box<Scan>),
+    Spool(Box<Spooler>),
 }
 
 fn for_reading(given: &[(String, String)], zone: Zone) -> Result<(Database, ReadOptions)> {
@@ -100,9 +100,9 @@ impl Connector for JdbcConnector {
 
     fn encode(&self, node: &dyn ExecutionPlan) -> Result<Option<Vec<u8>>> {
         let node = if let Some(scan) = SourceExec::find::<Scan>(node) {
-            Node::Scan(scan.clone())
+            Node::Scan(scan.clone().into())
         } else if let Some(spooler) = TransformExec::find::<Spooler>(node) {
-            Node::Spool(spooler.clone())
+            Node::Spool(spooler.clone().into())
         } else {
             return Ok(None);
         };
@@ -111,8 +111,8 @@ impl Connector for JdbcConnector {
 
     fn decode(&self, bytes: &[u8], inputs: &[Plan]) -> Result<Plan> {
         match (serde_json::from_slice(bytes).cannot("decode", "a database plan")?, inputs) {
-            (Node::Scan(scan), []) => Ok(SourceExec::plan(Arc::new(scan))),
-            (Node::Spool(spooler), [input]) => Ok(TransformExec::plan(Arc::new(spooler), input.clone())),
+            (Node::Scan(scan), []) => Ok(SourceExec::plan(Arc::new(*scan))),
+            (Node::Spool(spooler), [input]) => Ok(TransformExec::plan(Arc::new(*spooler), input.clone())),
             _ => bail!(Bug: "a database plan has arrived with {} inputs", inputs.len()),
         }
     }

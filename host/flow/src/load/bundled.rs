@@ -22,7 +22,7 @@ const PIPELINES: &[(&str, &str, Bundled)] = bundled! {
     "copy-file.json" needs ["sourceConnector", "sourceCopyPath", "destinationConnector", "destinationCopyPath"],
     "download-to-bronze.json" needs ["sftpHost", "sftpInputPath", "landingPath", "bronzeZonePath", "fileId"],
     "download-to-frame.json" needs ["sftp_host", "sftp_input_path", "fileId"],
-    "dress.json" needs ["dataFrame"],
+    "prepare-rows.json" needs ["dataFrame"],
     "load-s3.json" needs ["landingPath", "fileId"],
     "load-to-bronze.json" needs ["sourceBronzeConnector", "destinationBronzeConnector"],
     "load-to-parquet.json" needs ["loadDataFramePipelineId", "writeDataFramePipelineId"],

@@ -40,7 +40,7 @@ fn stored(scratch: &Scratch, path: &str) -> Value {
     rows.as_array().unwrap().iter().map(|row| row[0].as_str().unwrap().parse::<Value>().unwrap()).collect()
 }
 
-fn dressed_people() -> Value {
+fn prepared_people() -> Value {
     json!([{ "FIRST_NAME": "ada", "AGE": "36", "METALUS_RECORD_ID": 0, "METALUS_FILE_ID": "f1" }])
 }
 
@@ -55,7 +55,7 @@ fn from_a_server_through_load_to_bronze() {
     globals["destinationCopyPath"] = "landing/people.csv".into();
     let finished = run(&scratch, &[COPY_FILE, LOAD_TO_BRONZE], &globals, &["--fileId", "f1"]);
     assert!(!finished.succeeds().stderr.to_lowercase().contains("warn"), "{}", finished.stderr);
-    assert_eq!(stored(&scratch, "bronze"), dressed_people());
+    assert_eq!(stored(&scratch, "bronze"), prepared_people());
 }
 
 #[test]
@@ -142,7 +142,7 @@ fn the_download_pipelines_end_in_parquet() {
         "bronzeZonePath": "first",
     });
     run(&scratch, &[DOWNLOAD_TO_BRONZE], &globals, &["--fileId", "f1"]).succeeds();
-    assert_eq!(stored(&scratch, "first/f1"), dressed_people());
+    assert_eq!(stored(&scratch, "first/f1"), prepared_people());
     // It would overwrite the whole zone.
     run(&scratch, &[DOWNLOAD_TO_BRONZE], &globals, &["--fileId", ""]).fails(1, &["a value in the global `fileId`"]);
 
@@ -161,7 +161,7 @@ fn the_download_pipelines_end_in_parquet() {
     });
     let finished = run(&scratch, &[LOAD_TO_PARQUET], &globals, &["--fileId", "f1"]);
     assert!(!finished.succeeds().stderr.to_lowercase().contains("warn"), "{}", finished.stderr);
-    assert_eq!(stored(&scratch, "second/f1"), dressed_people());
+    assert_eq!(stored(&scratch, "second/f1"), prepared_people());
 }
 
 #[test]

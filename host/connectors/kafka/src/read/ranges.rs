@@ -64,7 +64,7 @@ mod tests {
     #[test]
     fn every_offset_is_read_once_and_in_order() {
         for sizes in [&[1][..], &[100], &[1, 1, 1], &[1, 90, 2, 7], &[5; 9]] {
-            let range = |(number, size)| Range::new(Partition { topic: "t".into(), number }, 3, 3 + size);
+            let range = |(number, size): (i32, i64)| Range::new(Partition { topic: "t".into(), number }, 3, 3 + size);
             let ranges: Vec<_> = (0..).zip(sizes.iter().copied()).filter_map(range).collect();
             for (threads, min_partitions) in [(1, 1), (2, 1), (16, 1), (2, 3), (2, 10), (2, 1000)] {
                 let tasks = share_out(&ranges, threads, min_partitions);

@@ -105,7 +105,7 @@ fn failures_at_run_time_name_their_cause() {
 #[test]
 fn statements_are_handed_to_the_caller() {
     let statement = |text| sql(text, &*TABLES).unwrap();
-    let Statement::CreateView { name, relation, replace: true, if_not_exists: false } =
+    let Statement::CreateView { name, relation, replace: true, if_not_exists: false, .. } =
         statement("CREATE OR REPLACE GLOBAL TEMPORARY VIEW v (n COMMENT 'one') AS SELECT 1;")
     else {
         panic!("not a view");
