@@ -34,10 +34,15 @@ fn embed() -> Result<()> {
     };
     let mut packages = Vec::new();
     for name in &names {
+        let compressed = out.join(format!("stepwell_{name}.wasm.zst"));
         let wasm = bundle.join(format!("stepwell_{name}.wasm"));
+        if env::var_os("STEPWELL_BUNDLE").is_some() {
+            println!("cargo::rerun-if-changed={}", wasm.display());
+        }
+        fs::write(&compressed, zstd::bulk::compress(&fs::read(wasm)?, zstd::DEFAULT_COMPRESSION_LEVEL)?)?;
         let objects = Vec::from_iter(step_objects(&root, name)?);
         packages.push(format!(
-            r#"Bundled {{ name: "stepwell_{name}", wasm: include_bytes!({wasm:?}), objects: &{objects:?} }}"#
+            r#"Bundled {{ name: "stepwell_{name}", zstd: include_bytes!({compressed:?}), objects: &{objects:?} }}"#
         ));
     }
     fs::write(out.join("packages.rs"), format!("&[{}]", packages.join(",")))?;

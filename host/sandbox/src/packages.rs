@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use stepwell_flow::StepInfo;
 
-use crate::code::Code;
+use crate::code::{Code, Wasm};
 use crate::grants::Grants;
 use crate::package::Package;
 use crate::{Description, Limits, Policy, Runtime};
@@ -30,7 +30,8 @@ const YIELDING_STEPS: [&str; 11] = [
 #[derive(Clone, Copy)]
 pub struct Bundled {
     pub name: &'static str,
-    pub wasm: &'static [u8],
+    /// The component, compressed.
+    pub zstd: &'static [u8],
     /// Its step objects, such as `QuerySteps`, so that a run compiles only the packages it uses.
     pub objects: &'static [&'static str],
 }
@@ -50,7 +51,7 @@ impl Packages {
         limits: Limits,
     ) -> Result<Self, String> {
         let bundled = bundled.iter().map(|bundled| {
-            let code = Code::new(runtime.clone(), bundled.name.into(), bundled.wasm.into(), limits);
+            let code = Code::new(runtime.clone(), bundled.name.into(), Wasm::Compressed(bundled.zstd.into()), limits);
             (Package::new(code, None, Grants::everything(bundled.name)), bundled.objects)
         });
         let mut packages = Self { bundled: bundled.collect(), plugins: Vec::new() };
@@ -61,7 +62,8 @@ impl Packages {
             }
             let wasm = fs::read(&path).map_err(|error| format!("cannot read {}: {error}", path.display()))?;
             let grants = policy.grants_of(&name);
-            let package = Package::new(Code::new(runtime.clone(), name, wasm.into(), limits), Some(path), grants);
+            let code = Code::new(runtime.clone(), name, Wasm::Plain(wasm), limits);
+            let package = Package::new(code, Some(path), grants);
             package.description()?;
             packages.plugins.push(package);
         }

@@ -12,6 +12,7 @@ use wasmtime::{Config, Engine};
 
 use crate::bindings::{FormatsExportIndices, Served, ServedIndices};
 use crate::cache::Cache;
+use crate::code::Wasm;
 use crate::imports::{self, State};
 
 /// Native stack for one call into a guest. Interpreters recurse as deeply as their scripts.
@@ -77,16 +78,17 @@ impl Runtime {
         self.cancelled.cancel();
     }
 
-    pub(crate) fn link(&self, name: &str, hash: &blake3::Hash, wasm: &[u8]) -> Result<Linked, String> {
+    pub(crate) fn link(&self, name: &str, hash: &blake3::Hash, wasm: &Wasm) -> Result<Linked, String> {
         let _compilation = stepwell_frames::watchdog::Compilation::begin();
         let compiled = self.cache.get_or_make(&format!("{hash}-{:016x}.cwasm", self.fingerprint), || {
+            let wasm = wasm.component()?;
             if wasm.len() > SLOW_TO_COMPILE_BYTES {
                 tracing::info!("compiling the package {name}, once; `stepwell compile` does this beforehand");
             } else {
                 tracing::debug!("compiling the package {name}");
             }
-            crate::inspect::check_package(wasm)?;
-            self.engine.precompile_component(wasm).map_err(|error| format!("it does not compile: {error:#}"))
+            crate::inspect::check_package(&wasm)?;
+            self.engine.precompile_component(&wasm).map_err(|error| format!("it does not compile: {error:#}"))
         })?;
         // SAFETY: these bytes came from `precompile_component`, just now or through a cache that no
         // other user can write and whose checksum they match.

@@ -180,9 +180,6 @@ mod compile_cache {
 
 #[test]
 fn a_plugin_keeps_a_step_that_was_bundled_later() {
-    let (scratch, wasm) = (Scratch::new(), fs::read(plugin("card_mask")).unwrap());
-    scratch.write("plugins/own.wasm", replaced(&wasm, "CardSteps.mask", "HiveSteps.drop"));
-    let steps = masking().into_iter().map(|step| step.to_string().replace("CardSteps.mask", "HiveSteps.drop"));
-    let rows = scratch.run_steps(steps.map(|step| serde_json::from_str(&step).unwrap()), &[]).rows();
-    assert_eq!(rows, masked());
+    let drop = step("DROP", "HiveSteps.drop", json!({ "name": "orders" }));
+    assert_eq!(Scratch::new().with_plugin("shop").run_steps([drop], &[]).json(), "the shop dropped orders");
 }

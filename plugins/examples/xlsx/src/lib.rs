@@ -4,6 +4,7 @@
 //! | --- | --- | --- |
 //! | `sheet` | the first | A sheet's name, or `*` for all. |
 //! | `header` | `true` | Whether the first row that is not blank names the columns. |
+//! | `skipRows` | | How many rows are above the table, such as a title. |
 //! | `inferSchema` | `true` | With `false`, every column is a string. |
 
 mod cells;
@@ -14,14 +15,14 @@ use stepwell_sdk::format::{Format, Plan, ReadRequest, Source};
 use stepwell_sdk::{Column, Map, RecordBatch, Result, bail, files, package, sql};
 
 use crate::cells::Kind;
-use crate::sheet::Sheet;
+use crate::sheet::{Layout, Sheet};
 
-const OPTIONS: [&str; 3] = ["sheet", "header", "inferSchema"];
+const OPTIONS: [&str; 4] = ["sheet", "header", "skipRows", "inferSchema"];
 const BATCH_ROWS: usize = 4096;
 
 package! {
     namespace: "com.example.xlsx",
-    formats: [Format::new("xlsx", "Excel workbooks. The options are sheet, header and inferSchema.").source::<Xlsx>()],
+    formats: [Format::new("xlsx", "Excel workbooks. Options: sheet, header, skipRows, inferSchema.").source::<Xlsx>()],
     wants: ["read=PATH"],
 }
 
@@ -56,7 +57,7 @@ impl Source for Xlsx {
     }
 
     fn open(request: &ReadRequest, (path, name): Self::Partition, columns: &[Column]) -> Result<Self> {
-        let sheet = Sheet::open(&path, &name, has_header(request)?)?;
+        let sheet = Sheet::open(&path, &name, layout(request)?)?;
         // A column of nulls would hide a misspelt name in the user's schema.
         let absent = columns.iter().find(|column| !sheet.may_have(&column.name));
         if let Some(column) = absent.filter(|_| request.schema.is_some()) {
@@ -82,8 +83,9 @@ impl Source for Xlsx {
     }
 }
 
-fn has_header(request: &ReadRequest) -> Result<bool> {
-    Ok(request.parsed_option("header")?.unwrap_or(true))
+fn layout(request: &ReadRequest) -> Result<Layout> {
+    let has_header = request.parsed_option("header")?.unwrap_or(true);
+    Ok(Layout { has_header, skipped_rows: request.parsed_option("skipRows")? })
 }
 
 /// Each path is a workbook, or a folder of them.
@@ -112,7 +114,7 @@ fn infer_schema(request: &ReadRequest, sheets: &[(String, String)]) -> Result<St
     let infers_types = request.parsed_option("inferSchema")?.unwrap_or(true);
     let mut columns: Map<(String, Kind)> = Map::new();
     for (path, name) in sheets {
-        let mut sheet = Sheet::open(path, name, has_header(request)?)?;
+        let mut sheet = Sheet::open(path, name, layout(request)?)?;
         let mut kinds: std::collections::BTreeMap<_, _> = sheet.named_positions().map(|at| (at, Kind::Blank)).collect();
         for row in &mut sheet {
             for cell in row? {

@@ -1,6 +1,6 @@
 //! One sheet's rows, read as they are wanted. Only the workbook's table of strings is held whole.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::fmt;
 
 use calamine::{Data, Reader, SheetType, Xlsx, XlsxCellReader, XlsxError};
@@ -9,6 +9,9 @@ use stepwell_sdk::files::File;
 use stepwell_sdk::{Result, bail};
 
 use crate::cells::{Cell, text_of};
+
+/// How many rows below the header are looked at to tell it from a title.
+const ROWS_BELOW_HEADER: usize = 20;
 
 type CellReader<'a> = XlsxCellReader<'a, File>;
 
@@ -40,6 +43,14 @@ pub fn names(path: &str, wanted: Option<&str>) -> Result<Vec<String>> {
     }
 }
 
+/// Where the table starts in a sheet.
+#[derive(Clone, Copy)]
+pub struct Layout {
+    pub has_header: bool,
+    /// Rows above the table, blank ones too. Without it, a first row that looks like a title is an error.
+    pub skipped_rows: Option<u32>,
+}
+
 /// Gives each row that is not blank, as its cells that are not.
 pub struct Sheet {
     description: String,
@@ -47,29 +58,55 @@ pub struct Sheet {
     workbook: Option<OpenWorkbook>,
     /// The first cell of the next row.
     ahead: Option<Cell>,
+    /// Rows that were read to check the header.
+    peeked: VecDeque<Vec<Cell>>,
+    skipped_rows: u32,
     /// By position. Any other column is called `_c0` for A, `_c1` for B and so on.
     names: BTreeMap<u32, String>,
 }
 
 impl Sheet {
-    pub fn open(path: &str, name: &str, has_header: bool) -> Result<Self> {
+    pub fn open(path: &str, name: &str, layout: Layout) -> Result<Self> {
         let description = format!("sheet `{name}` of {path}");
         let owner = MutBorrow::new(open_workbook(path)?);
         let workbook = OpenWorkbook::try_new(owner, |owner| owner.borrow_mut().worksheet_cells_reader(name));
         let workbook = Some(workbook.map_err(|error| format!("cannot read {description}: {error}"))?);
-        let mut sheet = Self { description, workbook, ahead: None, names: BTreeMap::new() };
-        if has_header {
-            for cell in sheet.next().transpose()?.unwrap_or_default() {
-                let mut name = text_of(&cell.value).trim().to_owned();
-                while sheet.named(&name).is_some() {
-                    name += &cell.column.to_string();
-                }
-                if !name.is_empty() {
-                    sheet.names.insert(cell.column, name);
-                }
+        let (peeked, skipped_rows) = (VecDeque::new(), layout.skipped_rows.unwrap_or(0));
+        let mut sheet = Self { description, workbook, ahead: None, peeked, skipped_rows, names: BTreeMap::new() };
+        if layout.has_header {
+            let header = sheet.next().transpose()?.unwrap_or_default();
+            if layout.skipped_rows.is_none() {
+                sheet.refuse_title(&header)?;
             }
+            sheet.take_names(&header);
         }
         Ok(sheet)
+    }
+
+    /// A first row that is much narrower than those below may be a title, or a header that names few columns.
+    fn refuse_title(&mut self, first: &[Cell]) -> Result<()> {
+        self.peeked = self.by_ref().take(ROWS_BELOW_HEADER).collect::<Result<_>>()?;
+        let width = self.peeked.iter().map(Vec::len).max().unwrap_or(0);
+        if let Some(cell) = first.first().filter(|_| first.len() * 2 <= width) {
+            let (number, text) = (cell.row + 1, text_of(&cell.value));
+            bail!(
+                "row {number} of {self} (`{text}`) is too narrow for a header of {width} columns; \
+                 set skipRows to the number of rows above the header, or to 0 if this is the header"
+            );
+        }
+        Ok(())
+    }
+
+    fn take_names(&mut self, header: &[Cell]) {
+        for cell in header {
+            let mut name = text_of(&cell.value).trim().to_owned();
+            while self.named(&name).is_some() {
+                name += &cell.column.to_string();
+            }
+            if !name.is_empty() {
+                self.names.insert(cell.column, name);
+            }
+        }
     }
 
     fn named(&self, name: &str) -> Option<u32> {
@@ -109,6 +146,7 @@ impl Sheet {
             });
             match next? {
                 None => self.workbook = None,
+                Some(((row, _), _)) if row < self.skipped_rows => {}
                 Some((_, Data::Empty)) => {}
                 Some((_, Data::String(text))) if text.is_empty() => {}
                 Some(((row, column), value)) => return Ok(Some(Cell { row, column, value })),
@@ -134,6 +172,9 @@ impl Iterator for Sheet {
     type Item = Result<Vec<Cell>>;
 
     fn next(&mut self) -> Option<Self::Item> {
+        if let Some(row) = self.peeked.pop_front() {
+            return Some(Ok(row));
+        }
         self.next_row().map_err(|error| format!("cannot read {self}: {error}").into()).transpose()
     }
 }

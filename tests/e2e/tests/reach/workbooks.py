@@ -30,6 +30,7 @@ orders = [
 untidy = [[], [None, "a", "A", None], [None, 1, dt.time(9, 30), "note"]]
 save("data/orders.xlsx", {"Orders": orders, "Untidy": untidy, "Empty": []})
 save("data/mac.xlsx", {"S": [["day"], [dt.date(2024, 2, 29)]]}, epoch=dt.datetime(1904, 1, 1))
+save("data/report.xlsx", {"Sheet": [["Sales report"], ["March"], [], ["id", "name"], [1, "Ann"]]})
 save("data/months/1.xlsx", {"S": [["id", "units"], *([n, 1] for n in range(5000))]})
 save("data/months/2.xlsx", {"S": [["UNITS", "id", "extra"], [0.5, 5000, "x"]]})
 pathlib.Path("data/months/~$1.xlsx").write_text("a lock file")

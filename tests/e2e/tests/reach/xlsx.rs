@@ -52,6 +52,17 @@ fn cells_keep_their_types() {
 }
 
 #[test]
+fn a_title_is_never_taken_for_the_header() {
+    let scratch = scratch();
+    let run = |options| scratch.run_steps([read("xlsx", "data/report.xlsx", options)], &GRANT);
+    run(json!({})).fails(1, &["row 1 of sheet `Sheet`", "`Sales report`", "set skipRows"]);
+    let table = run(json!({ "skipRows": "3" })).json();
+    assert_eq!(columns(&table), ["id bigint", "name string"]);
+    assert_eq!(table["rows"], json!([[1, "Ann"]]));
+    assert_eq!(columns(&run(json!({ "skipRows": "0" })).json()), ["Sales report string", "_c1 string"]);
+}
+
+#[test]
 fn a_given_schema_is_matched_by_name_and_a_misfit_is_named() {
     let scratch = scratch();
     let with_schema = |schema| {

@@ -15,12 +15,18 @@ use stepwell_sdk::{Columns, Frame, RecordBatch, Result, bail, kernel, package, s
 
 package! {
     namespace: "test.shop",
-    steps: [enrich, fetch, upload, next_day, sessions::sessionise],
+    steps: [enrich, fetch, upload, next_day, drop_table, sessions::sessionise],
     kernels: [add_prices, sessions::find_sessions],
     formats: [
         Format::new("pages", "Pages of a REST service.").source::<pages::Pages>(),
         Format::new("Lines", "Lines of text.").source::<lines::Reader>().sink::<lines::Writer>(),
     ],
+}
+
+/// Stands in for a step of Metalus that the first release did not bundle.
+#[step("HiveSteps.drop")]
+fn drop_table(name: String) -> Result<String> {
+    Ok(format!("the shop dropped {name}"))
 }
 
 /// Adds the price that a service gives for each row's `id`.
