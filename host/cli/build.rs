@@ -106,7 +106,7 @@ fn build_packages(root: &Path, out: &Path, names: &[String]) -> Result<PathBuf> 
     }
     cargo.args(["build", "--release", "--locked", "--target", TARGET, "--target-dir"]).arg(&target_dir);
     if !cargo.args(names.iter().map(|name| format!("--package=stepwell-{name}"))).status()?.success() {
-        return Err("the bundled packages do not build; run `make guests` to see why".into());
+        return Err("the bundled packages do not build; `cargo build -vv` shows why".into());
     }
     Ok(target_dir.join(TARGET).join("release"))
 }

@@ -37,6 +37,9 @@ mod bindings {
 
 /// The host's words for a failure, which say more than its code does.
 fn explain(request: &str, code: impl std::fmt::Debug) -> String {
+    // The linker drops the description of this import unless something refers to it, as in an incremental build.
+    #[cfg(target_arch = "wasm32")]
+    std::hint::black_box(bindings::__link_custom_section_describing_imports as fn());
     bindings::stepwell::plugin::http_failures::last_failure().unwrap_or_else(|| format!("{request} failed: {code:?}"))
 }
 

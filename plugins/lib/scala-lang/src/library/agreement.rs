@@ -39,7 +39,8 @@ Map[String, List[Any]](
   "Duration" -> List(Duration.ofDays(1)), "Period" -> List(Period.ofDays(1)), "Month" -> List(Month.MAY),
   "ZoneId" -> List(ZoneId.of("UTC"), ZoneOffset.UTC), "ChronoUnit" -> List(temporal.ChronoUnit.DAYS),
   "TimeUnit" -> List(java.util.concurrent.TimeUnit.DAYS), "Any" -> List(1, "a"), "PrintStream" -> List(System.out),
-  "DateTimeFormatter" -> List(format.DateTimeFormatter.ISO_DATE, new java.text.SimpleDateFormat("y")),
+  "DateTimeFormatter" -> List(format.DateTimeFormatter.ISO_DATE),
+  "SimpleDateFormat" -> List(new java.text.SimpleDateFormat("y")),
   "arguments" -> (List[Any](1, "1", List(1), (n: Any) => true, (a: Any, b: Any) => a, '1', true, (1, 1), Ordering.Int,
     ZoneOffset.UTC, temporal.ChronoUnit.DAYS, Duration.ofDays(1), DayOfWeek.MONDAY, temporal.IsoFields.QUARTER_OF_YEAR,
     1.5, new java.math.MathContext(2)) ++ times))

@@ -2,6 +2,7 @@
 
 mod calendars;
 mod footers;
+mod row_groups;
 mod statistics;
 mod types;
 

@@ -114,10 +114,20 @@ impl Encoder for ParquetEncoder {
 
 /// A dictionary of such a column would be built, overflow and be given up in every row group.
 fn is_nearly_unique(column: &dyn Array) -> bool {
-    const MIN_SAMPLE: usize = 4096;
-    let Some(strings) = column.as_string_view_opt().filter(|strings| strings.len() >= MIN_SAMPLE) else { return false };
-    let distinct = strings.iter().take(MIN_SAMPLE).collect::<HashSet<_>>().len();
-    distinct * 100 > MIN_SAMPLE * 98
+    const SAMPLE: usize = 4096;
+    if column.len() < SAMPLE {
+        return false;
+    }
+    let distinct = match (column.as_string_view_opt(), column.data_type().primitive_width()) {
+        (Some(strings), _) => strings.iter().take(SAMPLE).collect::<HashSet<_>>().len(),
+        (None, Some(width)) => {
+            let data = column.to_data();
+            let values = data.buffers().first().map_or(&[][..], |values| &values[data.offset() * width..]);
+            values.chunks(width).take(SAMPLE).collect::<HashSet<_>>().len()
+        }
+        _ => 0,
+    };
+    distinct * 100 > SAMPLE * 98
 }
 
 struct ParquetFile {

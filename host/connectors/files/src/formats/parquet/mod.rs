@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! planning    schema (the table's columns) -> table (files, statistics) -> source (the scan, also on a cluster)
-//! each file   open: stored (footer and types) -> bounds (what may prune) -> DataFusion -> convert (values)
+//! each file   open: stored (footer and types) -> shares (which rows) -> bounds (what may prune) -> DataFusion -> convert (values)
 //! writing     encode (options and footer) -> row_groups
 //! ```
 
@@ -14,6 +14,7 @@ mod open;
 mod private_fields;
 mod row_groups;
 mod schema;
+mod shares;
 mod source;
 mod stored;
 mod table;

@@ -34,10 +34,10 @@ use stepwell_connector::nodes::Batches;
 use stepwell_spark_core::types;
 
 use super::convert::{convert, wanted_part};
-use super::private_fields;
 use super::schema::{FOOTER_SIZE_HINT, decoding_error};
 use super::source::SparkParquetSource;
 use super::stored::StoredFile;
+use super::{private_fields, shares};
 use crate::formats::calendar::Calendars;
 use crate::formats::evolution::is_readable;
 use crate::input::metadata;
@@ -102,6 +102,13 @@ impl PartitionScan {
         };
         let stored = StoredFile::new(written, file.object_meta.size, &self.source.settings.rebase_modes)?;
         file.arrow_schema = Some(Arc::clone(&stored.schema));
+        // For a limit, DataFusion counts on all the rows of each group that it keeps.
+        let range = file.range.as_ref().filter(|_| self.config.limit.is_none());
+        let rows = range.and_then(|range| shares::rows_in(stored.metadata.row_groups(), range, file.object_meta.size));
+        if let Some(rows) = rows {
+            file.range = None;
+            file = file.with_extension(rows);
+        }
 
         let source = self.source_for(&stored)?;
         let morselizer = source.create_morselizer(Arc::clone(&self.store), &self.config, self.partition)?;
