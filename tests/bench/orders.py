@@ -76,7 +76,7 @@ def parquet(bench: Bench) -> None:
     """2,000,000 orders into Parquet"""
     taken = race_to_parquet(bench, ROWS, ["duckdb", "polars", "spark"])
     ours, fastest = taken["stepwell"], min(taken["duckdb"].seconds, taken["polars"].seconds)
-    verdict("time over the faster of DuckDB and Polars", ours.seconds / fastest, at_most=0.85)
+    verdict("time over the faster of DuckDB and Polars", ours.seconds / fastest, at_most=0.55)
     verdict("time over Spark's", ours.seconds / taken["spark"].seconds, at_most=0.1)
     verdict("peak memory over DuckDB's", ours.peak_mib / taken["duckdb"].peak_mib, at_most=1)
 

@@ -92,4 +92,4 @@ def tpch(bench: Bench) -> None:
             if not same(ours := printed[f"Q{number}"]["primaryReturn"]["rows"], theirs):
                 sys.exit(f"Q{number} differs from {name}'s: {ours[:2]} against {theirs[:2]}")
         ratio = taken["stepwell"].seconds / taken[name].seconds
-        verdict(f"time over {name}'s", ratio, at_most=1.1 if name == "datafusion" else None)
+        verdict(f"time over {name}'s", ratio, at_most={"datafusion": 1.1, "duckdb": 1.3}.get(name))

@@ -14,8 +14,7 @@ use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::logical_expr::Operator;
 use datafusion::physical_expr::expressions::{BinaryExpr, CastExpr, Column, Literal};
 use datafusion::physical_expr::{PhysicalExprRef, PhysicalSortExpr, split_conjunction};
-use datafusion::physical_plan::aggregates::group_values::{GroupValues, new_group_values};
-use datafusion::physical_plan::aggregates::order::GroupOrdering;
+use datafusion::physical_plan::aggregates::group_values::GroupValues;
 use datafusion::physical_plan::filter::FilterExec;
 use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::physical_plan::replace_children_if_necessary;
@@ -24,6 +23,7 @@ use datafusion::physical_plan::windows::BoundedWindowAggExec;
 use futures::{StreamExt, TryStreamExt, stream};
 
 use super::bounded::evaluate;
+use super::group_keys::new_group_keys;
 use super::keyed_rows::{BATCH_ROWS, KeyedRows, Place, gather, pieces};
 use super::window::ranking_name;
 use super::{Batches, Plan, Transform, TransformExec};
@@ -135,7 +135,7 @@ impl Leaders {
     fn new(step: &FirstRows) -> Result<Self> {
         let field = |key: &PhysicalExprRef| Ok(Field::new("key", key.data_type(&step.schema)?, true));
         let key_schema = Schema::new(step.keys.iter().map(field).collect::<Result<Vec<_>>>()?);
-        let keys = new_group_values(Arc::new(key_schema), &GroupOrdering::None)?;
+        let keys = new_group_keys(Arc::new(key_schema))?;
         Ok(Self { keys, rows: KeyedRows::new(&step.order, &step.schema)?, places: Vec::new() })
     }
 

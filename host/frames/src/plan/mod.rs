@@ -9,6 +9,7 @@ mod bounded;
 mod distinct;
 mod first_rows;
 mod generate;
+mod group_keys;
 mod grouping;
 mod keyed_rows;
 mod order;

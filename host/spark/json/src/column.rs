@@ -13,7 +13,7 @@ use arrow::datatypes::{DataType, Fields};
 use base64::Engine;
 use stepwell_spark_core::{text, types};
 
-use crate::document::{Kind, Node};
+use crate::document::{Kind, Node, is_same_name};
 use crate::parse::is_non_numeric;
 use crate::{JsonError, JsonOptions, Result};
 
@@ -79,12 +79,21 @@ impl Members {
         Ok(Self { names, columns: columns.collect::<Result<_>>()?, by_name, reserved: None })
     }
 
+    /// Of a name that the schema has twice, the last.
+    fn position(&self, name: &str) -> Option<usize> {
+        const QUICKER_THAN_HASHING: usize = 16;
+        if self.names.len() <= QUICKER_THAN_HASHING {
+            return self.names.iter().rposition(|known| is_same_name(known, name));
+        }
+        self.by_name.get(name).copied()
+    }
+
     fn push(&mut self, object: Node<'_>, row: usize, reading: &mut Reading) {
         let mut next = 0;
         for (name, value) in object.entries() {
             // Records tend to list their fields in the schema's order, which saves hashing the name.
-            let in_order = self.names.get(next).is_some_and(|expected| expected == name);
-            let index = if in_order { Some(next) } else { self.by_name.get(name).copied() };
+            let in_order = self.names.get(next).is_some_and(|expected| is_same_name(expected, name));
+            let index = if in_order { Some(next) } else { self.position(name) };
             if let Some(index) = index.filter(|&index| Some(index) != self.reserved) {
                 next = index + 1;
                 let column = &mut self.columns[index];
@@ -170,7 +179,7 @@ impl Column {
     }
 
     /// Ends a value whose contents are in place.
-    #[inline]
+    #[inline(always)]
     fn close(&mut self, valid: bool) {
         self.valid.push(valid);
         match &self.values {

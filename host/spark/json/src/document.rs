@@ -38,15 +38,18 @@ pub struct Node<'a> {
 }
 
 impl<'a> Node<'a> {
+    #[inline]
     fn token(&self) -> Token {
         self.tokens[self.index]
     }
 
+    #[inline]
     pub fn kind(&self) -> Kind {
         self.token().kind
     }
 
     /// A string's value or a number's spelling.
+    #[inline]
     pub fn text(&self) -> &'a str {
         let token = self.token();
         let text = if token.escaped { self.unescaped } else { self.source };
@@ -54,10 +57,12 @@ impl<'a> Node<'a> {
     }
 
     /// The value at another index of the same record.
+    #[inline]
     pub(crate) fn at(self, index: usize) -> Self {
         Self { index, ..self }
     }
 
+    #[inline]
     fn following(&self) -> usize {
         match self.token() {
             Token { kind: Kind::Array | Kind::Object, end, .. } => end,
@@ -117,6 +122,7 @@ impl<'a> Node<'a> {
             Kind::Null => out.push_str("null"),
             Kind::True => out.push_str("true"),
             Kind::False => out.push_str("false"),
+            Kind::Integer if !self.text().starts_with(['0', '-']) => out.push_str(self.text()),
             Kind::Integer => match self.text().parse::<i128>() {
                 Ok(value) => out.push_str(itoa::Buffer::new().format(value)),
                 Err(_) => out.push_str(self.text()),
@@ -142,6 +148,21 @@ impl<'a> Node<'a> {
                 out.push('}');
             }
         }
+    }
+}
+
+/// As `==`, without the call into the C library, which costs more than comparing a name of the usual length.
+#[inline]
+pub(crate) fn is_same_name(left: &str, right: &str) -> bool {
+    fn ends<const N: usize>(name: &str) -> (Option<&[u8; N]>, Option<&[u8; N]>) {
+        (name.as_bytes().first_chunk(), name.as_bytes().last_chunk())
+    }
+    match left.len() {
+        length if length != right.len() => false,
+        2..4 => ends::<2>(left) == ends(right),
+        4..8 => ends::<4>(left) == ends(right),
+        8..=16 => ends::<8>(left) == ends(right),
+        _ => left == right,
     }
 }
 

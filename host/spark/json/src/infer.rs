@@ -3,7 +3,7 @@
 use arrow::datatypes::{DataType, Field, Fields, TimeUnit};
 use indexmap::IndexMap;
 
-use crate::document::{Kind, Node};
+use crate::document::{Kind, Node, is_same_name};
 use crate::{JsonError, JsonOptions, ParseMode, Parser, Result};
 
 /// Planning and execution recurse over a type, so a deeper one could exhaust the stack.
@@ -119,6 +119,7 @@ impl Observer {
         }
         match (shape, node.kind()) {
             (Shape::Text, _) => {}
+            (Shape::Long, Kind::Integer) if node.text().len() < 19 => {}
             (Shape::Array(item), Kind::Array) => {
                 node.items().try_for_each(|node| self.observe(item, node, depth + 1))?
             }
@@ -135,7 +136,7 @@ impl Observer {
         for (name, value) in node.entries() {
             // Records tend to list their fields in the same order, which saves hashing the name.
             let index = match members.get_index(next) {
-                Some((expected, _)) if expected == name => next,
+                Some((expected, _)) if is_same_name(expected, name) => next,
                 _ => {
                     members.get_index_of(name).unwrap_or_else(|| members.insert_full(name.into(), Member::default()).0)
                 }

@@ -73,12 +73,20 @@ impl<'a> Scanner<'a> {
         count
     }
 
+    #[inline(always)]
     fn push(&mut self, kind: Kind, start: usize, end: usize) {
         self.parser.tokens.push(Token { kind, escaped: false, start, end });
     }
 
-    #[inline]
+    #[inline(always)]
     fn skip_blanks(&mut self) -> Result<(), Fault> {
+        match self.peek() {
+            Some(..=b' ' | b'/') => self.skip_blanks_and_comments(),
+            _ => Ok(()),
+        }
+    }
+
+    fn skip_blanks_and_comments(&mut self) -> Result<(), Fault> {
         loop {
             match self.peek() {
                 Some(b' ' | b'\t' | b'\n' | b'\r') => self.at += 1,
@@ -131,6 +139,7 @@ impl<'a> Scanner<'a> {
     }
 
     /// Reads a field's name and its colon.
+    #[inline(always)]
     fn name(&mut self) -> Result<(), Fault> {
         let start = self.at;
         match self.peek() {
@@ -151,6 +160,7 @@ impl<'a> Scanner<'a> {
     }
 
     /// Reads a scalar, or opens an array or an object and returns true.
+    #[inline(always)]
     fn value(&mut self) -> Result<bool, Fault> {
         match self.peek() {
             Some(bracket @ (b'{' | b'[')) => {
@@ -223,7 +233,19 @@ impl<'a> Scanner<'a> {
         }
     }
 
+    #[inline(always)]
     fn string(&mut self, quote: u8) -> Result<(), Fault> {
+        let start = self.at + 1;
+        let Some(end) = end_of_plain_string(self.source.as_bytes(), start, quote) else {
+            return self.any_string(quote);
+        };
+        self.push(Kind::String, start, end);
+        self.at = end + 1;
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn any_string(&mut self, quote: u8) -> Result<(), Fault> {
         self.at += 1;
         let start = self.at;
         let mut run = self.plain_run(quote)?;
@@ -277,6 +299,24 @@ impl<'a> Scanner<'a> {
         let character = char::decode_utf16([first, self.code_unit().unwrap_or(0)]).next()?.unwrap_or('?');
         self.at += 6 * (character.len_utf16() - 1);
         Some(character)
+    }
+}
+
+/// The closing quote of a string with no escape and no control character, found eight bytes at a time.
+/// `None` also if it is among the text's last few bytes.
+#[inline(always)]
+fn end_of_plain_string(text: &[u8], mut at: usize, quote: u8) -> Option<usize> {
+    let each = |byte: u8| u64::from_le_bytes([byte; 8]);
+    // The top bit marks each byte below `limit`. Only marks after the first can be wrong.
+    let below = |word: u64, limit: u8| word.wrapping_sub(each(limit)) & !word & each(0x80);
+    loop {
+        let word = u64::from_le_bytes(*text.get(at..)?.first_chunk()?);
+        let stops = below(word ^ each(quote), 1) | below(word ^ each(b'\\'), 1) | below(word, b' ');
+        if stops != 0 {
+            let end = at + stops.trailing_zeros() as usize / 8;
+            return (text.get(end) == Some(&quote)).then_some(end);
+        }
+        at += 8;
     }
 }
 

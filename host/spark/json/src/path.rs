@@ -1,6 +1,6 @@
 //! The paths of `get_json_object`.
 
-use crate::document::{Kind, Node, separate};
+use crate::document::{Kind, Node, is_same_name, separate};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 enum Step {
@@ -81,9 +81,9 @@ impl Output<'_> {
                 }
                 true
             }
-            (Kind::Object, [Step::Field(wanted), rest @ ..]) => node
-                .entries()
-                .any(|(name, value)| name == wanted && value.kind() != Kind::Null && self.walk(value, rest, style)),
+            (Kind::Object, [Step::Field(wanted), rest @ ..]) => node.entries().any(|(name, value)| {
+                is_same_name(name, wanted) && value.kind() != Kind::Null && self.walk(value, rest, style)
+            }),
             (Kind::Array, [Step::Every, Step::Every, rest @ ..]) => self.walk_in_brackets(node, rest, Style::Flat),
             (Kind::Array, [Step::Every, rest @ ..]) if style == Style::Json => self.walk_in_brackets(node, rest, style),
             (Kind::Array, [Step::Every, rest @ ..]) => {

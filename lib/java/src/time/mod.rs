@@ -3,6 +3,7 @@
 //! A day is counted from 1970-01-01. An instant, or a local date and time, is in microseconds from its start.
 
 mod date;
+mod fixed;
 mod parse;
 mod pattern;
 mod print;

@@ -49,6 +49,9 @@ impl Parsed {
 impl Pattern {
     /// Parses all of `text` strictly, as Spark 3 does. A fraction may have fewer digits than the pattern.
     pub fn parse(&self, text: &str) -> Option<Parsed> {
+        if let Some(parsed) = self.fixed.as_ref().and_then(|layout| layout.parse(text)) {
+            return Some(parsed);
+        }
         let mut parser = Parser { rest: text, legacy: false, found: Found::default() };
         parser.items(&self.items).filter(|()| parser.rest.is_empty())?;
         parser.found.resolve()

@@ -1,5 +1,6 @@
 //! Reads a `DateTimeFormatter` pattern.
 
+use super::fixed::FixedLayout;
 use crate::{Error, Result};
 
 const MONTHS: [&str; 12] = [
@@ -26,6 +27,7 @@ pub struct Pattern {
     pub(super) items: Vec<Item>,
     /// The fields of `items`, at every depth.
     fields: Vec<Field>,
+    pub(super) fixed: Option<Box<FixedLayout>>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -63,7 +65,11 @@ impl Field {
     }
 
     pub fn is_number(self) -> bool {
-        self.names().is_none() && !"VzOXxZ".contains(self.letter)
+        self.names().is_none() && !self.is_zone()
+    }
+
+    fn is_zone(self) -> bool {
+        matches!(self.letter, 'V' | 'z' | 'O' | 'X' | 'x' | 'Z')
     }
 
     fn is_valid(self) -> Option<bool> {
@@ -118,7 +124,8 @@ impl Pattern {
         while let Some(outer) = enclosing.pop() {
             close(&mut items, outer);
         }
-        Ok(Self { text: text.to_owned(), items, fields })
+        let fixed = FixedLayout::of(&items).map(Box::new);
+        Ok(Self { text: text.to_owned(), items, fields, fixed })
     }
 
     /// As [`Pattern::new`], but rejects the letters that Spark 3 rejects.
@@ -142,7 +149,7 @@ impl Pattern {
     }
 
     pub fn has_zone(&self) -> bool {
-        self.fields.iter().any(|field| "VzOXxZ".contains(field.letter))
+        self.fields.iter().any(|field| field.is_zone())
     }
 
     /// With an era, `y` counts years within it. Otherwise it has a sign.

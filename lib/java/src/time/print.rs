@@ -19,6 +19,9 @@ impl Pattern {
     pub fn format(&self, instant: i64, zone: Zone, out: &mut String) -> Result<()> {
         let local = zone.to_local(instant);
         let moment = Moment { instant, zone, date: Date::from_days(days_of(local)), time: time_of(local) };
+        if self.fixed.as_ref().and_then(|layout| layout.format(moment.date, moment.time, out)).is_some() {
+            return Ok(());
+        }
         self.print(&self.items, &moment, out)
     }
 

@@ -7,14 +7,14 @@ use arrow::datatypes::SchemaRef;
 use datafusion::common::Result;
 use datafusion::execution::TaskContext;
 use datafusion::logical_expr::{EmitTo, GroupsAccumulator};
-use datafusion::physical_plan::aggregates::group_values::{GroupValues, new_group_values};
-use datafusion::physical_plan::aggregates::order::GroupOrdering;
+use datafusion::physical_plan::aggregates::group_values::GroupValues;
 use datafusion::physical_plan::spill::get_record_batch_memory_size;
 use stepwell_spark::spill_group;
 
 use super::Grouping;
 use crate::convert::compact;
 use crate::plan::bounded::{BATCH_BYTES, evaluate, groups_accumulator};
+use crate::plan::group_keys::new_group_keys;
 
 pub(super) struct Table {
     grouping: Arc<Grouping>,
@@ -28,8 +28,7 @@ pub(super) struct Table {
 
 impl Table {
     pub fn new(grouping: &Arc<Grouping>) -> Result<Self> {
-        let keys =
-            (!grouping.keys.is_empty()).then(|| new_group_values(grouping.key_schema.clone(), &GroupOrdering::None));
+        let keys = (!grouping.keys.is_empty()).then(|| new_group_keys(grouping.key_schema.clone()));
         let accumulators = grouping.aggregates.iter().map(|aggregate| groups_accumulator(&aggregate.function));
         Ok(Self {
             grouping: grouping.clone(),

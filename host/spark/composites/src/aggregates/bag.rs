@@ -10,6 +10,9 @@ use twox_hash::XxHash3_64;
 const BLOCK_BYTES: usize = 256 << 10;
 /// In a block, each item follows the number of its group.
 const GROUP_BYTES: usize = size_of::<u32>();
+/// In the place of an item's length: its count and its length follow.
+const FULL_HEADER: u8 = u8::MAX;
+const FULL_HEADER_BYTES: usize = 1 + size_of::<u64>() + size_of::<u32>();
 
 /// A value, and how many times it counts.
 #[derive(Clone, Copy, Debug, Default)]
@@ -23,13 +26,27 @@ impl<'a> Item<'a> {
         Self { value, count: 1 }
     }
 
-    pub fn written_size(self) -> usize {
-        size_of::<u64>() + size_of::<u32>() + self.value.len()
+    /// Most items count once and are short, and one byte then says both.
+    #[inline]
+    fn short_header(self) -> Option<u8> {
+        u8::try_from(self.value.len()).ok().filter(|length| self.count == 1 && *length != FULL_HEADER)
     }
 
-    /// Writes the count, the value's length, and the value.
+    pub fn written_size(self) -> usize {
+        self.value.len() + if self.short_header().is_some() { 1 } else { FULL_HEADER_BYTES }
+    }
+
     #[inline]
     pub fn write(self, out: &mut Vec<u8>) {
+        let Some(length) = self.short_header() else { return self.write_in_full(out) };
+        out.push(length);
+        out.extend_from_slice(self.value);
+    }
+
+    /// Writes a mark, the count, the value's length, and the value.
+    #[inline]
+    fn write_in_full(self, out: &mut Vec<u8>) {
+        out.push(FULL_HEADER);
         out.extend_from_slice(&self.count.to_le_bytes());
         out.extend_from_slice(&(self.value.len() as u32).to_le_bytes());
         out.extend_from_slice(self.value);
@@ -38,11 +55,17 @@ impl<'a> Item<'a> {
     /// Takes an item from the start of `bytes`, if a whole one is there.
     #[inline]
     pub fn read(bytes: &mut &'a [u8]) -> Option<Self> {
-        let (count, rest) = bytes.split_first_chunk()?;
-        let (length, rest) = rest.split_first_chunk()?;
-        let (value, rest) = rest.split_at_checked(u32::from_le_bytes(*length) as usize)?;
+        let (count, length, rest) = match bytes.split_first()? {
+            (&FULL_HEADER, rest) => {
+                let (count, rest) = rest.split_first_chunk()?;
+                let (length, rest) = rest.split_first_chunk()?;
+                (u64::from_le_bytes(*count), u32::from_le_bytes(*length) as usize, rest)
+            }
+            (&length, rest) => (1, usize::from(length), rest),
+        };
+        let (value, rest) = rest.split_at_checked(length)?;
         *bytes = rest;
-        Some(Self { value, count: u64::from_le_bytes(*count) })
+        Some(Self { value, count })
     }
 }
 
@@ -63,8 +86,8 @@ struct Blocks {
 
 impl Blocks {
     #[inline]
-    fn push(&mut self, group: usize, item: Item) -> Place {
-        let size = GROUP_BYTES + item.written_size();
+    fn push(&mut self, group: usize, item: Item, count_may_grow: bool) -> Place {
+        let size = GROUP_BYTES + FULL_HEADER_BYTES + item.value.len();
         match self.blocks.last() {
             // The first block starts small, since a window has a bag for each of its partitions.
             None => self.blocks.push(Vec::new()),
@@ -78,7 +101,11 @@ impl Blocks {
         let block = &mut self.blocks[last];
         let place = Place { block: last as u32, offset: block.len() as u32 };
         block.extend_from_slice(&(group as u32).to_le_bytes());
-        item.write(block);
+        if count_may_grow {
+            item.write_in_full(block);
+        } else {
+            item.write(block);
+        }
         self.items += 1;
         place
     }
@@ -90,7 +117,7 @@ impl Blocks {
 
     #[inline]
     fn add_to_count(&mut self, place: Place, more: u64) {
-        let item = &mut self.blocks[place.block as usize][place.offset as usize + GROUP_BYTES..];
+        let item = &mut self.blocks[place.block as usize][place.offset as usize + GROUP_BYTES + 1..];
         if let Some(count) = item.first_chunk_mut() {
             *count = u64::from_le_bytes(*count).saturating_add(more).to_le_bytes();
         }
@@ -120,7 +147,7 @@ impl Bag {
     pub fn add(&mut self, group: usize, item: Item) {
         const ODD_MIXER: u64 = 0x9e37_79b9_7f4a_7c15;
         let Some(index) = &mut self.index else {
-            self.blocks.push(group, item);
+            self.blocks.push(group, item, false);
             return;
         };
         let hash = ((XxHash3_64::oneshot(item.value) ^ group as u64).wrapping_mul(ODD_MIXER) >> 32) as u32;
@@ -135,7 +162,7 @@ impl Bag {
         match index.entry(widened(hash), is_equal, |&(hash, _)| widened(hash)) {
             Entry::Occupied(entry) => self.blocks.add_to_count(entry.get().1, item.count),
             Entry::Vacant(entry) => {
-                entry.insert((hash, self.blocks.push(group, item)));
+                entry.insert((hash, self.blocks.push(group, item, true)));
             }
         }
     }

@@ -103,7 +103,7 @@ fn get_json_object(args: &Args) -> Result<ArrayRef> {
     let mut parser = lenient_parser();
     let mut last = ("", None);
     args.write(|(text, path): (&str, &str), out| {
-        if last.0 != path {
+        if !std::ptr::eq(last.0, path) && last.0 != path {
             last = (path, JsonPath::parse(path));
         }
         Ok(matches!((&last.1, parser.parse(text)), (Some(path), Ok(Some(root))) if path.extract(root, out)))

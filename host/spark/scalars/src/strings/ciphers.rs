@@ -13,15 +13,18 @@ use crate::prelude::*;
 const BLOCK: usize = 16;
 
 pub(super) static FUNCTIONS: &[Function] = &[
-    Function::simple("md5", &[Param::Binary], STRING, |args| args.map(digest::<md5::Md5>)),
-    Function::simple("sha1", &[Param::Binary], STRING, |args| args.map(digest::<sha1::Sha1>)).also(&["sha"]),
+    Function::simple("md5", &[Param::Binary], STRING, hex_digests::<md5::Md5>),
+    Function::simple("sha1", &[Param::Binary], STRING, hex_digests::<sha1::Sha1>).also(&["sha"]),
     Function::simple("sha2", &[Param::Binary, Param::Int], STRING, |args| {
-        args.map(|(bytes, bits): (&[u8], i32)| match bits {
-            224 => Some(digest::<Sha224>(bytes)),
-            0 | 256 => Some(digest::<Sha256>(bytes)),
-            384 => Some(digest::<Sha384>(bytes)),
-            512 => Some(digest::<Sha512>(bytes)),
-            _ => None,
+        args.write(|(bytes, bits): (&[u8], i32), out| {
+            match bits {
+                224 => write_digest::<Sha224>(bytes, out),
+                0 | 256 => write_digest::<Sha256>(bytes, out),
+                384 => write_digest::<Sha384>(bytes, out),
+                512 => write_digest::<Sha512>(bytes, out),
+                _ => return Ok(false),
+            }
+            Ok(true)
         })
     }),
     Function::simple("crc32", &[Param::Binary], LONG, |args| {
@@ -42,8 +45,22 @@ pub(super) static FUNCTIONS: &[Function] = &[
 
 type EncryptArgs<'a> = (&'a [u8], &'a [u8], &'a str, &'a str, &'a [u8], &'a [u8]);
 
-fn digest<D: Digest>(bytes: &[u8]) -> String {
-    hex::encode(D::digest(bytes))
+fn hex_digests<D: Digest>(args: &Args) -> Result<ArrayRef> {
+    args.write(|bytes: &[u8], out| {
+        write_digest::<D>(bytes, out);
+        Ok(true)
+    })
+}
+
+/// `hex::encode` goes a character at a time, which takes longer than the digest.
+fn write_digest<D: Digest>(bytes: &[u8], out: &mut String) {
+    const LONGEST_DIGEST: usize = 64;
+    let hex_digit = |nibble: u8| nibble + if nibble < 10 { b'0' } else { b'a' - 10 };
+    let (digest, mut pairs) = (D::digest(bytes), [[0; 2]; LONGEST_DIGEST]);
+    for (pair, byte) in pairs.iter_mut().zip(&digest) {
+        *pair = [hex_digit(byte >> 4), hex_digit(byte & 15)];
+    }
+    out.push_str(str::from_utf8(pairs[..digest.len()].as_flattened()).unwrap_or_default());
 }
 
 fn aes(call: &Call) -> Result<Typed> {
