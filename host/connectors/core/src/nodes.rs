@@ -15,7 +15,8 @@ use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, Partitioning, PlanProperties, StatisticsArgs,
 };
-use futures::stream::BoxStream;
+use futures::TryStreamExt;
+use futures::stream::{self, BoxStream};
 
 pub type Plan = Arc<dyn ExecutionPlan>;
 pub type Batches = BoxStream<'static, Result<RecordBatch>>;
@@ -39,6 +40,11 @@ pub trait Transform: Any + Debug + Send + Sync {
     /// What is known of the order of each partition.
     fn ordering(&self) -> EquivalenceProperties {
         EquivalenceProperties::new(self.schema())
+    }
+
+    /// Whether the input waits until its first batch is wanted. Some operators otherwise start work with the plan.
+    fn starts_when_read(&self) -> bool {
+        false
     }
 }
 
@@ -175,7 +181,14 @@ impl ExecutionPlan for TransformExec {
     }
 
     fn execute(&self, partition: usize, context: Arc<TaskContext>) -> Result<SendableRecordBatchStream> {
-        let input = self.input.execute(partition, context.clone())?;
+        let (plan, its_context) = (self.input.clone(), context.clone());
+        let start = move || plan.execute(partition, its_context);
+        let input: SendableRecordBatchStream = if self.transform.starts_when_read() {
+            let batches = stream::once(async { start() }).try_flatten();
+            Box::pin(RecordBatchStreamAdapter::new(self.input.schema(), batches))
+        } else {
+            start()?
+        };
         Ok(Box::pin(RecordBatchStreamAdapter::new(self.schema(), self.transform.clone().apply(input, context))))
     }
 }

@@ -15,7 +15,7 @@ pub fn compact(batch: &RecordBatch) -> Result<RecordBatch> {
     batch_of(batch.schema_ref(), columns, batch.num_rows())
 }
 
-pub(super) fn compact_array(array: &ArrayRef) -> Result<ArrayRef> {
+pub(crate) fn compact_array(array: &ArrayRef) -> Result<ArrayRef> {
     let needed = match array.as_string_view_opt() {
         Some(strings) => strings.len() * size_of::<u128>() + strings.total_buffer_bytes_used(),
         None if array.data_type().is_nested() => 0,

@@ -12,6 +12,7 @@ use stepwell_spark_core::{cast::cast_array, text, types};
 
 pub use boundary::{from_boundary, to_boundary};
 pub use compact::compact;
+pub(crate) use compact::compact_array;
 pub(crate) use stepwell_connector::rows::batch_of;
 pub use stepwell_connector::rows::json::{append_json_rows, from_json_rows, to_json_rows};
 pub use stepwell_spark_core::Zone;

@@ -29,6 +29,10 @@ use crate::error::bail;
 use crate::plan::{Plan, bound_memory, keep_row_order, unseal};
 use crate::{Error, Result};
 
+const SHARED_JOIN_BYTES: usize = 64 << 20;
+/// For a side whose bytes are not known.
+const SHARED_JOIN_ROWS: usize = 1 << 20;
+
 /// Somewhere else to run plans.
 #[async_trait]
 pub trait Cluster: Send + Sync {
@@ -110,6 +114,9 @@ impl Engine {
         // One batch a spill. With two left open, a repartition can wait for ever on the wrong one:
         // https://github.com/apache/datafusion/issues/24883
         options.execution.max_spill_file_size_bytes = ConfigNonZeroUsize::try_new(1)?;
+        // Below these, all cores share one table of a join's smaller side, and the larger side needs no shuffle.
+        options.optimizer.hash_join_single_partition_threshold = SHARED_JOIN_BYTES.min(limit / 16);
+        options.optimizer.hash_join_single_partition_threshold_rows = SHARED_JOIN_ROWS;
         // Both would hand rows to partitions by chance, which loses the order of a file.
         options.optimizer.enable_round_robin_repartition = false;
         options.execution.enable_file_stream_work_stealing = false;

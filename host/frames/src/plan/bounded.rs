@@ -9,7 +9,7 @@ use datafusion::logical_expr::GroupsAccumulator;
 use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
 use datafusion::physical_expr::{GroupsAccumulatorAdapter, PhysicalExprRef};
 
-use super::{Plan, distinct, first_rows, generate, grouping, sort, window};
+use super::{Plan, distinct, first_rows, generate, grouping, key_filter, sort, window};
 
 /// Where rows are large, a batch of about this size is enough.
 pub(super) const BATCH_BYTES: usize = 4 << 20;
@@ -17,8 +17,8 @@ pub(super) const BATCH_BYTES: usize = 4 << 20;
 /// For a finished plan, in the process that runs it. Each new operator takes and gives the same rows as the old one,
 /// so a cluster plans and ships DataFusion's.
 pub fn bound_memory(plan: Plan) -> Result<Plan> {
-    // This looks for DataFusion's windows and sorts, so it goes first.
-    let plan = replace_all(plan, &[first_rows::replacement])?;
+    // These look for DataFusion's windows, sorts and groupings, so they go first.
+    let plan = replace_all(plan, &[first_rows::replacement, key_filter::replacement])?;
     replace_all(
         plan,
         &[distinct::replacement, grouping::replacement, window::replacement, generate::replacement, sort::replacement],

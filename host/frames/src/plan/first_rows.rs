@@ -24,7 +24,7 @@ use futures::{StreamExt, TryStreamExt, stream};
 
 use super::bounded::evaluate;
 use super::group_keys::new_group_keys;
-use super::keyed_rows::{BATCH_ROWS, KeyedRows, Place, gather, pieces};
+use super::keyed_rows::{BATCH_ROWS, KeyedRows, Place, pieces};
 use super::window::ranking_name;
 use super::{Batches, Plan, Transform, TransformExec};
 
@@ -116,7 +116,7 @@ impl Transform for FirstRows {
             let Some((step, mut input, reservation)) = state else { return Result::<_>::Ok(None) };
             let mut leaders = Leaders::new(&step)?;
             let has_more = leaders.fill(&step, &mut input, &reservation).await?;
-            let output = stream::iter(gather(leaders.rows.into_batches(), leaders.places, size));
+            let output = stream::iter(leaders.rows.gather(leaders.places, size));
             Ok(Some((output, has_more.then_some((step, input, reservation)))))
         });
         rounds.try_flatten().boxed()
@@ -175,7 +175,7 @@ impl Leaders {
 
     fn drop_losers(&mut self, step: &FirstRows) -> Result<()> {
         let old = std::mem::replace(&mut self.rows, KeyedRows::new(&step.order, &step.schema)?);
-        for batch in gather(old.into_batches(), std::mem::take(&mut self.places), BATCH_ROWS) {
+        for batch in old.gather(std::mem::take(&mut self.places), BATCH_ROWS) {
             self.rows.push(&batch?)?;
         }
         self.places = self.rows.places().collect();

@@ -8,7 +8,7 @@ use std::hint::black_box;
 use arrow::array::{Array, ArrayRef, AsArray, Int64Array};
 use arrow::buffer::NullBuffer;
 use arrow::compute::cast;
-use arrow::datatypes::{DataType, Int64Type, SchemaRef};
+use arrow::datatypes::{DataType, Int64Type, Schema, SchemaRef};
 use datafusion::common::{Result, internal_err};
 use datafusion::logical_expr::EmitTo;
 use datafusion::physical_plan::aggregates::group_values::{GroupValues, new_group_values};
@@ -19,12 +19,14 @@ const FIRST_SLOTS: usize = 16;
 const ROWS_AT_ONCE: usize = 256;
 
 pub(super) fn new_group_keys(schema: SchemaRef) -> Result<Box<dyn GroupValues>> {
-    match &schema.fields()[..] {
-        [key] if matches!(key.data_type(), DataType::Int32 | DataType::Int64) => {
-            Ok(Box::new(IntegerKeys::new(key.data_type().clone())))
-        }
-        _ => new_group_values(schema, &GroupOrdering::None),
+    if is_one_integer(&schema) {
+        return Ok(Box::new(IntegerKeys::new(schema.field(0).data_type().clone())));
     }
+    new_group_values(schema, &GroupOrdering::None)
+}
+
+pub(super) fn is_one_integer(keys: &Schema) -> bool {
+    matches!(&keys.fields()[..], [key] if matches!(key.data_type(), DataType::Int32 | DataType::Int64))
 }
 
 #[derive(Clone, Copy)]
@@ -139,7 +141,7 @@ impl GroupValues for IntegerKeys {
 mod tests {
     use std::sync::Arc;
 
-    use arrow::datatypes::{Field, Schema};
+    use arrow::datatypes::Field;
     use stepwell_java::random::{Generator, Lcg};
 
     use super::*;

@@ -11,6 +11,7 @@ mod first_rows;
 mod generate;
 mod group_keys;
 mod grouping;
+mod key_filter;
 mod keyed_rows;
 mod order;
 mod replay;

@@ -9,6 +9,7 @@ mod memory;
 mod operators;
 mod order;
 mod random;
+mod shortcuts;
 mod views;
 
 use std::sync::Arc;

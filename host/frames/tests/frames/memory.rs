@@ -99,7 +99,7 @@ fn distinct_rows_are_the_same_with_and_without_spilling() {
 
     let (world, frame, spills) = cramped();
     let checked = world.over(&frame, query);
-    assert!(checked.explain().unwrap().contains("Distinct: by="));
+    assert!(checked.explain().unwrap().contains("Distinct: mode=Final"));
     assert_eq!(rows(&checked), expected);
     assert_spilled_and_left_nothing(&spills);
 

@@ -1,4 +1,4 @@
-//! Our sorts and windows against DataFusion's, on seeded rows.
+//! Our operators against DataFusion's, on seeded rows.
 
 use std::fmt;
 use std::sync::Arc;
@@ -79,6 +79,10 @@ const CASES: [Case; 3] = [
 impl Case {
     /// `query` reads the table `t`. The plan must have `operator` in it.
     fn check(self, query: &str, operator: &str) {
+        self.check_with(SessionConfig::new(), query, operator);
+    }
+
+    fn check_with(self, config: SessionConfig, query: &str, operator: &str) {
         let Self { seed, rows, keys, .. } = self;
         let draw = |column: u32, count: u32| format!("nullif(pmod(hash(id, {seed}, {column}), {count} + 1), {count})");
         let query = format!(
@@ -95,7 +99,7 @@ impl Case {
         let Statement::Query(relation) = stepwell_spark::sql(&query, &NoViews).unwrap() else { panic!("no query") };
         let environment = RuntimeEnvBuilder::new().with_memory_pool(Arc::new(Pool { is_short: self.is_short }));
         let builder = SessionStateBuilder::new()
-            .with_config(SessionConfig::new().with_target_partitions(2).with_batch_size(self.batch_size))
+            .with_config(config.with_target_partitions(2).with_batch_size(self.batch_size))
             .with_runtime_env(environment.build_arc().unwrap());
         let state = stepwell_spark::configure(builder).build();
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
@@ -110,7 +114,7 @@ impl Case {
                 lines(&collect(plan, state.task_ctx()).await.unwrap())
             })
         });
-        assert!(!theirs.is_empty());
+        assert!(!theirs.is_empty(), "{query}");
         assert_eq!(ours.len(), theirs.len(), "{self:?}: {query}");
         for (ours, theirs) in ours.iter().zip(&theirs) {
             assert_eq!(ours, theirs, "{self:?}: {query}");
@@ -130,7 +134,8 @@ fn lines(batches: &[arrow::array::RecordBatch]) -> Vec<Vec<String>> {
 
 #[test]
 fn sorts_agree() {
-    let orders = ["s", "s DESC NULLS FIRST, o", "k, o DESC, s", "d DESC, m", "array(k, n), s", "struct(s, o)"];
+    let orders =
+        ["s", "s DESC NULLS FIRST, o", "k, o DESC, s", "d DESC, m", "array(k, n), s", "struct(s, o)", "m, k, m DESC"];
     for case in CASES.into_iter().chain([Case { seed: 4, rows: 9000, keys: 500, batch_size: 10_000, is_short: false }])
     {
         for order in orders {
@@ -197,4 +202,65 @@ fn first_rows_agree() {
             case.check(&format!("SELECT * FROM ({numbered}) WHERE {condition} ORDER BY id"), "FirstRows");
         }
     }
+}
+
+/// `few` has few keys, so that its filter drops most rows of `t`. Some of them have no match.
+const FEW: &str = "(SELECT id * 2 AS f_id, int(id div 37 * 9) AS f_k, o AS f_o, if(id % 2 = 0, s, 'other') AS f_s \
+                   FROM t WHERE id % 37 = 5) few";
+
+fn check_join(query: &str) {
+    let shuffling = SessionConfig::new()
+        .set_usize("datafusion.optimizer.hash_join_single_partition_threshold", 0)
+        .set_usize("datafusion.optimizer.hash_join_single_partition_threshold_rows", 0);
+    for config in [SessionConfig::new(), shuffling] {
+        // The sides stay as they are written.
+        let config = config.set_bool("datafusion.optimizer.join_reordering", false);
+        CASES[0].check_with(config, &format!("{query} ORDER BY ALL"), "KeepKeys");
+    }
+}
+
+#[test]
+fn joins_that_filter_early_agree() {
+    for kind in ["INNER", "LEFT", "LEFT SEMI", "LEFT ANTI"] {
+        for keys in ["f_k = k", "f_s = s", "f_k = k AND f_o = o", "f_id * 4611686018427387 = id * 4611686018427387"] {
+            check_join(&format!("SELECT * FROM {FEW} {kind} JOIN t ON {keys}"));
+        }
+    }
+}
+
+#[test]
+fn a_join_filters_through_other_operators_only_where_their_answers_stay_the_same() {
+    let mut others = [
+        "SELECT k, count(*) AS x FROM t GROUP BY k",
+        "SELECT max(k) AS k, id % 100 AS x FROM t GROUP BY 2",
+        "SELECT k, count(*) AS x FROM t GROUP BY ROLLUP(k, n)",
+        "SELECT DISTINCT k, s AS x FROM t",
+        "SELECT k, id AS x FROM t WHERE n > 0",
+        "SELECT k, id AS x FROM t ORDER BY id LIMIT 100",
+        "SELECT k, row_number() OVER (ORDER BY id) AS x FROM t",
+        "SELECT k, id AS x FROM t WHERE k NOT IN (SELECT n FROM t WHERE n > 0)",
+        "SELECT a.k, b.id AS x FROM t a JOIN t b ON a.k <=> b.n",
+    ]
+    .map(String::from)
+    .to_vec();
+    for kind in ["INNER", "LEFT", "RIGHT", "FULL"] {
+        for side in ["a", "b"] {
+            others.push(format!("SELECT {side}.k, a.id + b.id AS x FROM t a {kind} JOIN t b ON a.id = b.id * 2"));
+        }
+    }
+    for other in others {
+        check_join(&format!("SELECT f_id, k, x FROM {FEW} JOIN ({other}) ON f_k = k"));
+    }
+}
+
+#[test]
+fn distinct_rows_and_groups_by_one_number_agree() {
+    // In the last, the steps before the shuffle give up their tables.
+    let many = Case { seed: 6, rows: 300_000, keys: 50, batch_size: 8192, is_short: false };
+    for case in [CASES[0], CASES[1]] {
+        case.check("SELECT DISTINCT s, k, d FROM t ORDER BY ALL", "Distinct: mode=Partial");
+        case.check("SELECT k, count(s), sum(m), max(s) FROM t GROUP BY k ORDER BY k", "Grouping: mode=Partial");
+    }
+    let distinct = "SELECT DISTINCT repeat(string(id % 70000), 20) AS text, id % 2 FROM t";
+    many.check(&format!("SELECT count(*), sum(hash(*)) FROM ({distinct})"), "Distinct: mode=Partial");
 }

@@ -6,6 +6,7 @@
 
 mod keys;
 mod overflow;
+mod partial;
 mod set;
 
 use std::fmt;
@@ -27,7 +28,7 @@ use self::overflow::{Overflow, Spilled};
 use self::set::KeySet;
 use super::{Batches, Plan, Transform, TransformExec};
 
-/// For the last step of a grouping that computes nothing.
+/// For either step of a grouping that computes nothing.
 pub(super) fn replacement(node: &Plan) -> Result<Option<Plan>> {
     let Some(group) = node.downcast_ref::<AggregateExec>() else { return Ok(None) };
     Ok(Distinct::of(group).map(|distinct| TransformExec::in_place_of(node, Arc::new(distinct), group.input().clone())))
@@ -36,15 +37,13 @@ pub(super) fn replacement(node: &Plan) -> Result<Option<Plan>> {
 struct Distinct {
     columns: Vec<Arc<dyn PhysicalExpr>>,
     codec: Codec,
+    mode: AggregateOutputMode,
 }
 
 impl Distinct {
     fn of(group: &AggregateExec) -> Option<Self> {
         let (by, schema) = (group.group_expr(), group.schema());
-        let only_drops_rows = group.aggr_expr().is_empty()
-            && group.mode().output_mode() == AggregateOutputMode::Final
-            && by.is_single()
-            && !by.is_empty();
+        let only_drops_rows = group.aggr_expr().is_empty() && by.is_single() && !by.is_empty();
         // A limit and sorted rows need little memory, and a grouping has a table made for single numbers.
         let is_cheap = group.limit_options().is_some()
             || *group.input_order_mode() != InputOrderMode::Linear
@@ -52,7 +51,7 @@ impl Distinct {
         if !only_drops_rows || is_cheap {
             return None;
         }
-        Some(Self { columns: by.input_exprs(), codec: Codec::new(schema)? })
+        Some(Self { columns: by.input_exprs(), codec: Codec::new(schema)?, mode: group.mode().output_mode() })
     }
 
     fn project(&self, batch: &RecordBatch) -> Result<RecordBatch> {
@@ -74,7 +73,7 @@ pub(super) fn without_negative_zero(column: ArrayRef) -> ArrayRef {
 impl fmt::Debug for Distinct {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let columns: Vec<_> = self.columns.iter().map(ToString::to_string).collect();
-        write!(f, "Distinct: by=[{}]", columns.join(", "))
+        write!(f, "Distinct: mode={:?}, by=[{}]", self.mode, columns.join(", "))
     }
 }
 
@@ -84,6 +83,9 @@ impl Transform for Distinct {
     }
 
     fn apply(self: Arc<Self>, input: SendableRecordBatchStream, context: Arc<TaskContext>) -> Batches {
+        if self.mode == AggregateOutputMode::Partial {
+            return partial::run(self, input, &context);
+        }
         let batch_size = context.session_config().batch_size();
         let partition = Partition {
             output: BatchCoalescer::new(self.schema(), batch_size)

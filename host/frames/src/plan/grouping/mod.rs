@@ -34,6 +34,7 @@ use futures::StreamExt;
 use stepwell_spark::has_growing_state;
 
 use super::bounded::evaluate;
+use super::group_keys::is_one_integer;
 use super::{Batches, Plan, Transform, TransformExec};
 
 pub(super) fn replacement(node: &Plan) -> Result<Option<Plan>> {
@@ -45,7 +46,8 @@ pub(super) fn replacement(node: &Plan) -> Result<Option<Plan>> {
     }
     let states_grow = step.aggr_expr().iter().any(|function| has_growing_state(function.fun(), function.is_distinct()));
     let must_hold_all_groups = !by.is_empty() && step.mode().output_mode() == AggregateOutputMode::Final;
-    if !states_grow && !must_hold_all_groups || *step.mode() == AggregateMode::PartialReduce {
+    let has_faster_table = is_one_integer(&*by.group_schema(&step.input().schema())?);
+    if !(states_grow || must_hold_all_groups || has_faster_table) || *step.mode() == AggregateMode::PartialReduce {
         return Ok(None);
     }
     Ok(Some(TransformExec::in_place_of(node, Arc::new(Grouping::of(step)?), step.input().clone())))

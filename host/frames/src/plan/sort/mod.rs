@@ -16,7 +16,7 @@ use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::sorts::sort::SortExec;
 use futures::{StreamExt, TryStreamExt, stream};
 
-use super::keyed_rows::{KeyedRows, gather, pieces};
+use super::keyed_rows::{KeyedRows, pieces};
 use super::replay::replay;
 use super::{Batches, Plan, Transform, TransformExec};
 
@@ -63,13 +63,13 @@ impl Sort {
                 rows.push(&piece)?;
             }
             if rows.is_full() || reservation.try_resize(rows.bytes + rows.rows * WORKING_BYTES_A_ROW).is_err() {
-                let all = stream::iter(rows.into_batches()).map(Ok).chain(input).boxed();
+                let all = stream::iter(rows.into_batches()).chain(input).boxed();
                 let spilling = SortExec::new(self.order.clone(), replay(&self.input, all));
                 return Ok(spilling.with_preserve_partitioning(true).execute(0, context)?.boxed());
             }
         }
         let places = prefixes::sorted_places(&rows);
-        let sorted = gather(rows.into_batches(), places, context.session_config().batch_size());
+        let sorted = rows.gather(places, context.session_config().batch_size());
         // The memory stays reserved until the last batch is out.
         let release = stream::once(async move { drop(reservation) }).filter_map(|()| async { None });
         Ok(stream::iter(sorted).chain(release).boxed())
