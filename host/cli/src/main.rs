@@ -28,6 +28,13 @@ static FIRST_PANIC: OnceLock<String> = OnceLock::new();
 fn main() {
     // SAFETY: ignoring a signal installs no handler. A write past `ulimit -f` then fails, and is cleaned up.
     unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
+    // The allocator asks for huge pages, each of which is cleared and counted whole however little of it is used.
+    // Without them, jobs take 50 to 100 MiB less and are no slower.
+    #[cfg(target_os = "linux")]
+    // SAFETY: this option takes plain integers, and changes only how the kernel backs the process's memory.
+    unsafe {
+        libc::prctl(libc::PR_SET_THP_DISABLE, 1_u64, 0_u64, 0_u64, 0_u64)
+    };
     // The engine and the IPC reader turn their panics into errors, which are reported where they belong.
     std::panic::set_hook(Box::new(|panic| {
         let place = panic.location().map(ToString::to_string).unwrap_or_default();

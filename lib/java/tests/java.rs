@@ -7,7 +7,7 @@ use stepwell_java::digits::{Digits, Rounding};
 use stepwell_java::format::{Arg, format};
 use stepwell_java::number::{double_to_string, float_to_string, parse_double, parse_float};
 use stepwell_java::regex::{Regex, quote};
-use stepwell_java::time::{Date, Pattern, Zone};
+use stepwell_java::time::{Date, Pattern, Zone, iso_week};
 use stepwell_java::{Error, Result};
 
 #[test]
@@ -112,7 +112,7 @@ proptest! {
     fn the_calendar_agrees_with_chrono(days in -5_000_000..5_000_000) {
         let (ours, theirs) = (Date::from_days(days), chrono::NaiveDate::from_epoch_days(days).unwrap());
         prop_assert_eq!((ours.year, ours.month, ours.day), (theirs.year(), theirs.month() as i32, theirs.day() as i32));
-        prop_assert_eq!(ours.iso_week(), (theirs.iso_week().year(), theirs.iso_week().week() as i32));
+        prop_assert_eq!(iso_week(ours.to_days()), (theirs.iso_week().year(), theirs.iso_week().week() as i32));
         prop_assert_eq!(ours.to_days(), days);
     }
 

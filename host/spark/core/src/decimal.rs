@@ -57,11 +57,22 @@ pub fn fit(value: i128, precision: u8) -> Option<i128> {
     (value.unsigned_abs() < power_of_ten(precision.into())?.unsigned_abs()).then_some(value)
 }
 
+/// The quotient towards zero, and what is left. `None` for a divisor of zero.
+#[inline]
+pub fn quotient_and_remainder(dividend: i128, divisor: i128) -> Option<(i128, i128)> {
+    // Most values fit in 64 bits, which the processor divides in one step.
+    if let (Ok(dividend), Ok(divisor @ 1..)) = (i64::try_from(dividend), i64::try_from(divisor)) {
+        return Some(((dividend / divisor).into(), (dividend % divisor).into()));
+    }
+    let quotient = dividend.checked_div(divisor)?;
+    Some((quotient, dividend - quotient * divisor))
+}
+
 /// The quotient, rounded half away from zero. `None` for a divisor of zero.
 #[inline]
 pub fn divide(dividend: i128, divisor: i128) -> Option<i128> {
-    let quotient = dividend.checked_div(divisor)?;
-    let remainder = (dividend - quotient * divisor).unsigned_abs();
+    let (quotient, remainder) = quotient_and_remainder(dividend, divisor)?;
+    let remainder = remainder.unsigned_abs();
     let away = remainder >= divisor.unsigned_abs() - remainder;
     Some(quotient + i128::from(away) * dividend.signum() * divisor.signum())
 }

@@ -47,7 +47,7 @@ pub use columns::{Args, Input, Output, map_array};
 pub use error::{Error, Result};
 pub use library::{Binder, Function, Kind, Library, MANY, Run};
 pub use options::OptionList;
-pub use routine::{encode_routine, is_random};
+pub use routine::{encode_routine, is_random, routine_name};
 pub use settings::Settings;
 pub use stepwell_java::time::Zone;
 pub use time_policy::TimePolicy;

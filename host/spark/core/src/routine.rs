@@ -47,6 +47,11 @@ pub fn is_random(function: &ScalarUDF) -> bool {
     function.inner().downcast_ref::<Routine>().is_some_and(|routine| routine.function.random)
 }
 
+/// The name by which [`Context::routine`](crate::Context::routine) applies `function`, if it is a routine.
+pub fn routine_name(function: &ScalarUDF) -> Option<&'static str> {
+    function.inner().downcast_ref::<Routine>().map(|routine| routine.function.name())
+}
+
 /// The bytes from which [`Library::decode_routine`] rebuilds `function`, or `None` if it is no routine.
 pub fn encode_routine(function: &ScalarUDF) -> Option<Vec<u8>> {
     let routine = function.inner().downcast_ref::<Routine>()?;

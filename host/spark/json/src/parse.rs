@@ -13,7 +13,7 @@ pub struct Parser {
     tokens: Vec<Token>,
     unescaped: String,
     /// The tokens of the arrays and objects that are not closed yet.
-    open: Vec<usize>,
+    open: Vec<(usize, Kind)>,
     /// How many bytes followed the value that `parse_bytes` last read, if that was well formed.
     pub(crate) unread: usize,
 }
@@ -52,6 +52,15 @@ struct Scanner<'a> {
 }
 
 impl<'a> Scanner<'a> {
+    /// Runs a rare part of the grammar on a copy. With no call that can see this scanner, it stays in registers.
+    #[inline(always)]
+    fn aside(&mut self, part: impl FnOnce(&mut Scanner<'_>) -> Result<(), Fault>) -> Result<(), Fault> {
+        let mut copy = Scanner { source: self.source, at: self.at, parser: self.parser };
+        let outcome = part(&mut copy);
+        self.at = copy.at;
+        outcome
+    }
+
     fn rest(&self) -> &'a [u8] {
         self.source.as_bytes().get(self.at..).unwrap_or_default()
     }
@@ -66,6 +75,7 @@ impl<'a> Scanner<'a> {
         found
     }
 
+    #[inline(always)]
     fn eat_while(&mut self, wanted: impl Fn(u8) -> bool) -> usize {
         let rest = self.rest();
         let count = rest.iter().position(|&byte| !wanted(byte)).unwrap_or(rest.len());
@@ -81,11 +91,16 @@ impl<'a> Scanner<'a> {
     #[inline(always)]
     fn skip_blanks(&mut self) -> Result<(), Fault> {
         match self.peek() {
-            Some(..=b' ' | b'/') => self.skip_blanks_and_comments(),
+            Some(b' ') if self.rest().get(1).is_some_and(|&next| next > b' ' && next != b'/') => {
+                self.at += 1;
+                Ok(())
+            }
+            Some(..=b' ' | b'/') => self.aside(|scanner| scanner.skip_blanks_and_comments()),
             _ => Ok(()),
         }
     }
 
+    #[inline(never)]
     fn skip_blanks_and_comments(&mut self) -> Result<(), Fault> {
         loop {
             match self.peek() {
@@ -107,14 +122,15 @@ impl<'a> Scanner<'a> {
         Ok(())
     }
 
+    #[inline(always)]
     fn record(&mut self) -> Result<(), Fault> {
         self.skip_blanks()?;
         if self.peek().is_none() {
             return Ok(());
         }
         let mut just_opened = self.value()?;
-        while let Some(&container) = self.parser.open.last() {
-            let in_object = self.parser.tokens[container].kind == Kind::Object;
+        while let Some(&(container, kind)) = self.parser.open.last() {
+            let in_object = kind == Kind::Object;
             self.skip_blanks()?;
             if self.eat(if in_object { b'}' } else { b']' }) {
                 self.parser.tokens[container].end = self.parser.tokens.len();
@@ -167,19 +183,21 @@ impl<'a> Scanner<'a> {
                 if self.parser.open.len() >= MAX_DEPTH {
                     return Err(("at most 1000 levels of nesting", self.at));
                 }
-                self.parser.open.push(self.parser.tokens.len());
-                self.push(if bracket == b'{' { Kind::Object } else { Kind::Array }, 0, 0);
+                let kind = if bracket == b'{' { Kind::Object } else { Kind::Array };
+                self.parser.open.push((self.parser.tokens.len(), kind));
+                self.push(kind, 0, 0);
                 self.at += 1;
                 return Ok(true);
             }
             Some(b'"') => self.string(b'"')?,
             Some(b'\'') if self.parser.syntax.single_quotes => self.string(b'\'')?,
             _ if matches!(self.rest(), [b'0'..=b'9', ..] | [b'-', b'0'..=b'9', ..]) => self.number()?,
-            _ => self.word()?,
+            _ => self.aside(|scanner| scanner.word())?,
         }
         Ok(false)
     }
 
+    #[inline(never)]
     fn word(&mut self) -> Result<(), Fault> {
         let start = self.at;
         let _ = self.eat(b'-') || self.eat(b'+');
@@ -195,6 +213,7 @@ impl<'a> Scanner<'a> {
         Ok(())
     }
 
+    #[inline(always)]
     fn digits(&mut self) -> Result<usize, Fault> {
         match self.eat_while(|byte| byte.is_ascii_digit()) {
             0 => Err(("a digit", self.at)),
@@ -202,6 +221,7 @@ impl<'a> Scanner<'a> {
         }
     }
 
+    #[inline(always)]
     fn number(&mut self) -> Result<(), Fault> {
         let start = self.at;
         self.eat(b'-');
@@ -237,7 +257,7 @@ impl<'a> Scanner<'a> {
     fn string(&mut self, quote: u8) -> Result<(), Fault> {
         let start = self.at + 1;
         let Some(end) = end_of_plain_string(self.source.as_bytes(), start, quote) else {
-            return self.any_string(quote);
+            return self.aside(|scanner| scanner.any_string(quote));
         };
         self.push(Kind::String, start, end);
         self.at = end + 1;
@@ -303,14 +323,18 @@ impl<'a> Scanner<'a> {
 }
 
 /// The closing quote of a string with no escape and no control character, found eight bytes at a time.
-/// `None` also if it is among the text's last few bytes.
+/// `None` also if the whole text is shorter than that.
 #[inline(always)]
 fn end_of_plain_string(text: &[u8], mut at: usize, quote: u8) -> Option<usize> {
     let each = |byte: u8| u64::from_le_bytes([byte; 8]);
     // The top bit marks each byte below `limit`. Only marks after the first can be wrong.
     let below = |word: u64, limit: u8| word.wrapping_sub(each(limit)) & !word & each(0x80);
     loop {
-        let word = u64::from_le_bytes(*text.get(at..)?.first_chunk()?);
+        let word = match text.get(at..)?.first_chunk() {
+            Some(next) => u64::from_le_bytes(*next),
+            // The zeros that come in after the text's end stop the search.
+            None => u64::from_le_bytes(*text.last_chunk()?).checked_shr(8 * (at + 8 - text.len()) as u32)?,
+        };
         let stops = below(word ^ each(quote), 1) | below(word ^ each(b'\\'), 1) | below(word, b' ');
         if stops != 0 {
             let end = at + stops.trailing_zeros() as usize / 8;

@@ -13,6 +13,7 @@ use datafusion::scalar::ScalarValue;
 use itertools::Itertools;
 
 use crate::chain::UnlessFenced;
+use crate::json_paths::SharedJsonParse;
 
 /// Sets the options and the rules that the plans need. Call it last, after `with_config`.
 pub fn configure(mut builder: SessionStateBuilder) -> SessionStateBuilder {
@@ -25,6 +26,8 @@ pub fn configure(mut builder: SessionStateBuilder) -> SessionStateBuilder {
     }
     let before_keys_are_found = rules.iter().position(|rule| rule.name() == "extract_equijoin_predicate");
     rules.insert(before_keys_are_found.unwrap_or(0), Arc::new(NullSafeKeys));
+    // Last, so that it sees only the columns that are used.
+    rules.push(Arc::new(SharedJsonParse));
     builder.with_optimizer_rules(rules)
 }
 

@@ -46,6 +46,7 @@ mod error;
 mod frame;
 mod functions;
 mod guards;
+mod json_paths;
 mod origin;
 mod plan;
 mod random;

@@ -33,6 +33,15 @@ pub fn day_of_week(days: i32) -> i32 {
     (i64::from(days) + 3).rem_euclid(7) as i32 + 1
 }
 
+/// The ISO week-based year of a day number, and the week in it.
+#[inline]
+pub fn iso_week(days: i32) -> (i32, i32) {
+    let thursday = days.saturating_add(4 - day_of_week(days));
+    let year = Date::from_days(thursday).year;
+    let days_into_year = i64::from(thursday) - Date { year, month: 1, day: 1 }.wide_days();
+    (year, days_into_year as i32 / 7 + 1)
+}
+
 pub fn days_in_month(year: i32, month: i32) -> i32 {
     match month {
         2 => 28 + i32::from(year % 4 == 0 && (year % 100 != 0 || year % 400 == 0)),
@@ -79,19 +88,13 @@ impl Date {
     }
 
     /// From 1.
+    #[inline]
     pub fn day_of_year(self) -> i32 {
         (self.wide_days() - Self { month: 1, day: 1, ..self }.wide_days()) as i32 + 1
     }
 
     pub fn quarter(self) -> i32 {
         (self.month + 2) / 3
-    }
-
-    /// The ISO week-based year, and the week in it.
-    pub fn iso_week(self) -> (i32, i32) {
-        let days = self.to_days();
-        let thursday = Self::from_days(days.saturating_add(4 - day_of_week(days)));
-        (thursday.year, (thursday.day_of_year() + 6) / 7)
     }
 
     /// `LocalDate.plusMonths`: a day that the month lacks becomes its last.

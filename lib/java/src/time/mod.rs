@@ -10,7 +10,7 @@ mod print;
 mod zone;
 mod zone_names;
 
-pub use date::{Date, day_of_week, days_in_month, days_of, time_of};
+pub use date::{Date, day_of_week, days_in_month, days_of, iso_week, time_of};
 pub use parse::Parsed;
 pub use pattern::Pattern;
 pub use zone::Zone;

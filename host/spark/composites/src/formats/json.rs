@@ -24,6 +24,7 @@ pub static FUNCTIONS: &[Function] = &[
     }),
     Function::scalar("get_json_object", 2..=2, |call| call.run(vec![call.text(0)?, call.text(1)?], types::STRING)),
     Function::routine("get_json_object", get_json_object),
+    Function::routine("get_json_objects", get_json_objects),
     Function::scalar("json_array_length", 1..=1, |call| call.run(vec![call.text(0)?], types::INT)),
     Function::routine("json_array_length", |args| {
         let mut parser = lenient_parser();
@@ -108,6 +109,25 @@ fn get_json_object(args: &Args) -> Result<ArrayRef> {
         }
         Ok(matches!((&last.1, parser.parse(text)), (Some(path), Ok(Some(root))) if path.extract(root, out)))
     })
+}
+
+/// `get_json_object` for several constant paths, as a struct.
+fn get_json_objects(args: &Args) -> Result<ArrayRef> {
+    let (mut parser, text, mut found) = (lenient_parser(), args.reader::<&str>(0)?, String::new());
+    let mut columns = Vec::new();
+    for index in 1..args.len() {
+        let path = args.first::<&str>(index)?.and_then(JsonPath::parse);
+        columns.push((path, StringViewBuilder::with_capacity(args.rows)));
+    }
+    for row in 0..args.rows {
+        let root = text(row).and_then(|text| parser.parse(text).ok()?);
+        for (path, column) in &mut columns {
+            let has_match = path.as_ref().zip(root).is_some_and(|(path, root)| path.extract(root, &mut found));
+            column.append_option(has_match.then_some(&found));
+        }
+    }
+    let columns = columns.into_iter().map(|(_, mut column)| Arc::new(column.finish()) as ArrayRef).collect();
+    structs(args.return_type, columns, args.rows)
 }
 
 fn object_keys(args: &Args) -> Result<ArrayRef> {

@@ -1,7 +1,7 @@
 //! `round`, `bround`, `floor` and `ceil`.
 
 use stepwell_java::digits::{Digits, Rounding};
-use stepwell_spark_core::decimal::{self, power_of_ten};
+use stepwell_spark_core::decimal::{self, power_of_ten, quotient_and_remainder};
 
 use crate::prelude::*;
 
@@ -72,12 +72,14 @@ fn rounded(args: &Args, rounding: Rounding) -> Result<ArrayRef> {
 }
 
 /// `value` without its last `digits` digits.
+#[inline]
 fn round_off(value: i128, digits: i32, rounding: Rounding) -> i128 {
-    let (quotient, remainder, half) = match power_of_ten(digits) {
-        Some(1) => return value,
-        Some(unit) => (value / unit, value % unit, unit / 2),
-        None => (0, value, i128::MAX),
-    };
+    if digits == 0 {
+        return value;
+    }
+    let unit = power_of_ten(digits);
+    let (quotient, remainder) = unit.and_then(|unit| quotient_and_remainder(value, unit)).unwrap_or((0, value));
+    let half = unit.map_or(i128::MAX, |unit| unit / 2);
     let away = match rounding {
         Rounding::HalfUp => remainder.abs() >= half,
         Rounding::HalfEven => remainder.abs() > half || (remainder.abs() == half && quotient % 2 != 0),

@@ -1,7 +1,7 @@
 //! The fields of dates, timestamps and intervals.
 
 use arrow::datatypes::{Date32Type, Int32Type, IntervalMonthDayNano};
-use stepwell_java::time::{DAY, Date, HOUR, MINUTE, SECOND, day_of_week, time_of};
+use stepwell_java::time::{DAY, Date, HOUR, MINUTE, SECOND, day_of_week, iso_week, time_of};
 use stepwell_spark_core::interval::Unit;
 use stepwell_spark_core::map_array;
 use stepwell_spark_core::types::{BYTE, CALENDAR_INTERVAL, DAY_TIME, YEAR_MONTH};
@@ -22,10 +22,8 @@ pub(super) static FUNCTIONS: &[Function] = &[
     }),
     Function::simple("dayofweek", &[Param::Date], INT, |args| of_days(args, |days| day_of_week(days) % 7 + 1)),
     Function::simple("weekday", &[Param::Date], INT, |args| of_days(args, |days| day_of_week(days) - 1)),
-    Function::simple("weekofyear", &[Param::Date], INT, |args| {
-        of_days(args, |days| Date::from_days(days).iso_week().1)
-    }),
-    Function::routine("yearofweek", |args| of_days(args, |days| Date::from_days(days).iso_week().0)),
+    Function::simple("weekofyear", &[Param::Date], INT, |args| of_days(args, |days| iso_week(days).1)),
+    Function::routine("yearofweek", |args| of_days(args, |days| iso_week(days).0)),
     Function::routine("dayofweek_iso", |args| of_days(args, day_of_week)),
     Function::simple("hour", &[Param::AnyTimestamp], INT, |args| of_time(args, HOUR)),
     Function::simple("minute", &[Param::AnyTimestamp], INT, |args| of_time(args, MINUTE)),

@@ -1,6 +1,6 @@
 //! The methods of dates, times and instants.
 
-use stepwell_java::time::{Date, Zone, day_of_week, days_in_month};
+use stepwell_java::time::{Date, Zone, day_of_week, days_in_month, iso_week};
 
 use super::amounts::{self, shift, unit_after};
 use super::constants::{Unit, constant, moment, number_of, zone_of, zone_value};
@@ -86,8 +86,8 @@ fn field(this: Moment, call: Call<'_>) -> Outcome {
         ("toEpochDay", []) => Value::Long(this.days().into()),
         ("get", [field]) => match field.parts("IsoFields").and_then(|parts| parts.first()?.str().ok()) {
             Some("QUARTER_OF_YEAR") => date.quarter().into(),
-            Some("WEEK_BASED_YEAR") => date.iso_week().0.into(),
-            Some("WEEK_OF_WEEK_BASED_YEAR") => date.iso_week().1.into(),
+            Some("WEEK_BASED_YEAR") => iso_week(date.to_days()).0.into(),
+            Some("WEEK_OF_WEEK_BASED_YEAR") => iso_week(date.to_days()).1.into(),
             _ => return Err(Signal::Absent),
         },
         _ => return Err(Signal::Absent),
