@@ -1,21 +1,7 @@
 //! DeltaLakeSteps: updates, deletes and merges in Delta Lake tables, with their history and vacuum.
-//!
-//! A step that changes rows first finds the files that hold them, and then writes those files again. Both passes are
-//! plans over frames, so conditions and values mean what they do in any query.
 
-mod assignments;
-mod change;
-mod conversion;
-mod expression;
-mod history;
-mod merge;
-mod rows;
-
-use serde_json::json;
-use stepwell_sdk::{Frame, FromValue, Map, Problem, Result, connectors, package, step};
-
-use expression::Expression;
-use merge::{Clause, Merge};
+use stepwell_delta_table::{self as table, Clause, Expression, Merge};
+use stepwell_sdk::{Frame, FromValue, Map, Problem, Result, package, step};
 
 /// Sets columns in the rows of a Delta table that meet a condition.
 #[step("DeltaLakeSteps.update", check = check)]
@@ -27,7 +13,7 @@ fn update(
     /// Without it, every row is updated.
     condition: Option<Expression>,
 ) -> Result<()> {
-    rows::update(&path, &set, condition.as_ref())
+    table::update(&path, None, &set, condition.as_ref())
 }
 
 /// Sets one column in the rows of a Delta table that meet a condition.
@@ -54,7 +40,7 @@ fn delete(
     /// A row for which it is null stays.
     condition: Expression,
 ) -> Result<()> {
-    rows::delete(&path, &condition)
+    table::delete(&path, None, &condition)
 }
 
 /// Deletes the files in a Delta table's folder that no recent version needs.
@@ -65,7 +51,7 @@ fn vacuum(
     /// How far back versions stay readable. Without it, the table's own retention applies, which is 7 days by default.
     retention_hours: Option<f64>,
 ) -> Result<()> {
-    connectors::command("delta", "vacuum", &json!({ "path": path, "retentionHours": retention_hours })).map(drop)
+    table::vacuum(&path, retention_hours)
 }
 
 /// Gives the commits of a Delta table, newest first.
@@ -76,7 +62,7 @@ fn list_commits(
     /// The most commits to give.
     limit: Option<i32>,
 ) -> Result<Frame> {
-    history::commits(&path, limit)
+    table::commits(&path, limit)
 }
 
 /// Updates all columns of the rows of a Delta table that match a source row, and inserts the other source rows.
@@ -126,8 +112,16 @@ fn merge_into(
     /// Inserts the source rows with no match that meet its `matchCondition`: its `expressions`, or else all columns.
     when_not_matched: Option<Clause>,
 ) -> Result<()> {
-    let (update, delete, insert) = (when_matched, delete_when_matched, when_not_matched);
-    Merge { condition: merge_condition, source_alias, target_alias, update, delete, insert }.run(&path, &source)
+    let merge = Merge {
+        condition: merge_condition,
+        source_alias: Some(source_alias),
+        target_alias,
+        update: when_matched,
+        delete: delete_when_matched,
+        insert: when_not_matched,
+        deletes_first: false,
+    };
+    merge.run(&path, &source)
 }
 
 /// Taking an argument checks the syntax of the expressions in it.
@@ -135,7 +129,7 @@ fn check(arguments: &Map) -> Vec<Problem> {
     let problem = |(name, value): (&String, &stepwell_sdk::Value)| {
         let error = match name.as_str() {
             "set" => Map::<Expression>::from_value(value.clone()).err(),
-            "whenMatched" | "deleteWhenMatched" | "whenNotMatched" if merge::is_clause(value) => {
+            "whenMatched" | "deleteWhenMatched" | "whenNotMatched" if table::is_clause(value) => {
                 Clause::from_value(value.clone()).err()
             }
             "condition" | "where" | "value" | "mergeCondition" | "whenMatched" | "whenNotMatched" => {

@@ -8,6 +8,8 @@ mod format;
 mod grants;
 #[path = "delta/peer.rs"]
 mod peer;
+#[path = "delta/scripts.rs"]
+mod scripts;
 #[path = "delta/steps.rs"]
 mod steps;
 #[path = "delta/support.rs"]

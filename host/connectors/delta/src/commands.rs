@@ -33,6 +33,9 @@ enum Request {
     WasOvertaken {
         id: String,
     },
+    Exists {
+        path: String,
+    },
     History {
         path: String,
         limit: Option<usize>,
@@ -64,6 +67,9 @@ pub(crate) async fn run(command: Command, context: &CallContext, overtaken: &Ove
             Ok(version.into())
         }
         Request::WasOvertaken { id } => Ok(overtaken.lock().remove(&id).into()),
+        Request::Exists { path } => {
+            Ok(Log::open(&path, Right::Read, &mut options, &context.access)?.latest().await?.is_some().into())
+        }
         Request::History { path, limit } => {
             let log = Log::open(&path, Right::Read, &mut options, &context.access)?;
             Ok(log.history(&log.existing().await?, limit.unwrap_or(usize::MAX)).await?.into())

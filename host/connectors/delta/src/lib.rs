@@ -3,12 +3,12 @@
 //! ```text
 //! read      log -> snapshot -> the files that may match -> the Parquet scan of stepwell-files
 //! write     snapshot -> layout and rules -> tasks write Parquet files -> commit, after any other writers
-//! commands  begin, skipAppends and wasOvertaken (for steps that change rows), history, vacuum
+//! commands  begin, skipAppends and wasOvertaken (for steps that change rows), exists, history, vacuum
 //! ```
 //!
 //! `deltalake-core` and its kernel keep the log, and never see a row: `stepwell-files` reads and writes those.
 //!
-//! The steps that change rows are in `plugins/delta`. One of them calls `begin`, reads that version with the options
+//! The changes of rows are in `plugins/lib/delta-table`. One of them calls `begin`, reads that version with the options
 //! `stepwell.fileColumn` and `stepwell.files`, and writes what replaces those files with `stepwell.rewrite`.
 
 mod commands;

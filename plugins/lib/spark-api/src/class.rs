@@ -30,6 +30,7 @@ const WITH_STATICS: &[(&str, Members<()>)] = &[
     ("org.apache.spark.storage.StorageLevel", io::STORAGE_LEVEL_CLASS),
     ("org.apache.spark.SparkConf", session::SPARK_CONF_CLASS),
     ("org.apache.spark.SparkContext", session::SPARK_CONTEXT_CLASS),
+    ("io.delta.tables.DeltaTable", crate::delta::DELTA_TABLE_CLASS),
     ("java.util.Properties", crate::jdbc::PROPERTIES_CLASS),
     (crate::jdbc::OPTIONS_CLASS, crate::jdbc::JDBC_OPTIONS_CLASS),
     (crate::jdbc::WRITE_OPTIONS_CLASS, crate::jdbc::JDBC_OPTIONS_CLASS),
@@ -49,6 +50,7 @@ const WITH_STATICS: &[(&str, Members<()>)] = &[
 /// Classes that scripts name only as types.
 const WITHOUT_STATICS: &[&str] = &[
     "com.acxiom.pipeline.PipelineContext",
+    "io.delta.tables.DeltaMergeBuilder",
     "org.apache.logging.log4j.Logger",
     "org.slf4j.Logger",
     "org.apache.spark.sql.DataFrame",

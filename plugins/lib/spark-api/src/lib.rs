@@ -26,6 +26,7 @@ mod catalog;
 mod class;
 mod column;
 mod context;
+mod delta;
 mod error;
 mod frame;
 mod functions;

@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use crate::arguments::{Arguments, with_arguments};
 use crate::column::members::COLUMN;
+use crate::delta::{self, DeltaTable, MergeBuilder, OpenClause};
 use crate::frame::grouped::{GROUPED, Grouped};
 use crate::frame::missing::MISSING;
 use crate::frame::statistics::STATISTICS;
@@ -48,6 +49,10 @@ pub enum Object {
     Credentials,
     Logger,
     Properties(crate::jdbc::Properties),
+    DeltaTable(Rc<DeltaTable>),
+    Merge(Rc<MergeBuilder>),
+    WhenMatched(Rc<OpenClause>),
+    WhenNotMatched(Rc<OpenClause>),
 }
 
 /// Evaluates `$body` for each table of the object's members, until it gives `Some`.
@@ -87,13 +92,17 @@ macro_rules! find_in_tables {
             Object::Properties(this) => visit!(crate::jdbc::PROPERTIES, this),
             Object::Credentials => visit!(context::CREDENTIALS, &()),
             Object::Logger => visit!(logging::LOGGER, &()),
+            Object::DeltaTable(this) => visit!(delta::DELTA_TABLE, &**this),
+            Object::Merge(this) => visit!(delta::MERGE, &**this),
+            Object::WhenMatched(this) => visit!(delta::WHEN_MATCHED, &**this),
+            Object::WhenNotMatched(this) => visit!(delta::WHEN_NOT_MATCHED, &**this),
             Object::Metadata | Object::SaveMode(_) | Object::StorageLevel(_) | Object::Trigger(_) => None,
         }
     }};
 }
 
 /// The members of instances, by the simple name of their class.
-pub(crate) const INSTANCE_MEMBERS: [(&str, &[&str]); 27] = [
+pub(crate) const INSTANCE_MEMBERS: [(&str, &[&str]); 31] = [
     ("Dataset", frame::TABLES[0].names),
     ("Dataset", frame::TABLES[1].names),
     ("Column", COLUMN.names),
@@ -121,6 +130,10 @@ pub(crate) const INSTANCE_MEMBERS: [(&str, &[&str]); 27] = [
     ("CredentialProvider", context::CREDENTIALS.names),
     ("Properties", crate::jdbc::PROPERTIES.names),
     ("Logger", logging::LOGGER.names),
+    ("DeltaTable", delta::DELTA_TABLE.names),
+    ("DeltaMergeBuilder", delta::MERGE.names),
+    ("DeltaMergeMatchedActionBuilder", delta::WHEN_MATCHED.names),
+    ("DeltaMergeNotMatchedActionBuilder", delta::WHEN_NOT_MATCHED.names),
 ];
 
 /// The members of the class of this simple name, and of its instances.
@@ -182,6 +195,10 @@ impl Object {
             Self::Credentials => "com.acxiom.pipeline.CredentialProvider",
             Self::Properties(_) => "java.util.Properties",
             Self::Logger => "org.apache.log4j.Logger",
+            Self::DeltaTable(_) => "io.delta.tables.DeltaTable",
+            Self::Merge(_) => "io.delta.tables.DeltaMergeBuilder",
+            Self::WhenMatched(_) => "io.delta.tables.DeltaMergeMatchedActionBuilder",
+            Self::WhenNotMatched(_) => "io.delta.tables.DeltaMergeNotMatchedActionBuilder",
         }
     }
 

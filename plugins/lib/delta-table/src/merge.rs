@@ -13,7 +13,7 @@ use stepwell_sdk::sql::identifier;
 use stepwell_sdk::{Frame, FromValue, JoinCondition, Map, Result, SetOperation, Value, bail};
 
 use crate::assignments::Assignments;
-use crate::change::{Change, Operation, columns_of, count_by_file};
+use crate::change::{Change, Operation, aliased, columns_of, count_by_file};
 use crate::conversion::{Missing, convert, find, null, with_new_fields};
 use crate::expression::Expression;
 
@@ -25,6 +25,7 @@ const UPDATE: u8 = 1;
 const DELETE: u8 = 2;
 
 /// Metalus's `MatchCondition`.
+#[derive(Debug, Clone, PartialEq)]
 pub struct Clause {
     pub condition: Option<Expression>,
     /// `None` for all columns, from those of the same names in the source.
@@ -66,18 +67,23 @@ impl Clause {
     }
 }
 
+#[derive(Debug, Clone, PartialEq)]
 pub struct Merge {
     pub condition: Expression,
-    pub source_alias: String,
+    /// `None` leaves the source under the names that it has.
+    pub source_alias: Option<String>,
     pub target_alias: String,
     pub update: Option<Clause>,
     pub delete: Option<Clause>,
     pub insert: Option<Clause>,
+    /// Whether a row that meets the conditions of both `update` and `delete` is deleted.
+    pub deletes_first: bool,
 }
 
 /// The columns that a merge deals with.
 struct Columns {
     source: Vec<Field>,
+    source_rows: Frame,
     before: Vec<Field>,
     /// Has more than `before` if the merge adds to the schema.
     after: Vec<Field>,
@@ -101,7 +107,7 @@ impl Merge {
         self.settle_clauses()?;
         Change::run(path, |change| {
             // The passes must see the same source rows. Each try reads them anew, as they may come from the table.
-            let marked = source.with_column(HAS_SOURCE, "true")?.alias(&self.source_alias)?;
+            let marked = aliased(source.with_column(HAS_SOURCE, "true")?, self.source_alias.as_deref())?;
             marked.set_cached(true)?;
             let outcome = self.attempt(change, &marked, columns_of(source)?, path);
             // What the merge did must not be hidden by a failure to free memory.
@@ -122,8 +128,8 @@ impl Merge {
             (Some(Clause { condition: None, .. }), Some(Clause { condition: None, .. }), _) => {
                 bail!("whenMatched and deleteWhenMatched both take every matched row; give one a matchCondition")
             }
-            _ if self.source_alias.to_lowercase() == self.target_alias.to_lowercase() => {
-                bail!("the source and the table both have the alias {}", self.source_alias)
+            _ if self.source_alias.as_deref().map(str::to_lowercase) == Some(self.target_alias.to_lowercase()) => {
+                bail!("the source and the table both have the alias {}", self.target_alias)
             }
             _ => Ok(()),
         }
@@ -133,7 +139,7 @@ impl Merge {
         let source_rows = source.count()?;
         change.include_appends()?;
         let table = change.all_rows()?;
-        let columns = self.columns(source_columns, columns_of(&table)?, change.merges_schema);
+        let columns = self.columns(source, source_columns, columns_of(&table)?, change.merges_schema);
         let survey = self.survey(change, &table, source)?;
 
         let mut rows = self.rewritten_rows(&change.rows_in(&survey.changed_files)?, source, &columns)?;
@@ -165,10 +171,10 @@ impl Merge {
         Ok(())
     }
 
-    fn columns(&self, source: Vec<Field>, before: Vec<Field>, merges_schema: bool) -> Columns {
+    fn columns(&self, source_rows: &Frame, source: Vec<Field>, before: Vec<Field>, merges_schema: bool) -> Columns {
         let takes_all = self.update.iter().chain(&self.insert).any(|clause| clause.assignments.is_none());
         let after = if merges_schema && takes_all { with_new_fields(&before, &source) } else { before.clone() };
-        Columns { source, before, after, merges_schema }
+        Columns { source, source_rows: source_rows.clone(), before, after, merges_schema }
     }
 
     fn join(&self, left: &Frame, kind: &str, right: &Frame) -> Result<Frame> {
@@ -183,6 +189,9 @@ impl Merge {
                 branches
                     .push((clause.condition.is_none(), format!("WHEN {} THEN {action}", clause.applies_in(pairs)?)));
             }
+        }
+        if self.deletes_first {
+            branches.reverse();
         }
         // A clause with no condition takes the rows that the other leaves.
         branches.sort_by_key(|(takes_all, _)| *takes_all);
@@ -260,7 +269,7 @@ impl Merge {
                 (Some(assignments), _) => Ok(assignments.value_of(column, &old)?.unwrap_or(old)),
                 (None, Some(given)) => {
                     let missing = if columns.merges_schema { Missing::TakenFrom(&old) } else { Missing::Refused };
-                    let value = qualified(&self.source_alias, given);
+                    let value = columns.source_rows.column_reference(&identifier(&given.name))?;
                     convert(&value, &given.data_type, &column.data_type, &column.name, missing)
                 }
                 (None, None) if columns.merges_schema => Ok(old),
@@ -272,8 +281,11 @@ impl Merge {
 
     fn parameters(&self) -> serde_json::Value {
         let described = |clause: &Option<Clause>, action| clause.as_ref().map(|clause| clause.describe(action));
-        let matched: Vec<_> =
+        let mut matched: Vec<_> =
             described(&self.update, "update").into_iter().chain(described(&self.delete, "delete")).collect();
+        if self.deletes_first {
+            matched.reverse();
+        }
         let not_matched: Vec<_> = described(&self.insert, "insert").into_iter().collect();
         json!({
             "predicate": self.condition.text(),

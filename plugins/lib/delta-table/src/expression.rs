@@ -1,9 +1,10 @@
-//! The Spark SQL that users give to these steps.
+//! The Spark SQL that users give as conditions and values.
 
 use stepwell_ddl::{Type, parse_type};
 use stepwell_sdk::{Frame, FromValue, Result, Syntax, Value, bail, session};
 
 /// One whole expression.
+#[derive(Debug, Clone, PartialEq)]
 pub struct Expression(String);
 
 impl FromValue for Expression {
@@ -18,8 +19,7 @@ impl FromValue for Expression {
             Value::Bool(_) | Value::Int(_) | Value::Long(_) | Value::Double(_) => value.to_json()?.to_string(),
             other => String::from_value(other)?,
         };
-        session::check_syntax(&text, Syntax::Expression)?;
-        Ok(Self(text))
+        Self::parse(text)
     }
 }
 
@@ -30,19 +30,24 @@ pub struct Typed {
 }
 
 impl Expression {
+    pub fn parse(text: String) -> Result<Self> {
+        session::check_syntax(&text, Syntax::Expression)?;
+        Ok(Self(text))
+    }
+
     pub fn text(&self) -> &str {
         &self.0
     }
 
     /// Resolves it by itself first, so that an error shows it as it was written.
-    pub fn value_in(&self, rows: &Frame) -> Result<Typed> {
+    pub(crate) fn value_in(&self, rows: &Frame) -> Result<Typed> {
         let columns = rows.select(&[&self.0])?.columns();
         let [column] = columns.as_slice() else { bail!("`{}` is not one value", self.0) };
         Ok(Typed { sql: self.bracketed(), data_type: type_named(&column.data_type)? })
     }
 
     /// SQL that is true where this is, and false where this is false or null.
-    pub fn condition_in(&self, rows: &Frame) -> Result<String> {
+    pub(crate) fn condition_in(&self, rows: &Frame) -> Result<String> {
         rows.filter(&self.0)?;
         Ok(format!("({} <=> true)", self.bracketed()))
     }

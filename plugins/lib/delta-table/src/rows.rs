@@ -6,16 +6,17 @@ use stepwell_sdk::sql::identifier;
 use stepwell_sdk::{Frame, Map, Result};
 
 use crate::assignments::Assignments;
-use crate::change::{Change, Operation, columns_of, count_by_file};
+use crate::change::{Change, Operation, aliased, columns_of, count_by_file};
 use crate::expression::Expression;
 
 const IS_MATCH: &str = "__stepwell_is_match";
 
-pub fn update(path: &str, set: &Map<Expression>, condition: Option<&Expression>) -> Result<()> {
+/// Expressions may call the table by `alias`.
+pub fn update(path: &str, alias: Option<&str>, set: &Map<Expression>, condition: Option<&Expression>) -> Result<()> {
     Change::run(path, |change| {
-        let table = change.all_rows()?;
+        let table = aliased(change.all_rows()?, alias)?;
         let columns = columns_of(&table)?;
-        let assignments = Assignments::resolve(set, &columns, None, &table)?;
+        let assignments = Assignments::resolve(set, &columns, alias, &table)?;
         let mut values = Vec::new();
         for column in &columns {
             let name = identifier(&column.name);
@@ -28,7 +29,8 @@ pub fn update(path: &str, set: &Map<Expression>, condition: Option<&Expression>)
         let (files, count) = find(&table, condition)?;
         if count > 0 {
             let names: Vec<_> = columns.iter().map(|column| &column.name).collect();
-            let rows = change.rows_in(&files)?.with_column(IS_MATCH, &is_match)?.select(&values)?.with_names(&names)?;
+            let old_rows = aliased(change.rows_in(&files)?, alias)?;
+            let rows = old_rows.with_column(IS_MATCH, &is_match)?.select(&values)?.with_names(&names)?;
             let metrics = json!({ "numUpdatedRows": count });
             change.commit(&files, &rows, &Operation { name: "UPDATE", parameters: parameters(condition), metrics })?;
         }
@@ -37,12 +39,13 @@ pub fn update(path: &str, set: &Map<Expression>, condition: Option<&Expression>)
     })
 }
 
-pub fn delete(path: &str, condition: &Expression) -> Result<()> {
+pub fn delete(path: &str, alias: Option<&str>, condition: &Expression) -> Result<()> {
     Change::run(path, |change| {
-        let table = change.all_rows()?;
+        let table = aliased(change.all_rows()?, alias)?;
         let (files, count) = find(&table, Some(condition))?;
         if count > 0 {
-            let kept = change.rows_in(&files)?.filter(&format!("NOT {}", condition.condition_in(&table)?))?;
+            let old_rows = aliased(change.rows_in(&files)?, alias)?;
+            let kept = old_rows.filter(&format!("NOT {}", condition.condition_in(&table)?))?;
             let (parameters, metrics) = (parameters(Some(condition)), json!({ "numDeletedRows": count }));
             change.commit(&files, &kept, &Operation { name: "DELETE", parameters, metrics })?;
         }

@@ -111,6 +111,13 @@ pub fn count_by_file<const N: usize>(rows: &Frame, conditions: [&str; N]) -> Res
     Ok(files)
 }
 
+pub fn aliased(rows: Frame, alias: Option<&str>) -> Result<Frame> {
+    match alias {
+        Some(alias) => rows.alias(alias),
+        None => Ok(rows),
+    }
+}
+
 /// Leaves out the column of [`Change::all_rows`].
 pub fn columns_of(rows: &Frame) -> Result<Vec<Field>> {
     let own = rows.columns().into_iter().filter(|column| column.name != FILE_COLUMN);
