@@ -170,7 +170,7 @@ fn explain_shows_a_plan_and_writes_nothing() {
     for (arguments, step) in [(&["explain", "app.json"][..], "`W`"), (&["explain", "app.json", "MAIN.P.Q"], "`Q`")] {
         let finished = scratch.stepwell(arguments);
         assert!(
-            finished.succeeds().stdout.contains("Aggregate") && finished.stdout.contains(step),
+            finished.succeeds().stdout.contains("aggregates=[count") && finished.stdout.contains(step),
             "{}",
             finished.stdout
         );
