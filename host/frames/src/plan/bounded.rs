@@ -7,6 +7,7 @@ use datafusion::common::Result;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::logical_expr::GroupsAccumulator;
 use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
+use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_expr::{GroupsAccumulatorAdapter, PhysicalExprRef};
 
 use super::{Plan, distinct, first_rows, generate, grouping, key_filter, sort, window};
@@ -42,6 +43,11 @@ fn replace_all(plan: Plan, replacements: &[Replacement]) -> Result<Plan> {
 
 pub(super) fn evaluate(expressions: &[PhysicalExprRef], batch: &RecordBatch) -> Result<Vec<ArrayRef>> {
     expressions.iter().map(|expression| expression.evaluate(batch)?.into_array(batch.num_rows())).collect()
+}
+
+/// The position of the column that `expression` is, if it is a plain one.
+pub(super) fn column_of(expression: &PhysicalExprRef) -> Option<usize> {
+    expression.downcast_ref::<Column>().map(Column::index)
 }
 
 pub(super) fn groups_accumulator(function: &Arc<AggregateFunctionExpr>) -> Result<Box<dyn GroupsAccumulator>> {

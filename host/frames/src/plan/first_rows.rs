@@ -12,7 +12,7 @@ use datafusion::common::{Result, ScalarValue};
 use datafusion::execution::memory_pool::{MemoryConsumer, MemoryReservation};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::logical_expr::Operator;
-use datafusion::physical_expr::expressions::{BinaryExpr, CastExpr, Column, Literal};
+use datafusion::physical_expr::expressions::{BinaryExpr, CastExpr, Literal};
 use datafusion::physical_expr::{PhysicalExprRef, PhysicalSortExpr, split_conjunction};
 use datafusion::physical_plan::aggregates::group_values::GroupValues;
 use datafusion::physical_plan::filter::FilterExec;
@@ -22,7 +22,7 @@ use datafusion::physical_plan::sorts::sort::SortExec;
 use datafusion::physical_plan::windows::BoundedWindowAggExec;
 use futures::{StreamExt, TryStreamExt, stream};
 
-use super::bounded::evaluate;
+use super::bounded::{column_of, evaluate};
 use super::group_keys::new_group_keys;
 use super::keyed_rows::{BATCH_ROWS, KeyedRows, Place, pieces};
 use super::window::ranking_name;
@@ -45,7 +45,7 @@ pub(super) fn replacement(node: &Plan) -> Result<Option<Plan>> {
 fn integer_column(expression: &PhysicalExprRef) -> Option<usize> {
     match expression.downcast_ref::<CastExpr>() {
         Some(cast) if cast.cast_type().is_integer() => integer_column(cast.expr()),
-        _ => expression.downcast_ref::<Column>().map(Column::index),
+        _ => column_of(expression),
     }
 }
 

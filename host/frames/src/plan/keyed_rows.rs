@@ -5,10 +5,9 @@ use arrow::compute::interleave;
 use arrow::datatypes::SchemaRef;
 use arrow::row::{Row, RowConverter, Rows, SortField};
 use datafusion::common::Result;
-use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_expr::{PhysicalExprRef, PhysicalSortExpr};
 
-use super::bounded::evaluate;
+use super::bounded::{column_of, evaluate};
 use crate::convert::{compact, compact_array};
 
 const ROW_BITS: u32 = 13;
@@ -137,7 +136,7 @@ impl KeyedRows {
 
 /// The column that `key` is, unless its type is nested.
 fn flat_column(key: &PhysicalExprRef, schema: &SchemaRef) -> Option<usize> {
-    let column = key.downcast_ref::<Column>()?.index();
+    let column = column_of(key)?;
     (!schema.fields().get(column)?.data_type().is_nested()).then_some(column)
 }
 

@@ -14,6 +14,7 @@ mod rows;
 use serde_json::json;
 use stepwell_sdk::{Result, connectors};
 
+pub use change::aliased;
 pub use expression::Expression;
 pub use history::commits;
 pub use merge::{Clause, Merge, is_clause};

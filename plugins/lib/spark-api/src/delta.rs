@@ -73,7 +73,7 @@ impl DeltaTable {
 
     fn rows(&self) -> Result<Frame> {
         let rows = session::read("delta", &[&self.path], None, &[])?;
-        Ok(if let Some(alias) = &self.alias { rows.alias(alias)? } else { rows })
+        Ok(delta::aliased(rows, self.alias.as_deref())?)
     }
 
     fn update(&self, arguments: &mut Arguments) -> Result<()> {

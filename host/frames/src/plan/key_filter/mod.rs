@@ -19,8 +19,6 @@ mod steps;
 use std::sync::Arc;
 
 use datafusion::common::{JoinSide, JoinType, NullEquality, Result};
-use datafusion::physical_expr::PhysicalExprRef;
-use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_expr_common::physical_expr::is_volatile;
 use datafusion::physical_plan::aggregates::AggregateExec;
 use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
@@ -33,6 +31,7 @@ use datafusion::physical_plan::{ExecutionPlanProperties, Partitioning, replace_c
 
 use self::keys::JoinKeys;
 use self::steps::{KeepKeys, NoteKeys};
+use super::bounded::column_of;
 use super::{Plan, TransformExec};
 
 pub(super) fn replacement(node: &Plan) -> Result<Option<Plan>> {
@@ -60,10 +59,6 @@ fn ignores_unmatched_right_rows(join: &HashJoinExec) -> bool {
     matches!(join.join_type(), Inner | Left | LeftSemi | LeftAnti | RightSemi)
         && join.null_equality() == NullEquality::NullEqualsNothing
         && !join.null_aware
-}
-
-fn column_of(expression: &PhysicalExprRef) -> Option<usize> {
-    expression.downcast_ref::<Column>().map(Column::index)
 }
 
 /// `plan` with a filter below the last costly operator that `column` can be followed through, if there is one.
