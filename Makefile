@@ -13,7 +13,7 @@ TOOL := bash scripts/tool.sh
 
 # Only what the example runs: no cluster, and no script steps.
 demo: setup
-	cargo build --locked --no-default-features --features mongodb
+	cargo build --locked --no-default-features --features mongodb --config scripts/demo.toml
 	$(STEPWELL) run mock_data/orders/application.json --input_url mock_data/orders.csv --mongoURI file:$(CARGO_TARGET_DIR)/demo
 
 test: build guests
