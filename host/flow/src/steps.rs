@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use crate::{Context, Value};
 
 /// The step packages.
@@ -27,7 +29,7 @@ pub trait Steps: Send + Sync {
     fn run(&self, step: &StepInfo, arguments: Value, context: Context) -> Result<Response, Stop>;
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct StepInfo {
     /// The package that holds the step, by whatever name [`Steps`] knows it.
     pub package: String,
@@ -39,7 +41,7 @@ pub struct StepInfo {
     pub is_branch: bool,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct ParameterInfo {
     pub name: String,
     pub type_name: String,

@@ -13,11 +13,10 @@ use datafusion::common::stats::Precision;
 use datafusion::common::{DataFusionError, Result, Statistics, internal_err};
 use datafusion::datasource::TableType;
 use datafusion::datasource::memory::MemorySourceConfig;
+use datafusion::execution::TaskContext;
 use datafusion::execution::memory_pool::{MemoryConsumer, MemoryLimit, MemoryReservation};
-use datafusion::execution::{SpillFile, TaskContext};
 use datafusion::logical_expr::{Expr, LogicalPlan, Projection};
-use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, SpillMetrics};
-use datafusion::physical_plan::{ExecutionPlanProperties, SpillManager};
+use datafusion::physical_plan::ExecutionPlanProperties;
 use futures::future::try_join_all;
 use futures::{StreamExt, TryStreamExt, stream};
 use stepwell_spark::shown_columns;
@@ -25,7 +24,7 @@ use stepwell_spark::shown_columns;
 use crate::Error;
 use crate::convert::compact;
 use crate::engine::{Attempt, Engine, Explaining};
-use crate::plan::{Batches, Plan, Source, SourceExec, sealed, unique_names};
+use crate::plan::{BatchFile, BatchWriter, Batches, Plan, Source, SourceExec, sealed, unique_names};
 
 /// The driver keeps a copy of random rows on a cluster up to this size, since they cannot be computed again.
 const LARGEST_COPY: usize = 64 << 20;
@@ -144,16 +143,13 @@ impl Cache {
     }
 
     async fn store(&self, plan: Plan, context: Arc<TaskContext>) -> Result<Plan> {
-        let metrics = SpillMetrics::new(&ExecutionPlanMetricsSet::new(), 0);
-        let spills = SpillManager::new(context.runtime_env(), metrics, plan.schema());
         let tasks = (0..plan.output_partitioning().partition_count()).map(|partition| {
-            let filling =
-                Partition::fill(plan.clone(), partition, context.clone(), spills.clone(), self.resident.clone());
-            let task = SpawnedTask::spawn(filling);
+            let task =
+                SpawnedTask::spawn(Partition::fill(plan.clone(), partition, context.clone(), self.resident.clone()));
             async { task.join_unwind().await.map_err(|error| DataFusionError::ExecutionJoin(Box::new(error)))? }
         });
         let partitions = try_join_all(tasks.collect::<Vec<_>>()).await?;
-        Ok(SourceExec::plan(Arc::new(Stored { spills, partitions })))
+        Ok(SourceExec::plan(Arc::new(Stored { schema: plan.schema(), partitions })))
     }
 }
 
@@ -207,7 +203,7 @@ impl TableProvider for Cache {
 /// The first batches in memory, and the rest in a file.
 struct Partition {
     batches: Vec<RecordBatch>,
-    rest: Option<Arc<dyn SpillFile>>,
+    rest: Option<BatchFile>,
     rows: usize,
     bytes: usize,
     reservation: MemoryReservation,
@@ -215,13 +211,7 @@ struct Partition {
 }
 
 impl Partition {
-    async fn fill(
-        plan: Plan,
-        partition: usize,
-        context: Arc<TaskContext>,
-        spills: SpillManager,
-        resident: Arc<AtomicUsize>,
-    ) -> Result<Self> {
+    async fn fill(plan: Plan, partition: usize, context: Arc<TaskContext>, resident: Arc<AtomicUsize>) -> Result<Self> {
         // Caches never give memory back, so they leave most of it to the jobs that read them.
         let allowance = match context.memory_pool().memory_limit() {
             MemoryLimit::Finite(limit) => limit / 4,
@@ -230,7 +220,7 @@ impl Partition {
         let reservation = MemoryConsumer::new("Cache").register(context.memory_pool());
         let mut kept = Self { batches: Vec::new(), rest: None, rows: 0, bytes: 0, reservation, resident };
         let mut file = None;
-        let mut batches = plan.execute(partition, context)?;
+        let mut batches = plan.execute(partition, context.clone())?;
         while let Some(batch) = batches.try_next().await? {
             let batch = compact(&batch)?;
             let bytes = batch.get_array_memory_size();
@@ -244,13 +234,11 @@ impl Partition {
             }
             let file = match &mut file {
                 Some(file) => file,
-                None => file.insert(spills.create_in_progress_file("a cache")?),
+                None => file.insert(BatchWriter::new(&context, plan.schema(), "a cache")?),
             };
-            file.append_batch(&batch)?;
+            file.write(&batch)?;
         }
-        if let Some(mut file) = file {
-            kept.rest = file.finish()?;
-        }
+        kept.rest = file.map(BatchWriter::finish).transpose()?;
         Ok(kept)
     }
 }
@@ -262,7 +250,7 @@ impl Drop for Partition {
 }
 
 struct Stored {
-    spills: SpillManager,
+    schema: SchemaRef,
     partitions: Vec<Partition>,
 }
 
@@ -274,7 +262,7 @@ impl fmt::Debug for Stored {
 
 impl Source for Stored {
     fn schema(&self) -> SchemaRef {
-        self.spills.schema().clone()
+        self.schema.clone()
     }
 
     fn partitions(&self) -> usize {
@@ -285,7 +273,7 @@ impl Source for Stored {
         let Some(Partition { batches, rest, .. }) = self.partitions.get(partition) else {
             return internal_err!("a cache has no partition {partition}");
         };
-        let rest = rest.clone().map(|file| self.spills.read_spill_as_stream_unbuffered(file, None)).transpose()?;
+        let rest = rest.as_ref().map(BatchFile::read).transpose()?;
         Ok(stream::iter(batches.clone()).map(Ok).chain(stream::iter(rest).flatten()).boxed())
     }
 

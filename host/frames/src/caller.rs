@@ -1,8 +1,9 @@
 //! Who is calling, and what the operator granted them.
 
-use stepwell_connector::Access;
+use std::fmt::Display;
 
-use crate::{Error, Kind, Result};
+use stepwell_connector::Access;
+use stepwell_error::{Result, bail};
 
 /// The names of one kind that a package may use.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -38,24 +39,19 @@ impl Caller {
     }
 
     pub(crate) fn check_view(&self, name: &str) -> Result<()> {
-        if self.views.contains(name) {
-            return Ok(());
-        }
-        let package = &self.package;
-        Err(Error::of(
-            Kind::Denied,
-            format!("package {package} may not use the view `{name}`; to allow it, add --grant {package}:views={name}"),
-        ))
+        self.require(self.views.contains(name), format_args!("use the view `{name}`"), format_args!("views={name}"))
     }
 
     pub(crate) fn check_all_views(&self, action: &str) -> Result<()> {
-        if self.views == Allowed::All {
-            return Ok(());
-        }
+        self.require(self.views == Allowed::All, action, "views")
+    }
+
+    /// A refusal names the grant that would allow the action.
+    pub fn require(&self, allowed: bool, action: impl Display, grant: impl Display) -> Result<()> {
         let package = &self.package;
-        Err(Error::of(
-            Kind::Denied,
-            format!("package {package} may not {action}; to allow it, add --grant {package}:views"),
-        ))
+        if !allowed {
+            bail!(Denied: "package {package} may not {action}; to allow it, add --grant {package}:{grant}");
+        }
+        Ok(())
     }
 }

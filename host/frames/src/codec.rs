@@ -12,10 +12,10 @@ use datafusion::physical_plan::ExecutionPlan;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use stepwell_connector::wire::{schema, zone};
+use stepwell_error::bail;
 use stepwell_spark_core::types;
 
 use crate::convert::Zone;
-use crate::error::bail;
 use crate::kernel::{BoundKernel, KernelFunction, MapBatches};
 use crate::plan::{Plan, TransformExec};
 use crate::{Error, Kernel, KernelProvider, KernelRef, Result};

@@ -7,6 +7,7 @@ use std::sync::{Arc, OnceLock};
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::scalar::ScalarValue;
 use parking_lot::Mutex;
+use stepwell_error::bail;
 use stepwell_spark::{Aggregation, Grouping, JoinCondition, PivotValues, Relation, SetOperation};
 use stepwell_spark_core::types;
 
@@ -14,7 +15,6 @@ use crate::cache::Cache;
 use crate::catalog::{Scope, View};
 use crate::convert::parse_schema;
 use crate::engine::guarded;
-use crate::error::bail;
 use crate::kernel::MapBatches;
 use crate::plan::{Arranged, Arrangement, Finish, relation_of, scan_of, unique_names};
 use crate::{Caller, KernelRef, Result, Session};

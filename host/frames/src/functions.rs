@@ -3,11 +3,11 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
+use stepwell_error::bail;
 use stepwell_spark::ExtraFunction;
 use stepwell_spark_core::types;
 
 use crate::catalog::{Audience, Function};
-use crate::error::bail;
 use crate::kernel::{BoundKernel, KernelFunction};
 use crate::{Caller, Error, KernelRef, Result, ScalarFunction, Session};
 

@@ -1,7 +1,7 @@
 //! What a session starts from, and which of Spark's options it must refuse.
 
 use crate::Result;
-use crate::error::bail;
+use stepwell_error::bail;
 
 #[derive(Debug, Clone, Default)]
 pub struct Settings {

@@ -8,14 +8,13 @@ use stepwell_frames::Encoding;
 
 use crate::bindings::{formats, steps};
 
-/// Part of each cache entry's name. Raise it when the types below change.
-pub(crate) const FORMAT: u32 = 2;
+/// Part of each cache entry's name. Raise it when these types, `StepInfo` or `ParameterInfo` change.
+pub(crate) const FORMAT: u32 = 3;
 
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub struct Description {
     /// The name in grants and messages: the file's, not the one that the package claims.
     pub package: String,
-    pub version: String,
     pub steps: Vec<Arc<StepInfo>>,
     pub functions: Vec<FunctionInfo>,
     pub formats: Vec<FormatInfo>,
@@ -42,28 +41,8 @@ pub struct FormatInfo {
     pub(crate) encoding: Encoding,
 }
 
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Stored {
-    version: String,
-    steps: Vec<StoredStep>,
-    functions: Vec<FunctionInfo>,
-    formats: Vec<FormatInfo>,
-    wants: Vec<String>,
-}
-
-#[derive(Serialize, Deserialize)]
-struct StoredStep {
-    name: String,
-    namespace: String,
-    doc: String,
-    /// Name, type, whether it is required, default and doc.
-    parameters: Vec<(String, String, bool, Option<String>, String)>,
-    returns: String,
-    is_branch: bool,
-}
-
-impl Stored {
-    pub fn new(description: steps::Description, formats: Vec<formats::Format>) -> Self {
+impl Description {
+    pub(crate) fn new(description: steps::Description, formats: Vec<formats::Format>) -> Self {
         let format = |formats::Format { name, doc, encoding, can_read, can_write }| FormatInfo {
             name,
             doc,
@@ -71,9 +50,16 @@ impl Stored {
             can_write,
             encoding: encoding.into(),
         };
+        let parameter = |steps::Parameter { name, type_name, required, default_json, doc }| ParameterInfo {
+            name,
+            type_name,
+            required,
+            default_json,
+            doc,
+        };
         let step = |steps::Step { name, namespace, doc, parameters, returns, is_branch }| {
-            let parameters = parameters.into_iter().map(|p| (p.name, p.type_name, p.required, p.default_json, p.doc));
-            StoredStep { name, namespace, doc, parameters: parameters.collect(), returns, is_branch }
+            let parameters = parameters.into_iter().map(parameter).collect();
+            Arc::new(StepInfo { package: String::new(), name, namespace, doc, parameters, returns, is_branch })
         };
         let function = |steps::SqlFunction { name, doc, function }| FunctionInfo {
             name,
@@ -85,7 +71,7 @@ impl Stored {
             encoding: function.kernel.encoding.into(),
         };
         Self {
-            version: description.version,
+            package: String::new(),
             steps: description.steps.into_iter().map(step).collect(),
             functions: description.functions.into_iter().map(function).collect(),
             formats: formats.into_iter().map(format).collect(),
@@ -93,26 +79,12 @@ impl Stored {
         }
     }
 
-    pub fn into_description(self, package: &str) -> Description {
-        let parameter = |(name, type_name, required, default_json, doc)| ParameterInfo {
-            name,
-            type_name,
-            required,
-            default_json,
-            doc,
-        };
-        let step = |StoredStep { name, namespace, doc, parameters, returns, is_branch }| {
-            let parameters = parameters.into_iter().map(parameter).collect();
-            Arc::new(StepInfo { package: package.into(), name, namespace, doc, parameters, returns, is_branch })
-        };
-        let steps = self.steps.into_iter().map(step).collect();
-        Description {
-            package: package.into(),
-            version: self.version,
-            steps,
-            functions: self.functions,
-            formats: self.formats,
-            wants: self.wants,
+    /// The cache knows a component by its hash, so the same entry may serve files of several names.
+    pub(crate) fn named(mut self, package: &str) -> Self {
+        self.package = package.into();
+        for step in &mut self.steps {
+            Arc::make_mut(step).package = package.into();
         }
+        self
     }
 }

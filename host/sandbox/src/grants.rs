@@ -1,7 +1,6 @@
 //! What the operator lets each package reach.
 
 use std::collections::BTreeMap;
-use std::fmt::Display;
 use std::path::Path;
 
 use stepwell_connector::Access;
@@ -71,32 +70,21 @@ impl Grants {
     }
 
     pub fn check_global(&self, name: &str) -> Result<(), String> {
-        self.require(
-            self.may_read_global(name),
-            format_args!("read the global `{name}`"),
-            format_args!("globals={name}"),
-        )
+        self.check_one_global("read", name)
     }
 
     /// Setting a global changes what later steps are given, paths and queries included.
     pub fn check_setting_global(&self, name: &str) -> Result<(), String> {
-        self.require(
-            self.may_read_global(name),
-            format_args!("set the global `{name}`"),
-            format_args!("globals={name}"),
-        )
+        self.check_one_global("set", name)
     }
 
     pub fn check_all_globals(&self, action: &str) -> Result<(), String> {
-        self.require(self.globals == Allowed::All, action, "globals")
+        Ok(self.caller.require(self.globals == Allowed::All, action, "globals")?)
     }
 
-    fn require(&self, allowed: bool, action: impl Display, grant: impl Display) -> Result<(), String> {
-        if allowed {
-            return Ok(());
-        }
-        let package = &self.caller.package;
-        Err(format!("package {package} may not {action}; to allow it, add --grant {package}:{grant}"))
+    fn check_one_global(&self, verb: &str, name: &str) -> Result<(), String> {
+        let (action, grant) = (format_args!("{verb} the global `{name}`"), format_args!("globals={name}"));
+        Ok(self.caller.require(self.may_read_global(name), action, grant)?)
     }
 }
 

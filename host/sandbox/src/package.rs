@@ -8,7 +8,7 @@ use stepwell_flow::{Context, Problem, Response, Stop, Value};
 
 use crate::bindings::steps;
 use crate::code::Code;
-use crate::description::{self, Description, Stored};
+use crate::description::{self, Description};
 use crate::grants::Grants;
 use crate::imports::Call;
 use crate::instance::Instance;
@@ -55,8 +55,8 @@ impl Package {
                 self.code.linked()?;
                 serde_json::to_vec(&self.with_instance(None, ask_for_description)?).map_err(|error| error.to_string())
             })?;
-            let stored: Stored = serde_json::from_slice(&json).map_err(|error| error.to_string())?;
-            Ok(stored.into_description(&self.code.name))
+            let stored: Description = serde_json::from_slice(&json).map_err(|error| error.to_string())?;
+            Ok(stored.named(&self.code.name))
         };
         let description = self.description.get_or_init(describe).as_ref();
         description.map_err(|why| format!("cannot load {}: {why}", self.origin()))
@@ -137,10 +137,10 @@ impl Package {
     }
 }
 
-fn ask_for_description(instance: &mut Instance) -> Result<Stored, String> {
+fn ask_for_description(instance: &mut Instance) -> Result<Description, String> {
     let steps = instance.call(|exports, store| exports.call_describe(store))?;
     if !instance.has_formats() {
-        return Ok(Stored::new(steps, Vec::new()));
+        return Ok(Description::new(steps, Vec::new()));
     }
-    Ok(Stored::new(steps, instance.call_format(|exports, store| exports.call_describe(store).map(Ok))?))
+    Ok(Description::new(steps, instance.call_format(|exports, store| exports.call_describe(store).map(Ok))?))
 }

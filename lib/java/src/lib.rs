@@ -11,6 +11,7 @@
 //! # Ok::<(), stepwell_java::Error>(())
 //! ```
 
+pub mod decimal_format;
 pub mod digits;
 pub mod format;
 pub mod hash;

@@ -29,6 +29,7 @@ pub trait Generator {
 }
 
 /// `java.util.Random` itself, a linear congruential generator.
+#[derive(Clone, Debug)]
 pub struct Lcg {
     pub state: i64,
 }

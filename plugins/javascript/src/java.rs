@@ -1,8 +1,5 @@
 //! The members of `host` that follow the JVM's formats and regular expressions.
 
-use std::cell::RefCell;
-use std::rc::Rc;
-
 use boa_engine::{Context, JsResult, JsValue};
 use stepwell_java::format::Arg;
 use stepwell_java::regex::Regex;
@@ -33,25 +30,11 @@ pub fn format(_: &JsValue, arguments: &[JsValue], context: &mut Context) -> JsRe
     Ok(string(&or_throw(formatted, context)?))
 }
 
-/// Scripts use a few patterns many times.
-fn compiled(pattern: &str) -> stepwell_java::Result<Rc<Regex>> {
-    thread_local!(static RECENT: RefCell<Vec<Rc<Regex>>> = RefCell::default());
-    RECENT.with_borrow_mut(|recent| {
-        if let Some(regex) = recent.iter().find(|regex| regex.as_str() == pattern) {
-            return Ok(regex.clone());
-        }
-        let regex = Rc::new(Regex::new(pattern)?);
-        recent.truncate(31);
-        recent.insert(0, regex.clone());
-        Ok(regex)
-    })
-}
-
 /// (operation, pattern, text, replacement or limit or group name). A match is an array of its groups.
 pub fn regex(_: &JsValue, arguments: &[JsValue], context: &mut Context) -> JsResult<JsValue> {
     let [operation, pattern, subject, extra] = [0, 1, 2, 3].map(|index| text(arguments, index, context));
     let (operation, pattern, subject, extra) = (operation?, pattern?, subject?, extra?);
-    let result = compiled(&pattern).and_then(|regex| {
+    let result = Regex::cached(&pattern).and_then(|regex| {
         let groups = |found: stepwell_java::regex::Captures| {
             Value::array((0..=regex.group_count()).map(|group| found.get(group).map_or(Value::Null, Value::from)))
         };

@@ -28,13 +28,16 @@ mod registry;
 mod request;
 pub mod rows;
 mod stream;
+mod threads;
+pub mod tls;
 pub mod wire;
 
 pub use access::{Access, Right};
 pub use address::{Address, is_missing, resolve_links};
 pub use connector::{Connector, FormatNames, LineSurvey, PendingWrite, Storage, Table};
 pub use file_metadata::FILE_METADATA_PREFIX;
-pub use options::{Options, Settings};
+pub use options::{Options, Settings, take_option};
 pub use registry::Registry;
 pub use request::{CallContext, Command, Destination, Purpose, ReadRequest, SaveMode};
 pub use stream::{Batch, CheckpointStore, Offset, Prepared, StreamSink, StreamSource};
+pub use threads::{blocking, in_plan};

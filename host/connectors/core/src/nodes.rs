@@ -10,7 +10,8 @@ use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::common::{Result, Statistics, internal_err};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_expr::{EquivalenceProperties, PhysicalExpr};
-use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType};
+use datafusion::physical_plan::coop::cooperative;
+use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType, SchedulingType};
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, Partitioning, PlanProperties, StatisticsArgs,
@@ -28,6 +29,10 @@ pub trait Source: Any + Debug + Send + Sync {
     fn open(&self, partition: usize, context: Arc<TaskContext>) -> Result<Batches>;
 
     fn statistics(&self) -> Statistics {
+        Statistics::new_unknown(&self.schema())
+    }
+
+    fn partition_statistics(&self, _partition: usize) -> Statistics {
         Statistics::new_unknown(&self.schema())
     }
 }
@@ -48,9 +53,9 @@ pub trait Transform: Any + Debug + Send + Sync {
     }
 }
 
-fn properties(ordering: EquivalenceProperties, partitions: usize) -> Arc<PlanProperties> {
+fn properties(ordering: EquivalenceProperties, partitions: usize) -> PlanProperties {
     let partitioning = Partitioning::UnknownPartitioning(partitions);
-    Arc::new(PlanProperties::new(ordering, partitioning, EmissionType::Incremental, Boundedness::Bounded))
+    PlanProperties::new(ordering, partitioning, EmissionType::Incremental, Boundedness::Bounded)
 }
 
 #[derive(Debug)]
@@ -62,7 +67,7 @@ pub struct SourceExec {
 impl SourceExec {
     pub fn plan(source: Arc<dyn Source>) -> Plan {
         let properties = properties(EquivalenceProperties::new(source.schema()), source.partitions());
-        Arc::new(Self { source, properties })
+        Arc::new(Self { source, properties: Arc::new(properties.with_scheduling_type(SchedulingType::Cooperative)) })
     }
 
     /// The source of `plan`, if it is a `T`.
@@ -99,13 +104,15 @@ impl ExecutionPlan for SourceExec {
     }
 
     fn execute(&self, partition: usize, context: Arc<TaskContext>) -> Result<SendableRecordBatchStream> {
-        Ok(Box::pin(RecordBatchStreamAdapter::new(self.schema(), self.source.open(partition, context)?)))
+        let batches = RecordBatchStreamAdapter::new(self.schema(), self.source.open(partition, context)?);
+        // A source that is always ready would otherwise keep its thread, and a job could not be cancelled.
+        Ok(Box::pin(cooperative(batches)))
     }
 
     fn statistics_from_inputs(&self, _: &[Arc<Statistics>], args: &StatisticsArgs) -> Result<Arc<Statistics>> {
         Ok(Arc::new(match args.partition() {
             None => self.source.statistics(),
-            Some(_) => Statistics::new_unknown(&self.schema()),
+            Some(partition) => self.source.partition_statistics(partition),
         }))
     }
 }
@@ -122,7 +129,7 @@ pub struct TransformExec {
 impl TransformExec {
     pub fn plan(transform: Arc<dyn Transform>, input: Plan) -> Plan {
         let properties = properties(transform.ordering(), input.output_partitioning().partition_count());
-        Arc::new(Self { transform, input, properties })
+        Arc::new(Self { transform, input, properties: Arc::new(properties) })
     }
 
     /// For a transform that does the work of `node`, whose partitioning the nodes above may rely on.

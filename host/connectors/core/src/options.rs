@@ -10,6 +10,11 @@ use stepwell_spark_core::OptionList;
 /// The session's `sparkConf`.
 pub type Settings = Arc<BTreeMap<String, String>>;
 
+/// Removes an option that is not for the connector, and gives its last value.
+pub fn take_option(options: &mut Vec<(String, String)>, name: &str) -> Option<String> {
+    options.extract_if(.., |(given, _)| given.eq_ignore_ascii_case(name)).last().map(|(_, value)| value)
+}
+
 #[derive(Debug, Clone)]
 pub struct Options {
     left: OptionList,

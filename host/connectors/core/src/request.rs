@@ -1,7 +1,5 @@
 //! What a step asks of a connector, and on whose behalf.
 
-use std::fmt;
-
 use arrow::datatypes::SchemaRef;
 use stepwell_error::{Result, bail};
 use stepwell_spark_core::Zone;
@@ -72,13 +70,6 @@ impl Destination {
             }
         }
         Ok(())
-    }
-}
-
-/// Leaves out the options, which may hold a password.
-impl fmt::Debug for Destination {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Destination({}, {:?}, {:?})", self.format, self.path, self.mode)
     }
 }
 

@@ -3,8 +3,7 @@
 use arrow::datatypes::{DataType as ArrowType, Field, Fields};
 use delta_kernel::schema::{ArrayType, DataType, MapType, PrimitiveType, StructField, StructType};
 use stepwell_error::{Context, Result, bail};
-use stepwell_files::same_name;
-use stepwell_spark_core::types;
+use stepwell_spark_core::{same_name, types};
 
 fn simple_types() -> [(DataType, ArrowType); 13] {
     [

@@ -69,7 +69,3 @@ pub(crate) fn bracketed(expression: &str) -> Result<String> {
     stepwell_spark::check_syntax(expression, Syntax::Expression)?;
     Ok(format!("({expression}\n)"))
 }
-
-pub(crate) fn string_literal(text: &str) -> String {
-    format!("'{}'", text.replace('\\', r"\\").replace('\'', r"\'"))
-}

@@ -14,8 +14,8 @@ use delta_kernel::SnapshotRef;
 use stepwell_connector::Table;
 use stepwell_connector::nodes::Plan;
 use stepwell_error::{Context, Result, bail};
-use stepwell_files::{DataFile, ParquetReader, same_name};
-use stepwell_spark_core::types;
+use stepwell_files::{DataFile, ParquetReader};
+use stepwell_spark_core::{same_name, types};
 use tokio::sync::Mutex;
 
 use crate::log::{LiveFile, Log, skipping};

@@ -4,25 +4,31 @@ use std::sync::Arc;
 
 use datafusion::physical_plan::ExecutionPlan;
 use serde::{Deserialize, Serialize};
-use stepwell_connector::nodes::Plan;
+use stepwell_connector::nodes::{Plan, SourceExec, TransformExec};
 use stepwell_error::{Context, Result, bail};
 
-use crate::formats;
+use crate::formats::parquet::{ScanSettings, ShippedScan, SparkParquetSource};
+use crate::formats::{FileScan, LineParser, Scan};
 use crate::write::{WriteFilesExec, WriteTask};
 
 #[derive(Serialize, Deserialize)]
 enum Node {
+    Scan(Arc<Scan>),
+    ScanParquet(ScanSettings),
+    ParseLines(Arc<LineParser>),
     Write(Arc<WriteTask>),
-    OfFormat { format: String, json: String },
 }
 
 /// `None` when the node is not this crate's.
 pub(crate) fn encode_plan(plan: &dyn ExecutionPlan) -> Result<Option<Vec<u8>>> {
-    let claimed = || formats::ALL.iter().find_map(|format| Some((format.names().name, format.encode_node(plan)?)));
-    let node = if let Some(exec) = plan.downcast_ref::<WriteFilesExec>() {
+    let node = if let Some(files) = SourceExec::find::<FileScan>(plan) {
+        Node::Scan(Arc::clone(&files.scan))
+    } else if let Some(parquet) = TransformExec::find::<ShippedScan>(plan) {
+        Node::ScanParquet(parquet.settings.clone())
+    } else if let Some(parser) = TransformExec::find_shared(plan) {
+        Node::ParseLines(parser)
+    } else if let Some(exec) = plan.downcast_ref::<WriteFilesExec>() {
         Node::Write(Arc::clone(&exec.task))
-    } else if let Some((format, json)) = claimed() {
-        Node::OfFormat { format: format.to_owned(), json: json.cannot("send", plan.name())? }
     } else {
         return Ok(None);
     };
@@ -31,8 +37,13 @@ pub(crate) fn encode_plan(plan: &dyn ExecutionPlan) -> Result<Option<Vec<u8>>> {
 
 pub(crate) fn decode_plan(bytes: &[u8], inputs: &[Plan]) -> Result<Plan> {
     match (serde_json::from_slice(bytes).cannot("decode", "a file plan")?, inputs) {
-        (Node::OfFormat { format, json }, _) => formats::named(&format)?.decode_node(&json, inputs),
+        (Node::Scan(scan), []) => Ok(FileScan::plan(scan, Arc::default())),
+        (Node::ScanParquet(settings), [plain]) => {
+            settings.store.register();
+            Ok(SparkParquetSource::take_over(plain.as_ref(), settings)?)
+        }
+        (Node::ParseLines(parser), [input]) => Ok(TransformExec::plan(parser, Arc::clone(input))),
         (Node::Write(task), [input]) => Ok(WriteFilesExec::plan(task, Arc::clone(input))),
-        (Node::Write(_), _) => bail!(Bug: "a write of files has arrived with {} inputs", inputs.len()),
+        _ => bail!(Bug: "a file plan has arrived with {} inputs", inputs.len()),
     }
 }

@@ -2,13 +2,12 @@
 
 use serde::Deserialize;
 use serde_json::{Value, json};
-use stepwell_connector::{Access, Command, Options, Right};
+use stepwell_connector::{Access, Command, Options, Right, blocking};
 use stepwell_error::{Context, Result, bail};
 
 use crate::Files;
 use crate::input::{Listing, has_wildcards};
 use crate::store::{Location, StoreOptions};
-use crate::threads::blocking;
 use crate::write::partition_folder;
 
 #[derive(Deserialize)]

@@ -8,8 +8,6 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use arrow::array::RecordBatch;
 use arrow::datatypes::Fields;
 use async_trait::async_trait;
-use datafusion::physical_plan::ExecutionPlan;
-use stepwell_connector::nodes::Plan;
 use stepwell_connector::{FormatNames, LineSurvey, Options, Table};
 use stepwell_error::{Result, bail};
 use stepwell_spark_core::Zone;
@@ -25,14 +23,6 @@ pub(crate) trait FileFormat: Sync {
 
     /// Refuses columns that the format cannot hold.
     fn encoder(&self, fields: &Fields, options: &mut Options) -> Result<Arc<dyn Encoder>>;
-
-    /// From [`Encoder::to_json`], on an executor.
-    fn restore_encoder(&self, json: &str) -> serde_json::Result<Arc<dyn Encoder>>;
-
-    /// One of the nodes that this format's tables put in a plan, as JSON. `None` for any other node.
-    fn encode_node(&self, node: &dyn ExecutionPlan) -> Option<serde_json::Result<String>>;
-
-    fn decode_node(&self, json: &str, inputs: &[Plan]) -> Result<Plan>;
 
     /// For a format whose records can also come as a column of strings.
     fn parse_lines(&self, _given: Option<Fields>, _options: &mut Options) -> Result<Box<dyn LineSurvey>> {
@@ -64,15 +54,14 @@ pub(crate) trait FormatReader: Send {
     async fn table(self: Box<Self>, listed: Listed) -> Result<Table>;
 }
 
-/// The settled options of one write.
+/// The settled options of one write. It travels in plans, so an implementation is marked `#[typetag::serde]` too.
+#[typetag::serde]
 pub(crate) trait Encoder: Debug + Send + Sync {
     /// How a file's name ends, with the dot.
     fn extension(&self) -> Result<String>;
 
     /// `sample` is the file's first batch, which is yet to be written.
     fn start(self: Arc<Self>, sink: Sink, sample: &RecordBatch) -> io::Result<Box<dyn FileEncoder>>;
-
-    fn to_json(&self) -> serde_json::Result<String>;
 }
 
 /// One file being written.

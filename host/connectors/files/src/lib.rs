@@ -36,13 +36,11 @@ mod stream;
 mod table_folder;
 #[cfg(test)]
 mod tests;
-mod threads;
 mod write;
 
 use stepwell_connector::Settings;
 
 pub use connector::FileConnector;
-pub use input::same_name;
 pub use manage::{Entry, FileWriter};
 pub use table_folder::{DataFile, ParquetReader, TableFolder};
 pub use write::{ParquetWriter, WrittenFile};
@@ -64,12 +62,5 @@ impl Files {
     /// Adds a caller's own `fs.s3a.*` or `fs.sftp.*` options, such as its login.
     pub fn with_store_options(self, store_options: Vec<(String, String)>) -> Self {
         Self { store_options, ..self }
-    }
-}
-
-/// The settings and the options may hold credentials.
-impl std::fmt::Debug for Files {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Files").finish_non_exhaustive()
     }
 }

@@ -4,9 +4,8 @@ use std::io::{self, Read, Write};
 
 use crate::Files;
 use crate::store::{Location, Meta, Output, StoreOptions};
-use crate::threads::blocking;
-use stepwell_connector::Options;
 use stepwell_connector::{Access, Right, journal};
+use stepwell_connector::{Options, blocking};
 use stepwell_error::{Context, Error, Result, bail};
 
 /// Bounds what one call can make the host allocate.

@@ -1,12 +1,11 @@
 //! Reading: from paths and options to a table.
 
-use stepwell_connector::{Access, LineSurvey, Options, ReadRequest, Table};
+use stepwell_connector::{Access, LineSurvey, Options, ReadRequest, Table, blocking};
 use stepwell_error::{Result, bail};
 
 use crate::format::{FileFormat, Listed};
 use crate::input::{Listing, given_fields, partitions};
 use crate::store::StoreOptions;
-use crate::threads::blocking;
 use crate::{Files, formats};
 
 impl Files {

@@ -1,17 +1,12 @@
 //! How a connection to a server is encrypted, and whom it trusts.
 
-use std::sync::Arc;
 use std::{fs, io};
 
-use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::client::{verify_server_cert_signed_by_trust_anchor, verify_server_name};
-use rustls::crypto::{CryptoProvider, WebPkiSupportedAlgorithms, verify_tls12_signature, verify_tls13_signature};
 use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
-use rustls::server::ParsedCertificate;
-use rustls::{ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::{ClientConfig, RootCertStore};
 use serde::{Deserialize, Serialize};
-use stepwell_connector::{Access, Options};
+use stepwell_connector::{Access, Options, tls};
 use stepwell_error::{Context, Result, bail};
 
 /// From the weakest to the strongest.
@@ -138,15 +133,8 @@ impl Tls {
     }
 
     pub fn client_config(&self) -> Result<ClientConfig> {
-        let Some(provider) = CryptoProvider::get_default().cloned() else { bail!(Bug: "TLS has not been set up") };
-        let authorities = self.authorities()?;
-        let mut roots = RootCertStore::empty();
-        roots.add_parsable_certificates(authorities.iter().cloned());
-        let algorithms = provider.signature_verification_algorithms;
         let (checks_issuer, checks_name) = (self.mode >= Mode::VerifyCa, self.mode == Mode::VerifyFull);
-        let verifier = Verifier { checks_issuer, checks_name, authorities, roots, algorithms };
-        let builder = ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions();
-        let builder = builder.cannot("set up", "TLS")?.dangerous().with_custom_certificate_verifier(Arc::new(verifier));
+        let builder = tls::client(checks_issuer.then_some(self.authorities()?), checks_name).cannot("set up", "TLS")?;
         match &self.identity {
             Some((certificate, key)) => {
                 builder.with_client_auth_cert(certificate.certificates()?, key.private_key()?).cannot("use", &key.path)
@@ -159,58 +147,4 @@ impl Tls {
 /// Whether TLS itself failed, and not the network under it.
 pub fn is_tls_failure(error: &io::Error) -> bool {
     error.get_ref().is_some_and(|cause| cause.is::<rustls::Error>())
-}
-
-/// Checks as much of a certificate as the mode asks for.
-#[derive(Debug)]
-struct Verifier {
-    checks_issuer: bool,
-    checks_name: bool,
-    authorities: Vec<CertificateDer<'static>>,
-    roots: RootCertStore,
-    algorithms: WebPkiSupportedAlgorithms,
-}
-
-impl ServerCertVerifier for Verifier {
-    fn verify_server_cert(
-        &self,
-        certificate: &CertificateDer<'_>,
-        intermediates: &[CertificateDer<'_>],
-        host: &ServerName<'_>,
-        _ocsp_response: &[u8],
-        now: UnixTime,
-    ) -> Result<ServerCertVerified, rustls::Error> {
-        // A self-signed certificate is its own authority, which a chain may not end in.
-        let is_trusted_itself = self.authorities.iter().any(|trusted| trusted[..] == certificate[..]);
-        if self.checks_issuer && !is_trusted_itself {
-            let parsed = ParsedCertificate::try_from(certificate)?;
-            verify_server_cert_signed_by_trust_anchor(&parsed, &self.roots, intermediates, now, self.algorithms.all)?;
-        }
-        if self.checks_name {
-            verify_server_name(&ParsedCertificate::try_from(certificate)?, host)?;
-        }
-        Ok(ServerCertVerified::assertion())
-    }
-
-    fn verify_tls12_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer<'_>,
-        signature: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        verify_tls12_signature(message, certificate, signature, &self.algorithms)
-    }
-
-    fn verify_tls13_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer<'_>,
-        signature: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        verify_tls13_signature(message, certificate, signature, &self.algorithms)
-    }
-
-    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
-        self.algorithms.supported_schemes()
-    }
 }

@@ -19,12 +19,4 @@ mod settings;
 mod wait;
 mod write;
 
-use stepwell_error::{Error, Kind, Result};
-
 pub use connector::KafkaConnector;
-
-/// Runs calls into librdkafka, which block, away from the threads that run plans.
-async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
-    let outcome = tokio::task::spawn_blocking(work).await;
-    outcome.map_err(|error| Error::of(Kind::Bug, format!("a Kafka task ended early: {error}")))?
-}

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
 use arrow::compute::cast;
 use arrow::datatypes::{DataType, FieldRef, Fields, Schema, SchemaRef};
+use stepwell_error::bail;
 use stepwell_spark_core::types;
 
 use super::batch_of;
 use super::compact::compact_array;
 use super::strings::to_plain;
-use crate::error::bail;
 use crate::{Error, Result};
 
 fn boundary_schema(schema: &Schema) -> SchemaRef {

@@ -59,6 +59,12 @@ pub fn cells(batch: &RecordBatch, zone: &Zone) -> Result<Vec<Vec<String>>> {
     Ok(rows)
 }
 
+/// The batch in slices of at most `most_rows`.
+pub(crate) fn slices(batch: RecordBatch, most_rows: usize) -> impl Iterator<Item = RecordBatch> {
+    let rows = batch.num_rows();
+    (0..rows).step_by(most_rows).map(move |start| batch.slice(start, most_rows.min(rows - start)))
+}
+
 /// The same columns under the names and exact types of `schema`.
 pub(crate) fn relabel(batch: &RecordBatch, schema: &SchemaRef) -> Result<RecordBatch> {
     let columns = batch.columns().iter().zip(schema.fields());

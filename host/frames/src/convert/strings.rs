@@ -5,9 +5,9 @@ use std::ops::Range;
 
 use arrow::array::{Array, ByteView, MAX_INLINE_VIEW_LEN, StringArray, StringViewArray};
 use arrow::buffer::OffsetBuffer;
+use stepwell_error::bail;
 
 use crate::Result;
-use crate::error::bail;
 
 /// Whatever text lies under a null is left behind.
 pub(super) fn to_plain(strings: &StringViewArray) -> Result<StringArray> {

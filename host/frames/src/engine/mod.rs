@@ -20,12 +20,12 @@ use datafusion::execution::{SessionState, SessionStateBuilder};
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::prelude::SessionConfig;
 use stepwell_connector::Registry;
+use stepwell_error::bail;
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 
 pub(crate) use self::job::{Attempt, Job};
 pub(crate) use self::spill::SPILL_BLOCK;
-use crate::error::bail;
 use crate::plan::{Plan, bound_memory, keep_row_order, unseal};
 use crate::{Error, Result};
 

@@ -11,7 +11,7 @@ use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use futures::{StreamExt, stream};
 
 use super::{BoundKernel, Kernel, KernelProvider, KernelRef, Role, Upstream};
-use crate::convert::{Zone, relabel};
+use crate::convert::{Zone, relabel, slices};
 use crate::plan::{Batches, Plan, Transform, TransformExec, unique_names};
 
 /// Passes each partition of a finished plan through a kernel. The result has the types of `output`, but not its names.
@@ -99,9 +99,7 @@ impl Partition {
                 return Ok(None);
             }
             for result in results {
-                let (result, size) = (relabel(&result, &self.schema)?, self.batch_size);
-                let rows = result.num_rows();
-                self.ready.extend((0..rows).step_by(size).map(|start| result.slice(start, size.min(rows - start))));
+                self.ready.extend(slices(relabel(&result, &self.schema)?, self.batch_size));
             }
         }
         Ok(self.ready.pop_front())

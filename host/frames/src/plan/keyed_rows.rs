@@ -8,7 +8,7 @@ use datafusion::common::Result;
 use datafusion::physical_expr::{PhysicalExprRef, PhysicalSortExpr};
 
 use super::bounded::{column_of, evaluate};
-use crate::convert::{compact, compact_array};
+use crate::convert::{compact, compact_array, slices};
 
 const ROW_BITS: u32 = 13;
 /// The most rows that one batch may have.
@@ -146,6 +146,5 @@ fn split(place: Place) -> (usize, usize) {
 
 /// The pieces of `batch` that [`KeyedRows::push`] takes.
 pub(super) fn pieces(batch: &RecordBatch) -> impl Iterator<Item = RecordBatch> {
-    let rows = batch.num_rows();
-    (0..rows).step_by(BATCH_ROWS).map(move |start| batch.slice(start, BATCH_ROWS.min(rows - start)))
+    slices(batch.clone(), BATCH_ROWS)
 }

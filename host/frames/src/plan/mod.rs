@@ -21,6 +21,7 @@ mod sort;
 mod window;
 
 pub(crate) use arrange::{Arranged, Arrangement, Finish, shuffle};
+pub(crate) use batch_file::{BatchFile, BatchWriter};
 pub use bounded::bound_memory;
 pub use order::keep_row_order;
 pub(crate) use order::{concatenate, spawn_partitions};

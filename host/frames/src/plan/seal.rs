@@ -23,7 +23,7 @@ use stepwell_connector::FILE_METADATA_PREFIX;
 use stepwell_spark::Relation;
 
 use super::{Batches, Plan, Source, SourceExec};
-use crate::convert::compact;
+use crate::convert::{compact, slices};
 
 /// A plan that looks like a leaf until [`unseal`].
 struct Sealed(Plan);
@@ -125,13 +125,8 @@ impl TableProvider for Rows {
         _: Option<usize>,
     ) -> Result<Plan> {
         let size = state.config().batch_size();
-        let mut pieces = Vec::new();
-        for batch in &self.batches {
-            let rows = batch.num_rows();
-            for start in (0..rows).step_by(size) {
-                pieces.push(compact(&batch.slice(start, size.min(rows - start)))?);
-            }
-        }
+        let pieces = self.batches.iter().flat_map(|batch| slices(batch.clone(), size));
+        let pieces = pieces.map(|piece| compact(&piece)).collect::<Result<Vec<_>, _>>()?;
         let rows: usize = pieces.iter().map(RecordBatch::num_rows).sum();
         let count = (rows / size).clamp(1, state.config().target_partitions());
         let mut partitions: Vec<_> = pieces.chunks(pieces.len().div_ceil(count).max(1)).map(<[_]>::to_vec).collect();

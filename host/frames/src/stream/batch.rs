@@ -13,13 +13,13 @@ use datafusion::datasource::{TableType, provider_as_source, source_as_provider};
 use datafusion::logical_expr::{Expr, LogicalPlan, Projection, lit};
 use parking_lot::Mutex;
 use stepwell_connector::Table;
+use stepwell_error::bail;
 
 use super::source::{Stream, StreamTable};
 use super::stateless::{is_stream, table_as};
 use crate::actions::Count;
 use crate::cache::Cache;
 use crate::engine::guarded;
-use crate::error::bail;
 use crate::plan::{Arranged, Plan, Rows, TransformExec, sealed, unique_names};
 use crate::{Frame, Result, Session};
 

@@ -6,10 +6,9 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use stepwell_connector::{CheckpointStore, Offset};
-use stepwell_error::Context;
+use stepwell_error::{Context, bail};
 
 use crate::Result;
-use crate::error::bail;
 
 const FORMAT_VERSION: u64 = 1;
 

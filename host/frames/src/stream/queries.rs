@@ -5,10 +5,10 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use parking_lot::Mutex;
 use stepwell_connector::journal;
+use stepwell_error::bail;
 
 use super::checkpoint::InMemory;
 use super::{Query, Request, Summary};
-use crate::error::bail;
 use crate::{Error, Result, Session};
 
 /// A pipeline may start queries without end, so only this many are remembered once they are over.

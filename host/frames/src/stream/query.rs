@@ -5,9 +5,9 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use parking_lot::{Condvar, Mutex, MutexGuard};
+use stepwell_error::bail;
 use tokio_util::sync::CancellationToken;
 
-use crate::error::bail;
 use crate::{Error, Frame, Kind, Result};
 
 /// How many batches a query's status tells of, as in Spark, and how many the run's report does.

@@ -6,13 +6,13 @@ use std::time::{Duration, Instant};
 
 use stepwell_connector::StreamSource;
 use stepwell_connector::journal::Entry;
+use stepwell_error::bail;
 
 use super::batch::{MicroBatch, now};
 use super::checkpoint::{Checkpoint, Planned};
 use super::sink::{Delivered, Sink};
 use super::source::Stream;
 use super::{Progress, Query, Trigger};
-use crate::error::bail;
 use crate::{Error, Frame, Kind, Result, Written};
 
 /// While nothing arrives, the pause between two looks grows from the first of these to the second.

@@ -8,7 +8,7 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use stepwell_connector::journal::Entry;
 use stepwell_connector::{CheckpointStore, Destination};
-use stepwell_error::Context;
+use stepwell_error::{Context, bail};
 
 use super::checkpoint::{Checkpoint, InMemory};
 use super::queries::Started;
@@ -16,7 +16,6 @@ use super::run::Run;
 use super::sink::Sink;
 use super::{Query, Request, Summary};
 use crate::engine::guarded;
-use crate::error::bail;
 use crate::{Caller, Frame, Result, Session};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -7,10 +7,10 @@ use datafusion::catalog::TableProvider;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::datasource::source_as_provider;
 use datafusion::logical_expr::{Expr, JoinType, LogicalPlan, TableScan, WindowFrame};
+use stepwell_error::bail;
 
 use super::source::{Stream, StreamTable};
 use crate::cache::Cache;
-use crate::error::bail;
 use crate::plan::{Arranged, Finish};
 use crate::{Error, Frame, Kind, Result};
 

@@ -1,10 +1,10 @@
 //! Spark's rules for storing a value in a table's column, which are stricter than `CAST`: nothing turns into null.
 
 use arrow::datatypes::{DataType, Fields};
-use stepwell_spark_core::types;
+use stepwell_error::bail;
+use stepwell_spark_core::{string_literal, types};
 
 use crate::Result;
-use crate::error::bail;
 
 /// Writes the SQL that converts values for one column.
 pub(super) struct Assignment<'a> {
@@ -12,10 +12,6 @@ pub(super) struct Assignment<'a> {
     pub column: &'a str,
     /// Whether the fields of structs are matched by name, and not by position.
     pub by_name: bool,
-}
-
-pub(super) fn string_literal(text: &str) -> String {
-    format!("'{}'", text.replace('\\', r"\\").replace('\'', r"\'"))
 }
 
 impl Assignment<'_> {

@@ -6,14 +6,13 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use arrow::datatypes::{Fields, Schema, SchemaRef};
 use serde_json::json;
 use stepwell_connector::{Destination, SaveMode, Storage};
+use stepwell_error::bail;
 use stepwell_spark::{IfExists, InsertedColumns, Insertion, TableSource};
-use stepwell_spark_core::types;
+use stepwell_spark_core::{same_name, types};
 
-use super::insert::same_name;
 use super::stored::{Place, Writer};
 use super::{DEFAULT_DATABASE, Entry, StoredTable, TableName, check_new_name, no_such_database};
 use crate::convert::parse_schema;
-use crate::error::bail;
 use crate::{Caller, Frame, Result, Session};
 
 const WAREHOUSE: &str = "spark.sql.warehouse.dir";

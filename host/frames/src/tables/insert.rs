@@ -4,20 +4,16 @@ use arrow::array::AsArray;
 use arrow::datatypes::{Field, SchemaRef};
 use serde_json::json;
 use stepwell_connector::{Destination, SaveMode, Storage};
+use stepwell_error::bail;
 use stepwell_spark::{InsertedColumns, Insertion, SetOperation};
-use stepwell_spark_core::types;
+use stepwell_spark_core::{same_name, string_literal, types};
 
 use super::StoredTable;
 use super::assign::Assignment;
 use super::stored::Writer;
-use crate::error::bail;
 use crate::{Caller, Frame, Result, Session};
 
 const OVERWRITE_MODE: &str = "partitionOverwriteMode";
-
-pub(super) fn same_name(a: &str, b: &str) -> bool {
-    a.to_lowercase() == b.to_lowercase()
-}
 
 /// The partition columns that an insert gives one value, each with the SQL of that value in the column's type.
 type Constants = Vec<(String, String)>;
@@ -74,7 +70,7 @@ impl Session {
         } else if replaces_one_folder {
             let values = self.texts_of(writer.caller, &constants)?;
             let equalities = constants.iter().zip(values).map(|((name, _), value)| match value {
-                Some(value) => format!("{} = {}", types::quote(name), super::assign::string_literal(&value)),
+                Some(value) => format!("{} = {}", types::quote(name), string_literal(&value)),
                 None => format!("{} IS NULL", types::quote(name)),
             });
             destination.options.push(("replaceWhere".into(), Vec::from_iter(equalities).join(" AND ")));

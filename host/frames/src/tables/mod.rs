@@ -21,10 +21,10 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use parking_lot::RwLock;
+use stepwell_error::bail;
 
 pub(crate) use self::stored::StoredTable;
 pub use self::stored::Writer;
-use crate::error::bail;
 use crate::frame::Table;
 use crate::{Caller, Error, Frame, Result, Session};
 

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use stepwell_connector::SaveMode;
+use stepwell_error::bail;
 use stepwell_spark::{IfExists, Insertion, Relation, TableStatement};
 
 use super::stored::{Place, Writer};
 use super::{DEFAULT_DATABASE, Database, Entry, check_new_name, no_such_database, plain};
-use crate::error::bail;
 use crate::{Caller, Frame, Result, Session};
 
 impl Session {

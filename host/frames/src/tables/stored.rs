@@ -7,7 +7,7 @@ use arrow::datatypes::{Field, Fields, Schema, SchemaRef};
 use parking_lot::Mutex;
 use serde_json::{Value, json};
 use stepwell_connector::{
-    CallContext, Command, Connector, Destination, ReadRequest, Registry, SaveMode, Storage, Table,
+    CallContext, Command, Connector, Destination, ReadRequest, Registry, SaveMode, Storage, Table, take_option,
 };
 use stepwell_spark::Relation;
 
@@ -49,7 +49,7 @@ pub(super) struct Place {
 impl Place {
     pub fn new(connectors: &Registry, format: Option<&str>, mut options: Vec<(String, String)>) -> Result<Self> {
         let (connector, format) = connectors.find(format.unwrap_or(DEFAULT_FORMAT))?;
-        let path = options.extract_if(.., |(name, _)| name.eq_ignore_ascii_case("path")).last().map(|(_, path)| path);
+        let path = take_option(&mut options, "path");
         Ok(Self { connectors: connectors.clone(), format, storage: connector.storage(), path, options })
     }
 

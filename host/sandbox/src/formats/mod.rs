@@ -19,7 +19,7 @@ use datafusion::physical_plan::ExecutionPlan;
 use serde::Serialize;
 use stepwell_connector::nodes::Plan;
 use stepwell_connector::{
-    CallContext, Connector, Destination, FormatNames, PendingWrite, Purpose, ReadRequest, Registry, Table,
+    CallContext, Connector, Destination, FormatNames, PendingWrite, Purpose, ReadRequest, Registry, Table, take_option,
 };
 use stepwell_flow::Credentials;
 use stepwell_frames::convert::Zone;
@@ -129,7 +129,7 @@ impl Connector for Format {
             return vec![refusal];
         }
         let (is_write, mut options) = (purpose == Purpose::Write, options.to_vec());
-        take_path(&mut options);
+        take_option(&mut options, "path");
         let problems = Instance::new(&self.code).and_then(|mut instance| {
             instance
                 .call_format(|exports, store| exports.call_check(store, &self.info.name, is_write, &options).map(Ok))
@@ -159,11 +159,6 @@ impl Connector for Format {
     fn decode(&self, _: &[u8], _: &[Plan]) -> Result<Plan> {
         Err(Error::of(Kind::Bug, "a plugin's format has no plan nodes"))
     }
-}
-
-/// `USING format OPTIONS (path '...')` gives the path as an option, and a package need not know both ways.
-fn take_path(options: &mut Vec<(String, String)>) -> Option<String> {
-    options.extract_if(.., |(name, _)| name.eq_ignore_ascii_case("path")).last().map(|(_, path)| path)
 }
 
 /// What a reader and a writer have in common.

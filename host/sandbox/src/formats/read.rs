@@ -12,13 +12,13 @@ use datafusion::datasource::TableType;
 use datafusion::datasource::memory::MemorySourceConfig;
 use datafusion::logical_expr::Expr;
 use serde::{Deserialize, Serialize};
-use stepwell_connector::ReadRequest;
+use stepwell_connector::{ReadRequest, take_option};
 use stepwell_frames::convert::{Zone, schema_ddl};
 use stepwell_frames::plan::{Plan, sealed};
 use stepwell_frames::{Kernel, KernelRef, Result, Role, through_kernel};
 use wasmtime::component::ResourceAny;
 
-use super::{Format, Worker, take_path};
+use super::{Format, Worker};
 use crate::bindings::{columns, formats};
 use crate::instance::Instance;
 use crate::{Kernels, batches};
@@ -58,7 +58,8 @@ pub(super) struct Source {
 impl Source {
     pub fn plan(format: &Format, given: ReadRequest, zone: Zone) -> Result<Self> {
         let ReadRequest { mut paths, schema, mut options, .. } = given;
-        paths.extend(take_path(&mut options));
+        // `USING format OPTIONS (path '...')` gives the path as an option, and a package need not know both ways.
+        paths.extend(take_option(&mut options, "path"));
         let request =
             Request { format: format.info.name.clone(), paths, schema: schema.as_deref().map(schema_ddl), options };
         let planned = format.instance(Instance::new).and_then(|mut instance| {

@@ -9,12 +9,12 @@ use parking_lot::RwLock;
 use serde::{Deserialize, Serialize};
 use stepwell_connector::journal::Finishing;
 use stepwell_connector::nodes::Plan;
-use stepwell_connector::{Destination, PendingWrite};
+use stepwell_connector::{Destination, PendingWrite, take_option};
 use stepwell_frames::convert::Zone;
 use stepwell_frames::{Error, Kernel, KernelProvider, KernelRef, Result, Role, through_kernel};
 use wasmtime::component::ResourceAny;
 
-use super::{Format, Worker, take_path};
+use super::{Format, Worker};
 use crate::bindings::{columns, formats};
 use crate::instance::Instance;
 use crate::{Kernels, batches};
@@ -63,7 +63,7 @@ pub(super) struct Write {
 impl Write {
     pub fn begin(format: Format, destination: Destination, schema: SchemaRef, zone: Zone) -> Result<Option<Self>> {
         let Destination { path, mode, partition_by, mut options, .. } = destination;
-        let path = path.or(take_path(&mut options));
+        let path = path.or(take_option(&mut options, "path"));
         let (name, mode) = (format.info.name.clone(), mode.name().to_owned());
         let job = Job { format: name, path, mode, partition_by, options, state: Vec::new() };
         let begun = format.instance(Instance::new).and_then(|mut instance| {

@@ -1,7 +1,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use stepwell_connector::SaveMode;
+use stepwell_connector::{SaveMode, take_option};
 use stepwell_frames::stream::{self as engine, Output, QuerySettings};
 use wasmtime::Result;
 use wasmtime::component::Resource;
@@ -130,10 +130,7 @@ fn describe(query: &engine::Query) -> Query {
 
 fn query_settings(mut sink: Sink, trigger: Trigger, call: &Call) -> Result<QuerySettings, String> {
     let (Sink::Write(Destination { options, .. }) | Sink::EachBatch(options)) = &mut sink;
-    let mut take = |name: &str| {
-        options.extract_if(.., |(given, _)| given.eq_ignore_ascii_case(name)).last().map(|(_, value)| value)
-    };
-    let (checkpoint, name) = (take("checkpointLocation"), take("queryName"));
+    let (checkpoint, name) = (take_option(options, "checkpointLocation"), take_option(options, "queryName"));
     let output = match sink {
         Sink::EachBatch(_) => Output::EachBatch,
         Sink::Write(Destination { format, path, mode, partition_by, options }) => {

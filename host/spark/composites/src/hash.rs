@@ -6,11 +6,12 @@ use arrow::datatypes::{
     Int8Type, Int16Type, Int32Type, Int64Type, IntervalMonthDayNanoType, IntervalYearMonthType,
     TimestampMicrosecondType,
 };
+use stepwell_java::hash::{finalize, mix};
+use stepwell_spark_core::floats::comparable;
 use stepwell_spark_core::{Args, Call, Function, MANY, Result, Typed, types, unsupported};
 use twox_hash::XxHash64;
 
 use crate::arguments::Arguments;
-use crate::ordering::comparable;
 
 pub static FUNCTIONS: &[Function] = &[
     Function::scalar("hash", 1..=MANY, |call| bind(call, types::INT)),
@@ -113,12 +114,5 @@ fn hasher<'a>(array: &'a ArrayRef, hash: impl Algorithm) -> Result<Hasher<'a>> {
 pub(crate) fn murmur3(bytes: &[u8], seed: u32) -> u32 {
     let (words, tail) = bytes.as_chunks();
     let words = words.iter().map(|&word| u32::from_le_bytes(word)).chain(tail.iter().map(|&byte| byte as i8 as u32));
-    let mut hash = words.fold(seed, |hash, word| {
-        let word = word.wrapping_mul(0xcc9e_2d51).rotate_left(15).wrapping_mul(0x1b87_3593);
-        (hash ^ word).rotate_left(13).wrapping_mul(5).wrapping_add(0xe654_6b64)
-    });
-    hash ^= bytes.len() as u32;
-    hash = (hash ^ (hash >> 16)).wrapping_mul(0x85eb_ca6b);
-    hash = (hash ^ (hash >> 13)).wrapping_mul(0xc2b2_ae35);
-    hash ^ (hash >> 16)
+    finalize(words.fold(seed, mix), bytes.len()) as u32
 }

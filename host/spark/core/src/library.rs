@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 use arrow::array::ArrayRef;
 use arrow::datatypes::DataType;
 
-use crate::{Args, Call, Param, Result, Typed, cast, invalid};
+use crate::{Args, Call, Param, Result, Typed, cast, floats, invalid};
 
 /// Types a call and builds its expression.
 pub type Binder = fn(&Call) -> Result<Typed>;
@@ -127,7 +127,7 @@ impl Library {
     /// The casts' routines are always included.
     pub fn new(tables: impl IntoIterator<Item = &'static [Function]>) -> Self {
         let mut library = Self { functions: HashMap::new(), routines: HashMap::new(), duplicates: vec![] };
-        for function in tables.into_iter().chain([cast::ROUTINES]).flatten() {
+        for function in tables.into_iter().chain([cast::ROUTINES, floats::ROUTINES]).flatten() {
             if function.run().is_some() && library.routines.insert(function.name, function).is_some() {
                 library.duplicates.push(function.name);
             }

@@ -1,4 +1,4 @@
-//! Single values to and from text, exactly as `CAST` reads and writes them.
+//! Single values to and from text, exactly as `CAST` reads and writes them, and the rule for names.
 
 use std::time::{SystemTime, UNIX_EPOCH};
 
@@ -7,6 +7,16 @@ use stepwell_java::time::{DAY, Date, HOUR, MINUTE, SECOND, days_of, time_of};
 use stepwell_java::{append, number};
 
 use crate::{Zone, decimal};
+
+/// Whether two names of columns are the same, which they are in any case.
+pub fn same_name(a: &str, b: &str) -> bool {
+    a.eq_ignore_ascii_case(b) || !(a.is_ascii() && b.is_ascii()) && a.to_lowercase() == b.to_lowercase()
+}
+
+/// The SQL that stands for this text.
+pub fn string_literal(text: &str) -> String {
+    format!("'{}'", text.replace('\\', r"\\").replace('\'', r"\'"))
+}
 
 /// Drops ASCII blanks and control characters from both ends.
 #[inline]

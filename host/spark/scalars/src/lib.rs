@@ -22,7 +22,6 @@ mod operators;
 mod strings;
 mod time;
 
-pub use operators::comparison::normalize_key;
 use stepwell_spark_core::Function;
 
 pub fn tables() -> Vec<&'static [Function]> {

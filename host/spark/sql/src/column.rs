@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use arrow::datatypes::{DataType, Field};
 use datafusion::logical_expr::Expr;
 use stepwell_spark_core::interval::Fields;
-use stepwell_spark_core::{Typed, types};
+use stepwell_spark_core::{Typed, same_name, types};
 
 /// Stands between a name and the identities in a column reference: `` `units#@12` ``.
 const REFERENCE_MARK: &str = "#@";
@@ -106,10 +106,6 @@ impl Column {
         same_name(&self.name, name)
             || parse_reference(name).is_some_and(|(_, identities)| identities == [self.identity])
     }
-}
-
-pub(crate) fn same_name(a: &str, b: &str) -> bool {
-    a.eq_ignore_ascii_case(b) || !a.is_ascii() && a.to_lowercase() == b.to_lowercase()
 }
 
 /// A quoted name that means these very columns, whatever they are joined with.

@@ -3,9 +3,9 @@
 use datafusion::logical_expr::{Expr, SortExpr};
 use datafusion::scalar::ScalarValue;
 use itertools::Itertools;
-use stepwell_spark_core::{Typed, types};
+use stepwell_spark_core::{Typed, same_name, types};
 
-use crate::column::{Column, parse_reference, reference, same_name};
+use crate::column::{Column, parse_reference, reference};
 use crate::error::{Error, Result};
 use crate::resolve::{Deferred, Matching, Names, Resolver, Scope, through_metadata};
 use crate::syntax::ast::{self, Criteria, ExprKind, GroupBy, GroupElement, Item, JoinKind, Select, SetOperator};

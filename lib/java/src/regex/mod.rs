@@ -4,7 +4,10 @@ mod classes;
 mod translate;
 
 use std::borrow::Cow;
+use std::cell::RefCell;
+use std::collections::HashMap;
 use std::ops::Range;
+use std::rc::Rc;
 use std::sync::OnceLock;
 
 use crate::{Error, Result};
@@ -12,6 +15,8 @@ use translate::{Translation, translate};
 
 const LINE_TERMINATORS: [char; 5] = ['\n', '\r', '\u{85}', '\u{2028}', '\u{2029}'];
 const BACKTRACK_LIMIT: usize = 50_000_000;
+/// Bounds the memory of a job that builds a pattern from each row.
+const CACHED_PATTERNS: usize = 256;
 
 /// `Pattern.quote`.
 pub fn quote(text: &str) -> String {
@@ -69,6 +74,22 @@ impl<'t> Captures<'t> {
 }
 
 impl Regex {
+    /// Compiles a pattern once for each thread, which also keeps threads from contending for its scratch space.
+    pub fn cached(pattern: &str) -> Result<Rc<Self>> {
+        thread_local!(static CACHE: RefCell<HashMap<String, Rc<Regex>>> = RefCell::default());
+        CACHE.with_borrow_mut(|cache| {
+            if let Some(regex) = cache.get(pattern) {
+                return Ok(regex.clone());
+            }
+            if cache.len() == CACHED_PATTERNS {
+                cache.clear();
+            }
+            let regex = Rc::new(Self::new(pattern)?);
+            cache.insert(pattern.to_owned(), regex.clone());
+            Ok(regex)
+        })
+    }
+
     pub fn new(pattern: &str) -> Result<Self> {
         let Translation { group_count, names, has_end_anchor, .. } = translate(pattern, false)?;
         let regex =

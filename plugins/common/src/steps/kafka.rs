@@ -2,10 +2,10 @@
 
 use stepwell_sdk::connectors::{Purpose, check_options};
 use stepwell_sdk::context::{Level, log};
-use stepwell_sdk::{Frame, FromValue, Map, Problem, Result, Value, bail, session, sql, step};
+use stepwell_sdk::{Frame, FromValue, Map, Problem, Result, bail, session, sql, step};
 
-use crate::fields::Fields;
-use crate::options::{Pairs, WriterOptions};
+use crate::fields::Texts;
+use crate::options::WriterOptions;
 
 const NAMESPACE: &str = "com.acxiom.kafka.steps";
 
@@ -15,20 +15,6 @@ pub struct Key<'a> {
     pub column: Option<&'a str>,
     /// Otherwise, this text.
     pub text: &'a str,
-}
-
-/// The options of the format `kafka`, such as those for TLS and SASL.
-#[derive(Default)]
-pub struct KafkaOptions(Pairs);
-
-impl FromValue for KafkaOptions {
-    fn type_name() -> String {
-        "Map[String,String]".into()
-    }
-
-    fn from_value(value: Value) -> Result<Self> {
-        Fields::of(Value::Map(Map::from([("options".into(), value)])))?.texts("options").map(Self)
-    }
 }
 
 /// Sends one message, and fails unless the brokers take it.
@@ -46,7 +32,7 @@ pub fn post_message(
     #[default("metalus_default_kafka_producer_client")]
     client_id: String,
     /// Spark's `kafka.*` options, such as those for TLS and SASL.
-    options: Option<KafkaOptions>,
+    options: Option<Texts>,
 ) -> Result<()> {
     let message = session::from_json_rows("key string, value string", &serde_json::json!([[key, message]]))?;
     send(&message, topic, kafka_nodes, client_id, options)
@@ -70,7 +56,7 @@ pub fn write_by_key(
     #[default("metalus_default_kafka_producer_client")]
     client_id: String,
     /// Spark's `kafka.*` options, such as those for TLS and SASL.
-    options: Option<KafkaOptions>,
+    options: Option<Texts>,
 ) -> Result<()> {
     let messages = as_messages(&data_frame, &Key { column: None, text: &key }, &separator)?;
     send(&messages, topic, kafka_nodes, client_id, options)
@@ -94,13 +80,13 @@ pub fn write_by_key_field(
     #[default("metalus_default_kafka_producer_client")]
     client_id: String,
     /// Spark's `kafka.*` options, such as those for TLS and SASL.
-    options: Option<KafkaOptions>,
+    options: Option<Texts>,
 ) -> Result<()> {
     let messages = as_messages(&data_frame, &Key { column: Some(&key_field), text: &key_field }, &separator)?;
     send(&messages, topic, kafka_nodes, client_id, options)
 }
 
-fn send(messages: &Frame, topic: String, nodes: String, client_id: String, given: Option<KafkaOptions>) -> Result<()> {
+fn send(messages: &Frame, topic: String, nodes: String, client_id: String, given: Option<Texts>) -> Result<()> {
     let mut writer = WriterOptions::default();
     writer.options.push(("kafka.client.id".into(), client_id));
     writer.options.extend(given.unwrap_or_default().0);
@@ -147,7 +133,7 @@ fn check(arguments: &Map) -> Vec<Problem> {
         let value = arguments.get(parameter)?.as_str()?;
         Some((parameter, vec![(option.to_owned(), value.to_owned())]))
     };
-    let given = arguments.get("options").and_then(|options| KafkaOptions::from_value(options.clone()).ok());
+    let given = arguments.get("options").and_then(|options| Texts::from_value(options.clone()).ok());
     let parts =
         [single("kafkaNodes", "kafka.bootstrap.servers"), single("topic", "topic"), given.map(|it| ("options", it.0))];
     let mut problems = Vec::new();

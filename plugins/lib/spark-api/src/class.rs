@@ -1,7 +1,5 @@
 //! Classes and companion objects, by name.
 
-use std::fmt;
-
 use crate::arguments::{Members, with_arguments};
 use crate::types::{PLAIN_TYPES, members as types};
 use crate::{Error, Object, Result, Value, column, context, functions, io, logging, row, session, window};
@@ -144,18 +142,6 @@ impl Class {
             ]),
             _ => None,
         }
-    }
-}
-
-impl PartialEq for Class {
-    fn eq(&self, other: &Self) -> bool {
-        self.name == other.name
-    }
-}
-
-impl fmt::Debug for Class {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.write_str(self.name)
     }
 }
 

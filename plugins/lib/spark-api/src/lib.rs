@@ -3,12 +3,12 @@
 //! A binding turns its own values into [`Value`]s and calls members by name:
 //!
 //! ```
-//! use stepwell_spark_api::{Class, Value};
+//! use stepwell_spark_api::{Class, Object, Value};
 //!
 //! let functions = Class::named("org.apache.spark.sql.functions").unwrap();
 //! let Value::Object(units) = functions.call("col", &["units".into()])? else { unreachable!() };
-//! let Value::Object(test) = units.call(">", &[Value::Int(2)])? else { unreachable!() };
-//! assert_eq!(test.as_column().unwrap().sql(), "`units` > 2");
+//! let Value::Object(Object::Column(test)) = units.call(">", &[Value::Int(2)])? else { unreachable!() };
+//! assert_eq!(test.sql(), "`units` > 2");
 //! # Ok::<(), stepwell_spark_api::Error>(())
 //! ```
 //!

@@ -210,10 +210,6 @@ impl Object {
                 _ => false,
             }
     }
-
-    pub fn as_column(&self) -> Option<&Column> {
-        if let Self::Column(column) = self { Some(column) } else { None }
-    }
 }
 
 impl fmt::Display for Object {

@@ -3,10 +3,11 @@
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
+use stepwell_connector::take_option;
 use stepwell_flow::Value;
 
 use super::session::{SqlSession, columns_of};
-use super::tables::{take, text_map};
+use super::tables::text_map;
 use crate::arguments;
 use crate::console::counted;
 use crate::exit::Exit;
@@ -24,7 +25,7 @@ impl<'a> Output<'a> {
         let Some(path) = options.output.as_deref() else { return Ok(None) };
         let has_extension = Path::new(path).extension().is_some() && !path.ends_with('/');
         let mut given = options.output_option.clone();
-        let mut format = match (take(&mut given, "format"), Format::by_extension(path)) {
+        let mut format = match (take_option(&mut given, "format"), Format::by_extension(path)) {
             (Some(name), by_extension) => {
                 Format { compression: by_extension.and_then(|format| format.compression), ..Format::named(&name) }
             }

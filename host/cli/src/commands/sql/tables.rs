@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use stepwell_connector::Registry;
+use stepwell_connector::{Registry, take_option};
 use stepwell_flow::Value;
 
 use crate::arguments;
@@ -57,8 +57,9 @@ fn reader_options(
     mut given: Vec<(String, String)>,
     connectors: &Registry,
 ) -> Result<Value, Exit> {
-    let schema = take(&mut given, "schema");
-    let format = take(&mut given, "format").map(|format| Format::named(&format)).or_else(|| Format::of_input(path));
+    let schema = take_option(&mut given, "schema");
+    let format =
+        take_option(&mut given, "format").map(|format| Format::named(&format)).or_else(|| Format::of_input(path));
     // A plugin's format goes by its own name: `book.xlsx`.
     let by_plugin = || Some(Format::named(connectors.find(Path::new(path).extension()?.to_str()?).ok()?.1));
     let Some(mut format) = format.or_else(by_plugin) else {
@@ -77,11 +78,6 @@ fn reader_options(
         ("schema", schema.map_or(Value::Null, Into::into)),
         ("options", options),
     ]))
-}
-
-/// Removes an option, and gives its last value.
-pub(super) fn take(options: &mut Vec<(String, String)>, name: &str) -> Option<String> {
-    options.extract_if(.., |(key, _)| key.eq_ignore_ascii_case(name)).last().map(|(_, value)| value)
 }
 
 pub(super) fn text_map(options: impl Iterator<Item = (String, String)>) -> Value {

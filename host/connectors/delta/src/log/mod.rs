@@ -19,7 +19,8 @@ use percent_encoding::percent_decode_str;
 use serde_json::Value;
 use stepwell_connector::{Access, Options, Right};
 use stepwell_error::{Context, Result, bail};
-use stepwell_files::{TableFolder, same_name};
+use stepwell_files::TableFolder;
+use stepwell_spark_core::same_name;
 
 use self::store::{FolderLogStore, ROOT, from_kernel, from_library, from_store};
 

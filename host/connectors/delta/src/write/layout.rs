@@ -5,8 +5,7 @@ use delta_kernel::Snapshot;
 use delta_kernel::schema::StructType;
 use serde_json::{Value, json};
 use stepwell_error::{Context, Result, bail};
-use stepwell_files::same_name;
-use stepwell_spark_core::types;
+use stepwell_spark_core::{same_name, types};
 
 use super::options::WriteOptions;
 use super::rules::{self, Rule};

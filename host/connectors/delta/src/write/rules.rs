@@ -11,7 +11,7 @@ use delta_kernel::schema::{DataType, MetadataValue, StructField, StructType};
 use serde_json::Value;
 use stepwell_connector::nodes::Plan;
 use stepwell_error::{Context, Result, bail};
-use stepwell_spark_core::types;
+use stepwell_spark_core::{string_literal, types};
 
 use crate::sql::{self, Planner};
 
@@ -94,7 +94,7 @@ impl Enforcer {
         for Rule { condition, name } in rules {
             // By itself first, so that an error shows the condition as it was written.
             rows.filter(condition, planner).map_err(stepwell_error::Error::from).cannot("check", name)?;
-            let complaint = sql::string_literal(&format!("cannot write {target}: a row breaks {name}"));
+            let complaint = string_literal(&format!("cannot write {target}: a row breaks {name}"));
             rows =
                 rows.filter(&format!("if({}, 1, raise_error({complaint})) = 1", sql::bracketed(condition)?), planner)?;
         }

@@ -3,25 +3,22 @@
 use std::io::Read;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, BinaryArray, RecordBatch, RecordBatchOptions};
+use arrow::array::{ArrayRef, BinaryArray, RecordBatch};
 use arrow::buffer::OffsetBuffer;
 use arrow::datatypes::{Field, Fields, Schema};
 use async_trait::async_trait;
 use chrono::{DateTime, SecondsFormat};
-use datafusion::physical_plan::ExecutionPlan;
-use serde::de::Error as _;
 use serde::{Deserialize, Serialize};
-use stepwell_connector::nodes::Plan;
+use stepwell_connector::rows::batch_of;
 use stepwell_connector::{FormatNames, Options, Table};
 use stepwell_error::{Context, Result, bail};
-use stepwell_spark_core::types;
+use stepwell_spark_core::{same_name, types};
 
-use super::scan::{FileTable, PieceReader, ScanExec};
+use super::scan::{FileTable, PieceReader};
 use crate::format::{Encoder, FileFormat, FormatReader, Listed};
-use crate::input::{Columns, InputFile, Piece, ProblemCounts, Rows, Splitter, metadata, same_name};
+use crate::input::{Columns, InputFile, Piece, ProblemCounts, Rows, Splitter, metadata};
 
 const MAX_LENGTH: &str = "spark.sql.sources.binaryFile.maxLength";
-const ONLY_READ: &str = "the format binaryFile can only be read";
 
 pub(super) struct BinaryFile;
 
@@ -39,19 +36,7 @@ impl FileFormat for BinaryFile {
     }
 
     fn encoder(&self, _: &Fields, _: &mut Options) -> Result<Arc<dyn Encoder>> {
-        bail!("{ONLY_READ}")
-    }
-
-    fn restore_encoder(&self, _: &str) -> serde_json::Result<Arc<dyn Encoder>> {
-        Err(serde_json::Error::custom(ONLY_READ))
-    }
-
-    fn encode_node(&self, node: &dyn ExecutionPlan) -> Option<serde_json::Result<String>> {
-        ScanExec::<ContentReader>::encode(node)
-    }
-
-    fn decode_node(&self, json: &str, _: &[Plan]) -> Result<Plan> {
-        ScanExec::<ContentReader>::decode(json)
+        bail!("the format binaryFile can only be read")
     }
 }
 
@@ -133,8 +118,11 @@ impl ContentReader {
     }
 }
 
+#[typetag::serde]
 impl PieceReader for ContentReader {
-    const STORED_BYTES_PER_VALUE: usize = 1 << 10;
+    fn stored_bytes_per_value(&self) -> usize {
+        1 << 10
+    }
 
     fn name(&self) -> &'static str {
         "binaryFile"
@@ -149,8 +137,7 @@ impl PieceReader for ContentReader {
             [] => (Vec::new(), Vec::new()),
             _ => (vec![content_field()], vec![self.content(&piece.file)?]),
         };
-        let one_row = RecordBatchOptions::new().with_row_count(Some(1));
-        let batch = RecordBatch::try_new_with_options(Arc::new(Schema::new(fields)), columns, &one_row)?;
+        let batch = batch_of(&Arc::new(Schema::new(fields)), columns, 1)?;
         Ok(Box::new(OneBatch(Some(batch))))
     }
 }

@@ -2,9 +2,7 @@
 
 use arrow::datatypes::{DataType, FieldRef, Fields};
 use stepwell_error::{Context, Result, bail};
-use stepwell_spark_core::types;
-
-use crate::input::same_name;
+use stepwell_spark_core::{same_name, types};
 
 /// The field of that name, or else of that name in another case.
 pub(super) fn find_field<'a>(fields: &'a Fields, name: &str) -> Option<(usize, &'a FieldRef)> {

@@ -20,6 +20,8 @@ mod values;
 use stepwell_error::{Result, bail};
 
 use self::lines::LineFormat;
+pub(crate) use self::lines::LineParser;
+pub(crate) use self::scan::{FileScan, Scan};
 use crate::format::FileFormat;
 
 pub(crate) const ALL: &[&dyn FileFormat] = &[

@@ -3,38 +3,34 @@
 use std::sync::Arc;
 use std::{fmt, mem};
 
-use arrow::array::{RecordBatch, RecordBatchOptions};
+use arrow::array::RecordBatch;
 use arrow::datatypes::{Fields, Schema, SchemaRef};
 use async_trait::async_trait;
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::stats::Precision;
-use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::common::{ScalarValue, Statistics, internal_err};
 use datafusion::error::Result as EngineResult;
-use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::execution::TaskContext;
 use datafusion::logical_expr::{Expr, TableProviderFilterPushDown, TableType};
-use datafusion::physical_expr::{EquivalenceProperties, PhysicalExpr};
-use datafusion::physical_plan::coop::cooperative;
-use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType, SchedulingType};
-use datafusion::physical_plan::statistics::StatisticsArgs;
-use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
-use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, Partitioning, PlanProperties};
-use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use stepwell_connector::Table;
+use stepwell_connector::nodes::{Batches, Plan, Source, SourceExec};
+use stepwell_connector::{Table, blocking, in_plan};
 use stepwell_spark_core::Zone;
 
 use crate::input::{Columns, Encoding, InputFile, Piece, ProblemCounts, Report, Rows, Splitter, Warned};
-use crate::threads::{blocking, in_plan};
-use stepwell_error::{Context, Result};
+use stepwell_connector::rows::batch_of;
+use stepwell_error::Result;
 
 /// The usual size of a value as text.
 const BYTES_PER_VALUE: usize = 10;
 
-/// A format's reader with its settled options. It travels in plans.
-pub(super) trait PieceReader: fmt::Debug + Clone + Send + Sync + Serialize + DeserializeOwned + 'static {
+/// A format's settled reader. It travels in plans, so an implementation is marked `#[typetag::serde]` too.
+#[typetag::serde]
+pub(super) trait PieceReader: fmt::Debug + Send + Sync {
     /// Guides the estimate of a scan's rows, which picks the sides of joins.
-    const STORED_BYTES_PER_VALUE: usize = BYTES_PER_VALUE;
+    fn stored_bytes_per_value(&self) -> usize {
+        BYTES_PER_VALUE
+    }
 
     fn name(&self) -> &'static str;
 
@@ -57,25 +53,31 @@ pub(super) trait PieceReader: fmt::Debug + Clone + Send + Sync + Serialize + Des
 }
 
 #[derive(Debug)]
-pub(super) struct FileTable<R> {
+pub(super) struct FileTable {
     source: String,
-    format: R,
+    format: Arc<dyn PieceReader>,
     files: Vec<InputFile>,
     columns: Columns,
     splitter: Splitter,
     warned: Warned,
 }
 
-impl<R: PieceReader> FileTable<R> {
-    pub fn table(source: String, format: R, files: Vec<InputFile>, columns: Columns, splitter: Splitter) -> Table {
-        let table =
-            Self { source, format, files, columns: columns.with_metadata(), splitter, warned: Warned::default() };
+impl FileTable {
+    pub fn table(
+        source: String,
+        format: impl PieceReader + 'static,
+        files: Vec<InputFile>,
+        columns: Columns,
+        splitter: Splitter,
+    ) -> Table {
+        let (format, columns) = (Arc::new(format), columns.with_metadata());
+        let table = Self { source, format, files, columns, splitter, warned: Warned::default() };
         Table::of_files(Arc::new(table), false)
     }
 }
 
 #[async_trait]
-impl<R: PieceReader> TableProvider for FileTable<R> {
+impl TableProvider for FileTable {
     fn schema(&self) -> SchemaRef {
         Arc::clone(&self.columns.schema)
     }
@@ -99,7 +101,7 @@ impl<R: PieceReader> TableProvider for FileTable<R> {
         projection: Option<&Vec<usize>>,
         filters: &[Expr],
         _limit: Option<usize>,
-    ) -> EngineResult<Arc<dyn ExecutionPlan>> {
+    ) -> EngineResult<Plan> {
         let files = self.columns.prune(&self.files, filters, session)?;
         let (format, splitter, partitions) = (self.format.clone(), self.splitter, session.config().target_partitions());
         let groups =
@@ -115,15 +117,15 @@ impl<R: PieceReader> TableProvider for FileTable<R> {
             zone: self.columns.zone.id(),
             groups,
         };
-        Ok(Arc::new(ScanExec::new(Arc::new(scan), Arc::clone(&self.warned))))
+        Ok(FileScan::plan(Arc::new(scan), Arc::clone(&self.warned)))
     }
 }
 
 /// All that any process needs to run any partition of a scan.
 #[derive(Debug, Serialize, Deserialize)]
-pub(super) struct Scan<R> {
+pub(crate) struct Scan {
     source: String,
-    format: R,
+    format: Arc<dyn PieceReader>,
     #[serde(with = "stepwell_connector::wire::schema")]
     data: SchemaRef,
     #[serde(with = "stepwell_connector::wire::schema")]
@@ -136,80 +138,53 @@ pub(super) struct Scan<R> {
     groups: Vec<Vec<Piece>>,
 }
 
-#[derive(Debug)]
-pub(super) struct ScanExec<R> {
-    pub scan: Arc<Scan<R>>,
+pub(crate) struct FileScan {
+    pub scan: Arc<Scan>,
     report: Arc<Report>,
-    properties: Arc<PlanProperties>,
 }
 
-impl<R: PieceReader> ScanExec<R> {
-    pub fn new(scan: Arc<Scan<R>>, warned: Warned) -> Self {
-        let properties = PlanProperties::new(
-            EquivalenceProperties::new(Arc::clone(&scan.schema)),
-            Partitioning::UnknownPartitioning(scan.groups.len()),
-            EmissionType::Incremental,
-            Boundedness::Bounded,
-        );
+impl FileScan {
+    pub fn plan(scan: Arc<Scan>, warned: Warned) -> Plan {
         let report = Arc::new(Report::new(&scan.source, &scan.format.encoding(), warned, scan.groups.len()));
-        Self { scan, report, properties: Arc::new(properties.with_scheduling_type(SchedulingType::Cooperative)) }
+        SourceExec::plan(Arc::new(Self { scan, report }))
     }
 
-    /// `None` if `node` is not a scan of this format.
-    pub fn encode(node: &dyn ExecutionPlan) -> Option<serde_json::Result<String>> {
-        node.downcast_ref::<Self>().map(|exec| serde_json::to_string(&exec.scan))
-    }
-
-    pub fn decode(json: &str) -> Result<Arc<dyn ExecutionPlan>> {
-        let scan = serde_json::from_str(json).cannot("decode", "a scan of files")?;
-        Ok(Arc::new(Self::new(scan, Warned::default())))
+    fn estimate<'a>(&self, pieces: impl Iterator<Item = &'a Piece>) -> Statistics {
+        let Scan { format, data, sources, schema, .. } = &*self.scan;
+        let bytes: u64 = pieces.map(|piece| piece.end.min(piece.file.meta.size) - piece.start).sum();
+        let rows = (bytes as usize).div_ceil(format.stored_bytes_per_value() * data.fields().len().max(1));
+        let size = rows * (16 + BYTES_PER_VALUE) * sources.len();
+        let statistics = Statistics::new_unknown(schema).with_num_rows(Precision::Inexact(rows));
+        statistics.with_total_byte_size(Precision::Inexact(size))
     }
 }
 
-impl<R: PieceReader> DisplayAs for ScanExec<R> {
-    fn fmt_as(&self, _: DisplayFormatType, f: &mut fmt::Formatter) -> fmt::Result {
+impl fmt::Debug for FileScan {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let Scan { source, format, schema, groups, .. } = &*self.scan;
         let columns = schema.fields().iter().map(|field| field.name().as_str()).collect::<Vec<_>>().join(", ");
         write!(f, "ScanFilesExec: {} {source}, columns=[{columns}], partitions={}", format.name(), groups.len())
     }
 }
 
-impl<R: PieceReader> ExecutionPlan for ScanExec<R> {
-    fn name(&self) -> &str {
-        "ScanFilesExec"
+impl Source for FileScan {
+    fn schema(&self) -> SchemaRef {
+        Arc::clone(&self.scan.schema)
     }
 
-    fn properties(&self) -> &Arc<PlanProperties> {
-        &self.properties
+    fn partitions(&self) -> usize {
+        self.scan.groups.len()
     }
 
-    fn children(&self) -> Vec<&Arc<dyn ExecutionPlan>> {
-        Vec::new()
+    fn statistics(&self) -> Statistics {
+        self.estimate(self.scan.groups.iter().flatten())
     }
 
-    fn apply_expressions(
-        &self,
-        _: &mut dyn FnMut(&Arc<dyn PhysicalExpr>) -> EngineResult<TreeNodeRecursion>,
-    ) -> EngineResult<TreeNodeRecursion> {
-        Ok(TreeNodeRecursion::Continue)
+    fn partition_statistics(&self, partition: usize) -> Statistics {
+        self.estimate(self.scan.groups.get(partition).into_iter().flatten())
     }
 
-    fn with_new_children(self: Arc<Self>, _: Vec<Arc<dyn ExecutionPlan>>) -> EngineResult<Arc<dyn ExecutionPlan>> {
-        Ok(self)
-    }
-
-    fn statistics_from_inputs(&self, _: &[Arc<Statistics>], args: &StatisticsArgs) -> EngineResult<Arc<Statistics>> {
-        let groups =
-            self.scan.groups.iter().enumerate().filter(|(index, _)| args.partition().is_none_or(|one| one == *index));
-        let pieces = groups.flat_map(|(_, group)| group);
-        let bytes: u64 = pieces.map(|piece| piece.end.min(piece.file.meta.size) - piece.start).sum();
-        let rows = (bytes as usize).div_ceil(R::STORED_BYTES_PER_VALUE * self.scan.data.fields().len().max(1));
-        let size = rows * (16 + BYTES_PER_VALUE) * self.scan.sources.len();
-        let statistics = Statistics::new_unknown(&self.scan.schema).with_num_rows(Precision::Inexact(rows));
-        Ok(Arc::new(statistics.with_total_byte_size(Precision::Inexact(size))))
-    }
-
-    fn execute(&self, partition: usize, context: Arc<TaskContext>) -> EngineResult<SendableRecordBatchStream> {
+    fn open(&self, partition: usize, context: Arc<TaskContext>) -> EngineResult<Batches> {
         let Some(group) = self.scan.groups.get(partition) else { return internal_err!("no partition {partition}") };
         let is_local = group.iter().all(|piece| piece.file.location.is_local());
         let mut reader = PartitionReader {
@@ -222,12 +197,12 @@ impl<R: PieceReader> ExecutionPlan for ScanExec<R> {
             problems: ProblemCounts::default(),
         };
         let batches = std::iter::from_fn(move || in_plan(is_local, || reader.next()).map_err(Into::into).transpose());
-        Ok(Box::pin(cooperative(RecordBatchStreamAdapter::new(self.schema(), futures::stream::iter(batches)))))
+        Ok(Box::pin(futures::stream::iter(batches)))
     }
 }
 
-struct PartitionReader<R: PieceReader> {
-    scan: Arc<Scan<R>>,
+struct PartitionReader {
+    scan: Arc<Scan>,
     report: Arc<Report>,
     batch_size: usize,
     partition: usize,
@@ -237,7 +212,7 @@ struct PartitionReader<R: PieceReader> {
     problems: ProblemCounts,
 }
 
-impl<R: PieceReader> PartitionReader<R> {
+impl PartitionReader {
     fn next(&mut self) -> Result<Option<RecordBatch>> {
         let scan = Arc::clone(&self.scan);
         while let Some(piece) = scan.groups[self.partition].get(self.piece) {
@@ -267,13 +242,13 @@ impl<R: PieceReader> PartitionReader<R> {
     }
 }
 
-impl<R: PieceReader> Drop for PartitionReader<R> {
+impl Drop for PartitionReader {
     fn drop(&mut self) {
         self.close_piece();
     }
 }
 
-impl<R> Scan<R> {
+impl Scan {
     /// Puts the folders' values among the columns that were read.
     fn assemble(&self, batch: &RecordBatch, folders: &[ScalarValue]) -> Result<RecordBatch> {
         let (mut read, mut columns) = (batch.columns().iter().cloned(), Vec::new());
@@ -283,7 +258,6 @@ impl<R> Scan<R> {
                 None => columns.extend(read.next()),
             }
         }
-        let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
-        Ok(RecordBatch::try_new_with_options(Arc::clone(&self.schema), columns, &options)?)
+        batch_of(&self.schema, columns, batch.num_rows())
     }
 }

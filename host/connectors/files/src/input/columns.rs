@@ -23,8 +23,3 @@ pub(crate) fn check_distinct(fields: &Fields) -> Result<()> {
         None => Ok(()),
     }
 }
-
-/// Names of columns ignore case.
-pub fn same_name(a: &str, b: &str) -> bool {
-    a == b || a.chars().flat_map(char::to_lowercase).eq(b.chars().flat_map(char::to_lowercase))
-}

@@ -12,7 +12,6 @@ mod rows;
 mod split;
 mod window;
 
-pub use self::columns::same_name;
 pub(crate) use self::columns::{check_distinct, given_fields};
 pub(crate) use self::decode::{Charset, Encoding};
 pub(crate) use self::listing::{InputFile, Listing, has_wildcards, literal_part};

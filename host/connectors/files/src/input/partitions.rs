@@ -10,9 +10,9 @@ use datafusion::logical_expr::{Expr, TableProviderFilterPushDown};
 use percent_encoding::percent_decode_str;
 use stepwell_java::number;
 use stepwell_java::time::Pattern;
-use stepwell_spark_core::{Zone, cast, coerce, types};
+use stepwell_spark_core::{Zone, cast, coerce, same_name, types};
 
-use super::{InputFile, metadata, same_name};
+use super::{InputFile, metadata};
 use stepwell_connector::{FILE_METADATA_PREFIX, Options};
 use stepwell_error::{Result, bail};
 

@@ -7,6 +7,7 @@ mod commit;
 mod ledger;
 mod local;
 mod object_stores;
+mod output;
 mod parallel;
 mod range_reader;
 mod s3;
@@ -15,9 +16,10 @@ mod sftp;
 mod streams;
 
 use std::fmt;
-use std::io::{self, Read, Write};
+use std::io::{self, Read};
 use std::path::PathBuf;
 
+pub(crate) use self::output::Output;
 use serde::{Deserialize, Serialize};
 pub(crate) use stepwell_connector::Address;
 use stepwell_connector::journal::Entry;
@@ -68,11 +70,6 @@ pub(crate) struct Child {
     pub name: String,
     pub meta: Meta,
     pub is_link: bool,
-}
-
-/// A file being written. It is whole only once `close` has succeeded.
-pub(crate) trait Output: Write + Send {
-    fn close(self: Box<Self>) -> io::Result<()>;
 }
 
 /// What can be done at one path of a store.

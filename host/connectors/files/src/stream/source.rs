@@ -7,7 +7,7 @@ use std::sync::Arc;
 use arrow::datatypes::{Schema, SchemaRef};
 use async_trait::async_trait;
 use serde::{Deserialize, Serialize};
-use stepwell_connector::{Access, Batch, Offset, Options, ReadRequest, Right, StreamSource, Table};
+use stepwell_connector::{Access, Batch, Offset, Options, ReadRequest, Right, StreamSource, Table, blocking};
 use stepwell_error::{Context, Result, bail};
 
 use super::read_files::{Arrival, ReadFiles};
@@ -15,7 +15,6 @@ use crate::format::{FileFormat, Listed};
 use crate::input::metadata::url_of;
 use crate::input::{InputFile, Listing, given_fields, literal_part, partitions};
 use crate::store::{Location, StoreOptions};
-use crate::threads::blocking;
 use crate::{Files, formats};
 
 /// In microseconds: how long before a listing began a file must have arrived to be in it for certain. On S3 an

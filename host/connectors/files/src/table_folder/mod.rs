@@ -9,12 +9,11 @@ mod reader;
 use std::fmt;
 use std::sync::Arc;
 
-use stepwell_connector::{Access, Options, Right};
+use stepwell_connector::{Access, Options, Right, blocking};
 use stepwell_error::{Context, Result, bail};
 
 pub use self::reader::{DataFile, ParquetReader};
 use crate::store::{Address, Location, Meta, StoreOptions};
-use crate::threads::blocking;
 
 /// Cheap to clone.
 #[derive(Clone)]

@@ -9,11 +9,10 @@ use object_store::{
     CopyOptions, Error, GetOptions, GetResult, ListResult, MultipartUpload, ObjectMeta, ObjectStore, PutMode,
     PutMultipartOptions, PutOptions, PutPayload, PutResult, Result, UploadPart,
 };
-use stepwell_connector::Right;
+use stepwell_connector::{Right, blocking};
 use stepwell_error::Context;
 
 use super::TableFolder;
-use crate::threads::blocking;
 
 const PATHS_IN_A_REMOVAL: usize = 1000;
 

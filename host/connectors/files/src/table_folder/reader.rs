@@ -5,7 +5,7 @@ use std::sync::Arc;
 use arrow::datatypes::Fields;
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::logical_expr::Expr;
-use stepwell_connector::{Options, Right};
+use stepwell_connector::{Options, Right, blocking};
 use stepwell_error::{Result, bail};
 use stepwell_spark_core::Zone;
 
@@ -13,7 +13,6 @@ use super::TableFolder;
 use crate::formats::parquet::{ParquetOptions, ParquetTable};
 use crate::input::{Columns, InputFile, metadata};
 use crate::store::Meta;
-use crate::threads::blocking;
 
 /// A file as a log describes it.
 pub struct DataFile {

@@ -7,15 +7,13 @@ use arrow::datatypes::{FieldRef, SchemaRef};
 use datafusion::common::ColumnStatistics;
 use futures::{StreamExt, TryStreamExt, stream};
 use stepwell_connector::nodes::Plan;
-use stepwell_connector::{Options, Right};
+use stepwell_connector::{Options, Right, blocking};
 use stepwell_error::{Context, Result, bail};
 
-use super::encoder::NamedEncoder;
 use super::{StagedFile, WriteFilesExec, WriteTask, max_rows, partition_columns, read_receipts};
 use crate::formats::{self, parquet};
 use crate::input::{InputFile, partitions};
 use crate::table_folder::TableFolder;
-use crate::threads::blocking;
 
 const PARALLEL_FOOTERS: usize = 32;
 
@@ -58,7 +56,7 @@ impl ParquetWriter {
             target: folder.root.clone(),
             staging: folder.root.clone(),
             in_place_mark: Some(uuid::Uuid::new_v4().simple().to_string()),
-            encoder: NamedEncoder { format: format.names().name, encoder },
+            encoder,
             schema,
             keys,
             data,

@@ -1,6 +1,5 @@
 //! Writing: tasks stage files and report them, and the driver commits exactly those.
 
-mod encoder;
 mod folders;
 mod in_place;
 mod node;
@@ -13,23 +12,21 @@ use std::sync::Arc;
 use arrow::array::{AsArray, RecordBatch};
 use arrow::datatypes::{Field, Fields, Schema, SchemaRef};
 use serde::{Deserialize, Serialize};
-use stepwell_spark_core::types;
+use stepwell_spark_core::{same_name, types};
 
-use self::encoder::NamedEncoder;
 pub(crate) use self::folders::partition_folder;
 pub use self::in_place::{ParquetWriter, WrittenFile};
 pub(crate) use self::node::WriteFilesExec;
 pub(crate) use self::task::WriteTask;
 use crate::format::FileFormat;
-use crate::input::{check_distinct, same_name};
+use crate::input::check_distinct;
 use crate::store::{Commit, Location, NewFile, Outcome, Replace, Staging, StoreOptions};
-use crate::threads::blocking;
 use crate::{Files, formats};
 use async_trait::async_trait;
-use stepwell_connector::Options;
 use stepwell_connector::journal::{self, Entry};
 use stepwell_connector::nodes::Plan;
 use stepwell_connector::{Access, Destination, PendingWrite, Right, SaveMode};
+use stepwell_connector::{Options, blocking};
 use stepwell_error::{Context, Error, Result, bail};
 
 const MARK_SUCCESS: &str = "mapreduce.fileoutputcommitter.marksuccessfuljobs";
@@ -138,7 +135,6 @@ impl Files {
         let max_rows = max_rows(&mut options)?;
         let zone = options.time_zone();
         let encoder = format.encoder(schema.project(&data)?.fields(), &mut options).cannot("write", &target)?;
-        let encoder = NamedEncoder { format: format.names().name, encoder };
         options.finish(&format!("{} writer", format.names().name));
 
         let (staging, in_place_mark) = (target.clone(), None);
@@ -254,7 +250,7 @@ impl WriteTask {
 
     /// Names the files as Spark does, so that their names sort in the order of their rows.
     fn name_files(&self, stem: &str, staged: Vec<StagedFile>) -> Result<Vec<NewFile>> {
-        let (id, extension) = (uuid::Uuid::new_v4(), self.encoder.encoder.extension()?);
+        let (id, extension) = (uuid::Uuid::new_v4(), self.encoder.extension()?);
         let joint = if self.keys.is_empty() { '-' } else { '.' };
         let digits = staged.len().to_string().len().max(3);
         let (mut files, mut counts) = (Vec::new(), HashMap::new());

@@ -11,13 +11,12 @@ use arrow::datatypes::SchemaRef;
 use async_trait::async_trait;
 use serde::{Deserialize, Serialize};
 use stepwell_connector::nodes::Plan;
-use stepwell_connector::{Access, Destination, Prepared, Right, StreamSink};
+use stepwell_connector::{Access, Destination, Prepared, Right, StreamSink, blocking};
 use stepwell_error::{Context, Result, bail};
 
 use super::{WriteFilesExec, WriteSettings, WriteTask};
 use crate::Files;
 use crate::store::{Location, StoreOptions};
-use crate::threads::blocking;
 
 /// A stored format, as is [`Moves`]. The id of the query and that of its run follow.
 const STAGING_PREFIX: &str = "_stepwell-batch-";

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::io;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use arrow::array::{ArrayRef, RecordBatch, StringViewArray};
 use arrow::datatypes::{Field, Schema, SchemaRef};
@@ -13,10 +14,10 @@ use serde::{Deserialize, Serialize};
 use stepwell_spark_core::{Zone, types};
 
 use super::StagedFile;
-use super::encoder::{NamedEncoder, OpenFile};
 use super::folders::Backlog;
+use crate::format::{Encoder, FileEncoder, Sink};
 use crate::store::{Location, Output};
-use crate::threads::in_plan;
+use stepwell_connector::in_plan;
 use stepwell_error::{Context, Result, bail};
 
 /// Partition folders beyond these get a new file each time that the backlog is written.
@@ -30,7 +31,7 @@ pub(crate) struct WriteTask {
     pub(super) staging: Location,
     /// Set if files go straight to their partition folders, under names that hold this mark.
     pub(super) in_place_mark: Option<String>,
-    pub(super) encoder: NamedEncoder,
+    pub(super) encoder: Arc<dyn Encoder>,
     #[serde(with = "stepwell_connector::wire::schema")]
     pub(super) schema: SchemaRef,
     /// The columns that name folders, and those that go into files.
@@ -97,6 +98,12 @@ impl WriteTask {
     }
 }
 
+struct OpenFile {
+    content: Box<dyn FileEncoder>,
+    /// The bytes that have reached the store.
+    size: Arc<AtomicU64>,
+}
+
 /// One try at one partition.
 struct Attempt<'a> {
     task: &'a WriteTask,
@@ -115,7 +122,7 @@ impl<'a> Attempt<'a> {
     fn create(&self, folder: &str) -> io::Result<(String, Box<dyn Output>)> {
         let unique = uuid::Uuid::new_v4().simple();
         if let Some(mark) = &self.task.in_place_mark {
-            let (slash, extension) = (if folder.is_empty() { "" } else { "/" }, self.task.encoder.encoder.extension()?);
+            let (slash, extension) = (if folder.is_empty() { "" } else { "/" }, self.task.encoder.extension()?);
             let (partition, count) = (self.partition, self.files.len());
             let path = format!("{folder}{slash}part-{partition:05}-{mark}-c{count:05}-{unique}{extension}");
             return self.task.staging.ledger()?.create(&path).map(|output| (path, output));
@@ -132,9 +139,10 @@ impl<'a> Attempt<'a> {
 
     fn start(&mut self, folder: &str, sample: &RecordBatch) -> io::Result<(usize, OpenFile)> {
         let (staged, output) = self.create(folder)?;
-        let file = self.task.encoder.start(output, sample)?;
+        let size = Arc::default();
+        let content = Arc::clone(&self.task.encoder).start(Sink { output, size: Arc::clone(&size) }, sample)?;
         self.files.push(StagedFile { staged, folder: folder.to_owned(), partition: self.partition, rows: 0 });
-        Ok((self.files.len() - 1, file))
+        Ok((self.files.len() - 1, OpenFile { content, size }))
     }
 
     fn write(&mut self, folder: &str, mut batch: RecordBatch) -> Result<()> {
@@ -146,7 +154,8 @@ impl<'a> Attempt<'a> {
             let taken = (task.max_rows - *rows).min(batch.num_rows() as u64) as usize;
             file.content.write(&batch.slice(0, taken)).cannot("write", &task.target)?;
             *rows += taken as u64;
-            if *rows == task.max_rows || (!task.staging.is_local() && file.size() > MAX_OBJECT_BYTES) {
+            let is_too_large = !task.staging.is_local() && file.size.load(Ordering::Relaxed) > MAX_OBJECT_BYTES;
+            if *rows == task.max_rows || is_too_large {
                 file.content.close().cannot("write", &task.target)?;
             } else {
                 self.open.insert(folder.to_owned(), (index, file));

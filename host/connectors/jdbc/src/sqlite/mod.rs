@@ -15,6 +15,7 @@ use rusqlite::fallible_iterator::FallibleIterator;
 use rusqlite::hooks::{AuthAction, AuthContext, Authorization};
 use rusqlite::types::ValueRef;
 use rusqlite::{Batch, Connection, ErrorCode, OpenFlags, Statement};
+use stepwell_connector::blocking;
 use stepwell_connector::rows::cell::Cell;
 use stepwell_error::{Context, Error, Kind, Result, bail};
 use stepwell_spark_core::Zone;
@@ -123,10 +124,6 @@ fn failure(error: rusqlite::Error) -> Error {
         Some(ErrorCode::ReadOnly) => Error::of(Kind::Unsupported, message),
         _ => Error::new(message),
     }
-}
-
-async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
-    spawn_blocking(work).await.map_err(|error| Error::of(Kind::Bug, error.to_string()))?
 }
 
 impl Sqlite {

@@ -10,7 +10,7 @@ mod topics;
 
 use std::sync::Arc;
 
-use stepwell_connector::{CallContext, Purpose, ReadRequest, Table};
+use stepwell_connector::{CallContext, Purpose, ReadRequest, Table, blocking};
 use stepwell_error::{Result, bail};
 
 pub use self::options::ReadOptions;
@@ -18,7 +18,7 @@ use self::scan::Messages;
 pub use self::scan::Scan;
 use self::stream::KafkaStream;
 use self::topics::Topics;
-use crate::{blocking, settings};
+use crate::settings;
 
 pub async fn batch(request: &ReadRequest, context: &CallContext) -> Result<Table> {
     let topics = open(request, context)?;

@@ -13,15 +13,14 @@ use datafusion::logical_expr::Expr;
 use datafusion::physical_plan::stream::RecordBatchReceiverStreamBuilder;
 use futures::StreamExt;
 use serde::{Deserialize, Serialize};
-use stepwell_connector::Table;
 use stepwell_connector::nodes::{Batches, Plan, Source, SourceExec};
+use stepwell_connector::{Table, blocking};
 
 use super::columns::{self, Rows};
 use super::options::FetchRules;
 use super::ranges::{Range, share_out};
 use super::task::Task;
 use super::topics::Topics;
-use crate::blocking;
 use crate::settings::Connection;
 
 const BATCHES_AHEAD: usize = 2;

@@ -5,14 +5,13 @@ use std::time::Instant;
 
 use arrow::datatypes::SchemaRef;
 use async_trait::async_trait;
-use stepwell_connector::{Batch, Offset, StreamSource, Table};
+use stepwell_connector::{Batch, Offset, StreamSource, Table, blocking};
 use stepwell_error::{Context, Result};
 
 use super::columns;
 use super::ranges::Range;
 use super::scan::Messages;
 use super::topics::Topics;
-use crate::blocking;
 use crate::offsets::{self, LATEST, Offsets, Partition};
 
 pub struct KafkaStream {

@@ -10,7 +10,7 @@ use arrow::datatypes::{Schema, UInt64Type};
 use async_trait::async_trait;
 use parking_lot::Mutex;
 use stepwell_connector::nodes::{Plan, TransformExec};
-use stepwell_connector::{CallContext, Destination, Options, PendingWrite, Purpose, SaveMode};
+use stepwell_connector::{CallContext, Destination, Options, PendingWrite, Purpose, SaveMode, blocking};
 use stepwell_error::{Error, Result, bail};
 
 use self::task::Attempt;
@@ -19,7 +19,7 @@ use crate::native::Scope;
 use crate::offsets::check_topic_name;
 use crate::pool::Work;
 use crate::settings::{self, Connection};
-use crate::{blocking, wait};
+use crate::wait;
 
 pub struct KafkaWrite {
     connection: Connection,

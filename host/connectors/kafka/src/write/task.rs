@@ -9,12 +9,12 @@ use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use futures::{StreamExt, TryStreamExt, stream};
 use serde::{Deserialize, Serialize};
+use stepwell_connector::blocking;
 use stepwell_connector::nodes::{Batches, Transform};
 use stepwell_connector::rows::batch_of;
 use stepwell_error::{Error, Result};
 
 use super::columns::Messages;
-use crate::blocking;
 use crate::offsets::check_topic_name;
 use crate::pool::{Lease, Work};
 use crate::settings::Connection;

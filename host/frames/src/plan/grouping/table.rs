@@ -12,7 +12,7 @@ use datafusion::physical_plan::spill::get_record_batch_memory_size;
 use stepwell_spark::spill_group;
 
 use super::Grouping;
-use crate::convert::compact;
+use crate::convert::{compact, slices};
 use crate::plan::bounded::{BATCH_BYTES, evaluate, groups_accumulator};
 use crate::plan::group_keys::new_group_keys;
 
@@ -135,7 +135,5 @@ pub(super) fn pieces(whole: RecordBatch, most_rows: usize) -> Pieces {
     let rows = whole.num_rows();
     let bytes_a_row = get_record_batch_memory_size(&whole) / rows.max(1);
     let step = (BATCH_BYTES / bytes_a_row.max(1)).clamp(1, most_rows);
-    Box::new((0..rows).step_by(step).map(move |start| {
-        if step >= rows { Ok(whole.clone()) } else { Ok(compact(&whole.slice(start, step.min(rows - start)))?) }
-    }))
+    Box::new(slices(whole, step).map(move |slice| if step >= rows { Ok(slice) } else { Ok(compact(&slice)?) }))
 }

@@ -22,7 +22,7 @@ use super::held::LongRun;
 use super::running::RunningTotals;
 use super::runs::{ranges, run_ends};
 use super::{Reach, Windows, aggregate_of, moving, ranks, streaming};
-use crate::convert::{batch_of, compact};
+use crate::convert::{batch_of, compact, slices};
 use crate::plan::Batches;
 use crate::plan::bounded::{BATCH_BYTES, evaluate, groups_accumulator};
 use crate::plan::replay::replay;
@@ -208,12 +208,9 @@ fn with_only(batch: &RecordBatch, used: &[usize]) -> Result<RecordBatch> {
 fn beside_rows(windows: Arc<Windows>, rows: Batches, answers: Vec<Answer>, row_runs: Option<UInt32Array>) -> Batches {
     // Each row gets a copy of its run's answer, which may be a long array.
     let step = (BATCH_BYTES / answers.iter().map(copied_bytes).sum::<usize>().max(1)).max(1);
-    let slices = rows.map_ok(move |batch| {
-        let (count, starts) = (batch.num_rows(), (0..batch.num_rows()).step_by(step));
-        stream::iter(starts.map(move |start| Result::<_>::Ok(batch.slice(start, step.min(count - start)))))
-    });
+    let sliced = rows.map_ok(move |batch| stream::iter(slices(batch, step).map(Ok)));
     let mut start = 0;
-    let answered = slices.try_flatten().map(move |batch: Result<RecordBatch>| {
+    let answered = sliced.try_flatten().map(move |batch: Result<RecordBatch>| {
         let batch = batch?;
         let count = batch.num_rows();
         let runs = row_runs.as_ref().map_or_else(|| vec![0; count].into(), |all| all.slice(start, count));

@@ -31,23 +31,11 @@ struct Bin {
 
 /// Chooses among pairs of bins that are as near, with the JVM's generator and Spark's seed.
 #[derive(Clone, Debug)]
-struct TieBreaker {
-    state: i64,
-}
-
-impl TieBreaker {
-    /// Whether the latest of `ties` pairs takes the place of the one chosen before.
-    fn prefers_latest(&mut self, ties: u32) -> bool {
-        let mut random = Lcg { state: self.state };
-        let fraction = random.fraction();
-        self.state = random.state;
-        fraction <= 1.0 / f64::from(ties)
-    }
-}
+struct TieBreaker(Lcg);
 
 impl Default for TieBreaker {
     fn default() -> Self {
-        Self { state: Lcg::new(31183).state }
+        Self(Lcg::new(31183))
     }
 }
 
@@ -87,7 +75,8 @@ impl Bins {
                 (chosen, least, ties) = (at, gap, 1);
             } else if gap == least {
                 ties += 1;
-                if self.ties.prefers_latest(ties) {
+                // Each of the pairs that tie is as likely to stay.
+                if self.ties.0.fraction() <= 1.0 / f64::from(ties) {
                     chosen = at;
                 }
             }

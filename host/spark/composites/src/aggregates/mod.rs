@@ -50,12 +50,3 @@ fn apply(call: &Call, spec: Spec, args: Vec<Typed>) -> Result<Typed> {
 fn spell(call: &Call, name: &str, arguments: &str) {
     call.spell(format!("{name}({}{arguments})", if call.modifiers.distinct { "DISTINCT " } else { "" }));
 }
-
-/// The value as grouping compares it, with one zero and one NaN.
-fn as_key(call: &Call, value: Typed) -> Result<Typed> {
-    if !stepwell_spark_core::types::contains(&value.data_type, &DataType::is_floating) {
-        return Ok(value);
-    }
-    let returns = value.data_type.clone();
-    call.routine("distinct_key", vec![value], returns)
-}

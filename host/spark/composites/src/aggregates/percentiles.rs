@@ -6,6 +6,7 @@ use arrow::array::{ArrayRef, AsArray, Float64Array};
 use arrow::buffer::NullBuffer;
 use arrow::datatypes::{DataType, Float64Type};
 use serde::{Deserialize, Serialize};
+use stepwell_spark_core::floats::one_nan;
 use stepwell_spark_core::{Result, invalid, types};
 
 use super::bag::{Bag, Item};
@@ -13,7 +14,6 @@ use super::collected::{AddItem, Collector, rows_without_nulls};
 use super::reducer::column;
 use super::runs::{Keeping, Merge};
 use crate::lists::Shape;
-use crate::ordering::one_nan;
 
 /// The percentiles that were asked for, each from 0 to 1.
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -5,11 +5,11 @@ use arrow::array::{ArrayRef, AsArray};
 use arrow::datatypes::Float64Type;
 use serde::{Deserialize, Serialize};
 use stepwell_spark_core::Result;
+use stepwell_spark_core::floats::one_nan;
 
 use super::bytes;
 use super::percentiles::Fractions;
 use super::reducer::{Reducer, Targets, column};
-use crate::ordering::one_nan;
 
 const MAX_PENDING: usize = 50_000;
 const MAX_SAMPLES: usize = 10_000;

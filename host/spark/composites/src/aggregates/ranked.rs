@@ -5,11 +5,11 @@ use arrow::row::{RowConverter, Rows, SortField};
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 use stepwell_spark_core::Result;
+use stepwell_spark_core::floats::comparable;
 
 use super::bytes;
 use super::codec::RowCodec;
 use super::reducer::{Reducer, Targets, column};
-use crate::ordering::comparable;
 
 /// The order that the columns after an aggregate's first argument give the rows.
 #[derive(Debug, Default)]

@@ -4,6 +4,7 @@ use arrow::array::{Array, ArrayRef, AsArray, make_array};
 use arrow::compute::cast;
 use arrow::datatypes::{DataType, Float64Type};
 use datafusion::common::ScalarValue;
+use stepwell_spark_core::floats::normalize_key;
 use stepwell_spark_core::interval::Fields;
 use stepwell_spark_core::{Call, Function, Param, Result, Typed, coerce, types};
 
@@ -12,7 +13,7 @@ use super::moments::{Relation, Spread};
 use super::percentiles::{Fractions, Percentile};
 use super::quantiles::Quantiles;
 use super::sketches::Sketch;
-use super::{Spec, apply, as_key, spell, totals};
+use super::{Spec, apply, spell, totals};
 use crate::arguments::unless_null;
 
 pub static FUNCTIONS: &[Function] = &[
@@ -193,7 +194,7 @@ fn cardinality(call: &Call) -> Result<Typed> {
     };
     let bits = Some((2.0 * (1.106 / deviation).log2()).ceil()).filter(|bits| (4.0..=24.0).contains(bits));
     let bits = bits.ok_or_else(|| call.wrong_type(1, "a constant from 0.0003 to 0.39"))? as u32;
-    let hash = call.call("xxhash64", vec![as_key(call, value.clone())?])?;
+    let hash = call.call("xxhash64", vec![normalize_key(call, value.clone())?])?;
     let hash = Typed::new(unless_null(&[value], hash.expr)?, types::LONG, true);
     apply(call, Spec::Sketch(Sketch::Cardinality { bits }), vec![hash])
 }

@@ -6,12 +6,12 @@ use datafusion::functions_aggregate::count::count_udaf;
 use datafusion::functions_aggregate::min_max::{max_udaf, min_udaf};
 use datafusion::functions_aggregate::sum::sum_udaf;
 use datafusion::logical_expr::{BinaryExpr, Expr, Operator as Infix, cast, lit, when};
+use stepwell_spark_core::floats::normalize_key;
 use stepwell_spark_core::{Args, Call, Function, MANY, Param, Result, Typed, decimal, invalid, types};
 
 use super::running::Operator;
-use super::{Spec, apply, as_key};
+use super::{Spec, apply};
 use crate::arguments::unless_null;
-use crate::ordering::comparable;
 
 pub static FUNCTIONS: &[Function] = &[
     Function::aggregate("count", 1..=MANY, |call| count(call, call.args.clone())),
@@ -26,7 +26,6 @@ pub static FUNCTIONS: &[Function] = &[
     Function::aggregate("bit_and", 1..=1, |call| bitwise(call, Operator::And)),
     Function::aggregate("bit_or", 1..=1, |call| bitwise(call, Operator::Or)),
     Function::aggregate("bit_xor", 1..=1, |call| bitwise(call, Operator::Xor)),
-    Function::routine("distinct_key", |args| comparable(&args.array(0)?)),
     Function::routine("decimal_sum", |args| args.map(|sum: i128| decimal::fit(sum, 38))),
     Function::routine("decimal_mean", decimal_mean),
     Function::routine("double_mean", |args| args.map(|(sum, count): (f64, i64)| sum / count as f64)),
@@ -46,7 +45,7 @@ pub fn count(call: &Call, args: Vec<Typed>) -> Result<Typed> {
         }
         _ if !call.modifiers.distinct => call.aggregate(count_udaf(), vec![unless_null(&args, lit(true))?]),
         _ => {
-            let mut keys = args.into_iter().map(|arg| as_key(call, arg)).collect::<Result<Vec<_>>>()?;
+            let mut keys = args.into_iter().map(|arg| normalize_key(call, arg)).collect::<Result<Vec<_>>>()?;
             // DataFusion takes `count(DISTINCT a, a)` for a count of one column, and then fails on the second.
             keys.dedup_by(|a, b| a.expr == b.expr);
             apply(call, Spec::Count, keys)?.expr
@@ -83,7 +82,8 @@ fn bind_sum(call: &Call) -> Result<Typed> {
 
 fn double_sum(call: &Call, value: Typed) -> Result<Typed> {
     let value = call.cast(value, &types::DOUBLE)?;
-    apply(call, Spec::Running(Operator::Sum), vec![if call.modifiers.distinct { as_key(call, value)? } else { value }])
+    let value = if call.modifiers.distinct { normalize_key(call, value)? } else { value };
+    apply(call, Spec::Running(Operator::Sum), vec![value])
 }
 
 fn decimal_sum(call: &Call, value: Typed) -> Result<Typed> {

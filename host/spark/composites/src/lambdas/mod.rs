@@ -58,18 +58,7 @@ fn last_body(call: &Call, parameters: &[Typed]) -> Result<Typed> {
 
 fn returning(call: &Call, body: Typed, wanted: &DataType) -> Result<Typed> {
     // Only the names of a struct's fields may differ.
-    fn same_shape(a: &DataType, b: &DataType) -> bool {
-        match (a, b) {
-            (DataType::List(a), DataType::List(b)) | (DataType::Map(a, _), DataType::Map(b, _)) => {
-                same_shape(a.data_type(), b.data_type())
-            }
-            (DataType::Struct(a), DataType::Struct(b)) => {
-                a.len() == b.len() && a.iter().zip(b).all(|(a, b)| same_shape(a.data_type(), b.data_type()))
-            }
-            _ => a == b,
-        }
-    }
-    if !same_shape(&body.data_type, wanted) && !body.data_type.is_null() {
+    if !body.data_type.equals_datatype(wanted) && !body.data_type.is_null() {
         return Err(invalid!(
             "the lambda of {} must give {}, not {}",
             call.name,

@@ -14,7 +14,6 @@ use crate::types::{self, BINARY, BOOLEAN, CALENDAR_INTERVAL, DATE, DOUBLE, FLOAT
 use crate::{Args, Context, Function, Result, Typed, Zone, decimal, invalid, text, unsupported};
 use kernels::Caster;
 pub(crate) use strings::literal_name;
-pub use strings::{Writer, writer};
 
 pub(crate) static ROUTINES: &[Function] =
     &[Function::routine("cast", |args| run(args, false)), Function::routine("try_cast", |args| run(args, true))];

@@ -11,16 +11,11 @@ use crate::types::{self, BINARY, BOOLEAN, BYTE, CALENDAR_INTERVAL, DATE, DOUBLE,
 use crate::{Input, Result, Zone, text, unsupported};
 
 /// Appends one row's value, and returns false instead if it is null.
-pub type Writer<'a> = Box<dyn Fn(usize, &mut String) -> bool + 'a>;
+type Writer<'a> = Box<dyn Fn(usize, &mut String) -> bool + 'a>;
 
 pub(super) fn to_strings(array: &ArrayRef, zone: Zone, fields: Option<Fields>) -> Result<ArrayRef> {
-    let write = writer_with(array, zone, fields)?;
+    let write = writer(array, zone, fields)?;
     write_strings(array.len(), &mut |row, out| Ok(write(row, out)))
-}
-
-/// Writes the values of a canonical array as `CAST(.. AS STRING)` does.
-pub fn writer(array: &ArrayRef, zone: Zone) -> Result<Writer<'_>> {
-    writer_with(array, zone, None)
 }
 
 fn values<'a, I: Input<'a> + 'a>(array: &'a ArrayRef, write: impl Fn(I, &mut String) + 'a) -> Result<Writer<'a>> {
@@ -32,8 +27,8 @@ fn integer(value: impl itoa::Integer, out: &mut String) {
     out.push_str(itoa::Buffer::new().format(value));
 }
 
-fn writer_with(array: &ArrayRef, zone: Zone, fields: Option<Fields>) -> Result<Writer<'_>> {
-    let part = |part| writer_with(part, zone, fields);
+fn writer(array: &ArrayRef, zone: Zone, fields: Option<Fields>) -> Result<Writer<'_>> {
+    let part = |part| writer(part, zone, fields);
     let fields = fields.unwrap_or(Fields::widest(array.data_type()));
     match *array.data_type() {
         DataType::Null => Ok(Box::new(|_, _| false)),
@@ -112,7 +107,8 @@ pub(crate) fn literal_name(value: &ScalarValue) -> String {
             name.push('\'');
         }
         _ => {
-            let written = value.to_array().ok().and_then(|array| Some(writer(&array, Zone::UTC).ok()?(0, &mut name)));
+            let written =
+                value.to_array().ok().and_then(|array| Some(writer(&array, Zone::UTC, None).ok()?(0, &mut name)));
             if written.is_some() && types::is_datetime(&value.data_type()) {
                 name = format!("{} '{name}'", types::sql(&value.data_type()));
             }

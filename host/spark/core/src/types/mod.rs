@@ -9,7 +9,7 @@ use std::sync::Arc;
 use arrow::datatypes::{DataType, Field, Fields, IntervalUnit, TimeUnit};
 
 pub use ddl::{interval_fields, parse_schema, parse_type};
-pub use normalize::{canonical, conform, convert_children, normalize, normalize_batch};
+pub use normalize::{canonical, conform, convert_children, normalize};
 pub use stepwell_ddl::{quote, quote_if_needed};
 
 pub const VOID: DataType = DataType::Null;

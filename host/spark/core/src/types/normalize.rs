@@ -2,12 +2,9 @@
 
 use std::sync::Arc;
 
-use arrow::array::{
-    Array, ArrayRef, AsArray, ListArray, MapArray, RecordBatch, RecordBatchOptions, StructArray, make_array,
-    new_null_array,
-};
+use arrow::array::{Array, ArrayRef, AsArray, ListArray, MapArray, StructArray, make_array, new_null_array};
 use arrow::compute::{CastOptions, cast_with_options};
-use arrow::datatypes::{DataType, Field, IntervalUnit, Schema};
+use arrow::datatypes::{DataType, IntervalUnit};
 
 use super::views::to_views;
 use super::{BINARY, CALENDAR_INTERVAL, DATE, DAY_TIME, FLOAT, INT, LONG, SHORT, STRING, TIMESTAMP_NTZ};
@@ -50,24 +47,8 @@ pub fn canonical(data_type: &DataType) -> Result<DataType> {
     })
 }
 
-/// Keeps the columns' names and nullability, and drops all metadata.
-fn canonical_schema(schema: &Schema) -> Result<Schema> {
-    let fields = schema.fields().iter().map(|field| match canonical(field.data_type()) {
-        Ok(data_type) => Ok(Field::new(field.name(), data_type, field.is_nullable())),
-        Err(error) => Err(invalid!("column {}: {error}", field.name())),
-    });
-    Ok(Schema::new(fields.collect::<Result<Vec<_>>>()?))
-}
-
 pub fn normalize(array: &ArrayRef) -> Result<ArrayRef> {
     conform(array, &canonical(array.data_type())?)
-}
-
-pub fn normalize_batch(batch: &RecordBatch) -> Result<RecordBatch> {
-    let schema = Arc::new(canonical_schema(batch.schema_ref())?);
-    let columns = batch.columns().iter().zip(schema.fields()).map(|(array, field)| conform(array, field.data_type()));
-    let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
-    Ok(RecordBatch::try_new_with_options(schema.clone(), columns.collect::<Result<_>>()?, &options)?)
 }
 
 /// The same values in the layout of `to`, canonical or not. Struct fields match by position. This is not

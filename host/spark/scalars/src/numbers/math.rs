@@ -3,8 +3,8 @@
 use std::f64::consts::{E, LN_2, PI};
 
 use stepwell_spark_core::coerce;
+use stepwell_spark_core::floats::one_nan;
 
-use super::canonical;
 use crate::prelude::*;
 
 macro_rules! unary {
@@ -62,11 +62,11 @@ pub(super) static FUNCTIONS: &[Function] = &[
 ];
 
 fn each(args: &Args, compute: fn(f64) -> Option<f64>) -> Result<ArrayRef> {
-    args.map(|x: f64| compute(x).map(canonical))
+    args.map(|x: f64| compute(x).map(one_nan))
 }
 
 fn each_pair(args: &Args, compute: fn(f64, f64) -> Option<f64>) -> Result<ArrayRef> {
-    args.map(|(x, y): (f64, f64)| compute(x, y).map(canonical))
+    args.map(|(x, y): (f64, f64)| compute(x, y).map(one_nan))
 }
 
 /// A logarithm's argument, which may be NaN.

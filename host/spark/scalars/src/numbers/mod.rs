@@ -1,7 +1,7 @@
 //! Mathematics, rounding, and numbers as text.
 
 mod bases;
-mod layout;
+mod format_number;
 mod math;
 mod picture;
 mod rounding;
@@ -9,11 +9,5 @@ mod rounding;
 use crate::prelude::*;
 
 pub(crate) fn tables() -> [&'static [Function]; 6] {
-    [bases::FUNCTIONS, layout::FUNCTIONS, math::UNARY, math::FUNCTIONS, picture::FUNCTIONS, rounding::FUNCTIONS]
-}
-
-/// Processors make NaNs with the sign bit set, which Arrow would sort first. Spark's NaN is the greatest double.
-#[inline]
-pub(crate) fn canonical(value: f64) -> f64 {
-    if value.is_nan() { f64::NAN } else { value }
+    [bases::FUNCTIONS, format_number::FUNCTIONS, math::UNARY, math::FUNCTIONS, picture::FUNCTIONS, rounding::FUNCTIONS]
 }

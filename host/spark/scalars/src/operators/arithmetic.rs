@@ -3,10 +3,10 @@
 use arrow::datatypes::Float64Type;
 use datafusion::logical_expr::Operator;
 use stepwell_spark_core::coerce;
+use stepwell_spark_core::floats::one_nan;
 
 use super::{decimals, narrow_literals, temporal, vectorised};
 use crate::binding::native_operator;
-use crate::numbers::canonical;
 use crate::prelude::*;
 
 pub(super) static FUNCTIONS: &[Function] = &[
@@ -25,20 +25,20 @@ pub(super) static FUNCTIONS: &[Function] = &[
     Function::scalar("positive", 1..=1, positive),
     Function::scalar("negative", 1..=1, negative),
     Function::scalar("abs", 1..=1, |call| signed(call, "abs")),
-    Function::routine("double_add", |args| vectorised::<Float64Type>(args, |a, b| canonical(a + b))),
-    Function::routine("double_subtract", |args| vectorised::<Float64Type>(args, |a, b| canonical(a - b))),
-    Function::routine("double_multiply", |args| vectorised::<Float64Type>(args, |a, b| canonical(a * b))),
-    Function::routine("double_divide", |args| args.map(|(a, b): (f64, f64)| (b != 0.0).then(|| canonical(a / b)))),
-    Function::routine("double_remainder", |args| args.map(|(a, b): (f64, f64)| (b != 0.0).then(|| canonical(a % b)))),
+    Function::routine("double_add", |args| vectorised::<Float64Type>(args, |a, b| one_nan(a + b))),
+    Function::routine("double_subtract", |args| vectorised::<Float64Type>(args, |a, b| one_nan(a - b))),
+    Function::routine("double_multiply", |args| vectorised::<Float64Type>(args, |a, b| one_nan(a * b))),
+    Function::routine("double_divide", |args| args.map(|(a, b): (f64, f64)| (b != 0.0).then(|| one_nan(a / b)))),
+    Function::routine("double_remainder", |args| args.map(|(a, b): (f64, f64)| (b != 0.0).then(|| one_nan(a % b)))),
     Function::routine("double_pmod", |args| {
-        args.map(|(a, b): (f64, f64)| (b != 0.0).then(|| canonical(if a % b < 0.0 { (a % b + b) % b } else { a % b })))
+        args.map(|(a, b): (f64, f64)| (b != 0.0).then(|| one_nan(if a % b < 0.0 { (a % b + b) % b } else { a % b })))
     }),
     Function::routine("float_pmod", |args| {
         args.map(|(a, b): (f32, f32)| {
-            (b != 0.0).then(|| canonical(if a % b < 0.0 { (a % b + b) % b } else { a % b }.into()) as f32)
+            (b != 0.0).then(|| one_nan(if a % b < 0.0 { (a % b + b) % b } else { a % b }.into()) as f32)
         })
     }),
-    Function::routine("double_negate", |args| args.map(|x: f64| canonical(-x))),
+    Function::routine("double_negate", |args| args.map(|x: f64| one_nan(-x))),
     Function::routine("double_abs", |args| args.map(f64::abs)),
     Function::routine("long_add", |args| args.map(|(a, b): (i64, i64)| a.checked_add(b))),
     Function::routine("long_subtract", |args| args.map(|(a, b): (i64, i64)| a.checked_sub(b))),

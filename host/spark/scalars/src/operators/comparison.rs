@@ -1,11 +1,11 @@
 //! Comparisons, `IN`, and the logical operators.
 
 use datafusion::logical_expr::{Expr, Operator};
-use stepwell_spark_core::{Context, coerce, map_array};
+use stepwell_spark_core::floats::normalize_key;
+use stepwell_spark_core::{Context, coerce};
 
 use super::narrow_literals;
 use crate::binding::{any_nullable, boolean, native_operator};
-use crate::numbers::canonical;
 use crate::prelude::*;
 
 pub(super) static FUNCTIONS: &[Function] = &[
@@ -23,7 +23,6 @@ pub(super) static FUNCTIONS: &[Function] = &[
     Function::scalar("not", 1..=1, not).also(&["!"]),
     Function::scalar("isnull", 1..=1, |call| null_test(call, "IS NULL", Expr::is_null)),
     Function::scalar("isnotnull", 1..=1, |call| null_test(call, "IS NOT NULL", Expr::is_not_null)),
-    Function::routine("normalize_floats", |args| normalize_floats(&args.array(0)?, args.return_type)),
 ];
 
 /// Both sides as `=` compares them.
@@ -61,23 +60,6 @@ fn round_bound(context: &Context, bound: Typed, other: &Typed, rounding: &str) -
     }
     let whole = context.try_cast(context.call(rounding, vec![bound.clone()])?, &LONG)?;
     Ok(whole.constant_integer().map_or(bound, Typed::literal))
-}
-
-/// The value with one bit pattern for zero and one for NaN, so that equal keys hash alike.
-pub fn normalize_key(context: &Context, value: Typed) -> Result<Typed> {
-    if !types::contains(&value.data_type, &DataType::is_floating) {
-        return Ok(value);
-    }
-    let expr = context.routine("normalize_floats", vec![value.clone()], value.data_type.clone())?.expr;
-    Ok(Typed { expr, ..value })
-}
-
-fn normalize_floats(array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
-    match *to {
-        DOUBLE => map_array(array, to, |x: f64| canonical(x + 0.0)),
-        types::FLOAT => map_array(array, to, |x: f32| if x.is_nan() { f32::NAN } else { x + 0.0 }),
-        _ => Ok(types::convert_children(array, to, &normalize_floats)?.unwrap_or_else(|| array.clone())),
-    }
 }
 
 fn compare(call: &Call, operator: Operator) -> Result<Typed> {

@@ -1,7 +1,5 @@
 //! Functions that take a Java regular expression.
 
-use std::cell::RefCell;
-use std::collections::HashMap;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -12,7 +10,6 @@ use super::{skip_chars, take_chars};
 use crate::memo::Memo;
 use crate::prelude::*;
 
-const CACHED_PATTERNS: usize = 128;
 const TEXT_PATTERN_NUMBER: &[Param] = &[Param::String, Param::String, Param::Int];
 
 pub(super) static FUNCTIONS: &[Function] = &[
@@ -53,20 +50,8 @@ pub(super) static FUNCTIONS: &[Function] = &[
     Function::routine("split", |args| lists(args, split)),
 ];
 
-/// Compiles a pattern once for each thread, which also keeps threads from contending for its scratch space.
 fn compile(pattern: &str) -> Result<Rc<Regex>> {
-    thread_local!(static CACHE: RefCell<HashMap<String, Rc<Regex>>> = RefCell::default());
-    CACHE.with_borrow_mut(|cache| {
-        if let Some(regex) = cache.get(pattern) {
-            return Ok(regex.clone());
-        }
-        if cache.len() == CACHED_PATTERNS {
-            cache.clear();
-        }
-        let regex = Rc::new(Regex::new(pattern)?);
-        cache.insert(pattern.to_owned(), regex.clone());
-        Ok(regex)
-    })
+    Ok(Regex::cached(pattern)?)
 }
 
 /// Reports a bad constant pattern now, while its place in the query is known.

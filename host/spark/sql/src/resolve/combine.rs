@@ -9,10 +9,10 @@ use datafusion::scalar::ScalarValue;
 use itertools::Itertools;
 use stepwell_spark_composites::field_at;
 use stepwell_spark_core::interval::Fields;
-use stepwell_spark_core::{Typed, coerce, types};
+use stepwell_spark_core::{Typed, coerce, same_name, types};
 
 use super::Resolver;
-use crate::column::{Column, ColumnId, same_name};
+use crate::column::{Column, ColumnId};
 use crate::error::{Error, Result};
 use crate::origin::Origin;
 use crate::plan::Plan;
@@ -155,7 +155,7 @@ impl Resolver<'_> {
         let (DataType::Struct(left_fields), DataType::Struct(right_fields)) = (&left.data_type, &right.data_type)
         else {
             if coerce::wider(&left.data_type, &right.data_type).is_none()
-                && has_same_shape(&left.data_type, &right.data_type)
+                && left.data_type.equals_datatype(&right.data_type)
             {
                 return Err(Error::new(format!("matching the fields inside `{}` by name is not supported", left.name)));
             }
@@ -178,7 +178,8 @@ impl Resolver<'_> {
 
     fn widen(&self, (left, right): Pair) -> Result<Pair> {
         let (a, b) = (&left.data_type, &right.data_type);
-        let Some(common) = coerce::wider(a, b).or_else(|| has_same_shape(a, b).then(|| a.clone())) else {
+        // Structs that differ only in their fields' names take those of the first table.
+        let Some(common) = coerce::wider(a, b).or_else(|| a.equals_datatype(b).then(|| a.clone())) else {
             let (name, a, b) = (&left.name, left.type_name(), right.type_name());
             return Err(Error::new(format!("the column `{name}` is {a} in the first table, but {b} in the second")));
         };
@@ -189,17 +190,4 @@ impl Resolver<'_> {
 fn branch<const N: usize>(side: &Relation, columns: &[Column], values: Vec<Typed>, more: [Expr; N]) -> Result<Plan> {
     let exprs = columns.iter().zip(values).map(|(column, value)| column.id.define(value.expr));
     plan::project(Arc::clone(&side.plan), exprs.chain(more).collect())
-}
-
-/// Whether the types differ only in the names of fields.
-fn has_same_shape(a: &DataType, b: &DataType) -> bool {
-    match (a, b) {
-        (DataType::List(a), DataType::List(b)) | (DataType::Map(a, _), DataType::Map(b, _)) => {
-            has_same_shape(a.data_type(), b.data_type())
-        }
-        (DataType::Struct(a), DataType::Struct(b)) => {
-            a.len() == b.len() && a.iter().zip(b).all(|(a, b)| has_same_shape(a.data_type(), b.data_type()))
-        }
-        _ => a == b,
-    }
 }

@@ -2,11 +2,10 @@
 
 use datafusion::common::tree_node::TreeNode;
 use datafusion::logical_expr::{LogicalPlan, TableType};
-use stepwell_spark_core::Typed;
+use stepwell_spark_core::{Typed, same_name};
 
 use super::Scope;
 use super::table::RANGE;
-use crate::column::same_name;
 use crate::error::{Error, Result};
 use crate::origin::Origin;
 

@@ -53,7 +53,7 @@ impl Resolver<'_> {
             )));
         }
         let name = value.name.clone();
-        Ok(stepwell_spark_scalars::normalize_key(&self.context, value)?.named(name))
+        Ok(stepwell_spark_core::floats::normalize_key(&self.context, value)?.named(name))
     }
 }
 

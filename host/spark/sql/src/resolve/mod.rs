@@ -26,7 +26,7 @@ mod window;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use stepwell_spark_core::{Context, Typed};
+use stepwell_spark_core::{Context, Typed, same_name};
 
 pub use clock::running_clock;
 pub use combine::Matching;
@@ -35,7 +35,6 @@ pub use file_metadata::through_metadata;
 pub use scope::{Names, Scope};
 
 use self::outer_aggregate::OuterAggregates;
-use crate::column::same_name;
 use crate::error::{At, Result};
 use crate::syntax::ast::{self, Body};
 use crate::{Catalog, Relation, plan};

@@ -6,11 +6,11 @@ use arrow::datatypes::DataType;
 use datafusion::logical_expr::{Expr, SortExpr};
 use itertools::Itertools;
 use stepwell_spark_composites::{extract_value, field_at};
-use stepwell_spark_core::{Typed, types};
+use stepwell_spark_core::{Typed, same_name, types};
 
 use super::{Deferred, Resolver};
 use crate::Relation;
-use crate::column::{Column, parse_reference, plain_name, same_name};
+use crate::column::{Column, parse_reference, plain_name};
 use crate::error::{Error, Result};
 use crate::origin::Origin;
 use crate::plan::Plan;

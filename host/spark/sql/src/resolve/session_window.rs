@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use datafusion::logical_expr::{Expr, WindowFrame, WindowFrameBound, WindowFrameUnits};
 use datafusion::scalar::ScalarValue;
-use stepwell_spark_core::{Modifiers, Over, Typed, types};
+use stepwell_spark_core::{Modifiers, Over, Typed, same_name, types};
 
 use super::Scope;
 use crate::Relation;
-use crate::column::{Column, same_name};
+use crate::column::Column;
 use crate::error::{At, Error, Result};
 use crate::syntax::ast::{self, ExprKind, GroupElement, Select};
 

@@ -9,11 +9,11 @@ use datafusion::functions_table::generate_series::{GenSeriesArgs, GenerateSeries
 use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder, Values, lit};
 use itertools::Itertools;
 use stepwell_spark_core::interval::Fields;
-use stepwell_spark_core::{Typed, coerce, types};
+use stepwell_spark_core::{Typed, coerce, same_name, types};
 
 use super::scope::UNNAMED_SUBQUERY;
 use super::{Deferred, Resolver, Scope, named};
-use crate::column::{Column, same_name};
+use crate::column::Column;
 use crate::error::{At, Error, Result};
 use crate::plan::Plan;
 use crate::syntax::ast::{self, Call, FromStep, Sample, Source, Table};

@@ -8,12 +8,11 @@ use datafusion::scalar::ScalarValue;
 use itertools::Itertools;
 use stepwell_spark_composites::is_order_sensitive;
 use stepwell_spark_core::interval::Unit;
-use stepwell_spark_core::{Kind, Modifiers, Over, Typed, types};
+use stepwell_spark_core::{Kind, Modifiers, Over, Typed, same_name, types};
 
 use super::Scope;
 use super::call::within_group_name;
 use super::deferred::Definition;
-use crate::column::same_name;
 use crate::error::{At, Error, Result};
 use crate::plan;
 use crate::syntax::ast::{self, Bound, Call, Frame, Window, WindowSpec};

@@ -33,7 +33,11 @@ pub static TABLES: LazyLock<Tables> = LazyLock::new(|| {
         let path = repository().join(format!("tests/conformance/tables/{name}.parquet"));
         let frame = runtime.block_on(session.read_parquet(path.to_str().unwrap(), Default::default())).unwrap();
         let batches = runtime.block_on(frame.collect()).unwrap();
-        let rows = types::normalize_batch(&concat_batches(&batches[0].schema(), &batches).unwrap()).unwrap();
+        let stored = concat_batches(&batches[0].schema(), &batches).unwrap();
+        let columns = stored.schema_ref().fields().iter().zip(stored.columns());
+        let columns =
+            columns.map(|(field, column)| (field.name(), types::normalize(column).unwrap(), field.is_nullable()));
+        let rows = RecordBatch::try_from_iter_with_nullable(columns).unwrap();
         let names = rows.schema().fields().iter().map(|field| field.name().clone()).collect();
         (name.to_owned(), Relation::new(session.read_batch(rows).unwrap().into_unoptimized_plan(), names).unwrap())
     };

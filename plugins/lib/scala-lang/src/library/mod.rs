@@ -147,8 +147,8 @@ fn inherited(vm: &mut Vm, this: &Value, call: Call<'_>) -> Outcome {
 fn call_term(vm: &mut Vm, this: &Value, term: &Term, call: Call<'_>) -> Outcome {
     match &*term.class {
         "Regex" | "Pattern" => regex::call(vm, this, term, call),
-        "Match" => regex::call_match(vm, &term.parts, call),
-        "Matcher" => regex::call_matcher(vm, &term.parts, call),
+        "Match" => regex::call_match(&term.parts, call),
+        "Matcher" => regex::call_matcher(&term.parts, call),
         "Function" | "PartialFunction" => functions::call(vm, this, call),
         "Ordering" => ordering::call(vm, this, call),
         "WithFilter" => sequences::with_filter(vm, &term.parts, call),
@@ -179,7 +179,7 @@ fn call_static(vm: &mut Vm, class: &str, call: Call<'_>) -> Outcome {
         "String" | "StringBuilder" => strings::call_static(vm, class, call),
         "Character" => characters::call_static(call).or_try(|| numbers::call_static("Char", call)),
         "BigDecimal" | "BigInt" => decimals::call_static(class, call),
-        "Regex" | "Pattern" | "Matcher" => regex::call_static(vm, class, call),
+        "Regex" | "Pattern" | "Matcher" => regex::call_static(class, call),
         "Ordering" => ordering::call_static(call),
         "Function" => functions::call_static(call),
         "DecimalFormat" => number_format::call(&[], call),

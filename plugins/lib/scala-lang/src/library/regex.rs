@@ -3,10 +3,8 @@
 //! A regex is the term `[pattern, is anchored, group names..]`, a match `[regex, text, start, end, ..]` with the
 //! byte offsets of each group, and a matcher `[regex, text, cell with its last match]`.
 
-use std::cell::RefCell;
 use std::rc::Rc;
 
-use foldhash::HashMap;
 use stepwell_java::regex::{Captures, Regex, quote, quote_replacement};
 
 use super::java_error;
@@ -14,38 +12,24 @@ use super::strings::length;
 use crate::runtime::throw;
 use crate::{Call, Iter, Outcome, SeqKind, Signal, Term, Value, Vm};
 
-/// Bounds the memory of a script that builds a pattern from each row.
-const CACHE_SIZE: usize = 256;
 /// Java's flag constants with the letters that mean the same inside a pattern.
 const FLAGS: [(&str, i32, char); 4] =
     [("CASE_INSENSITIVE", 2, 'i'), ("COMMENTS", 4, 'x'), ("MULTILINE", 8, 'm'), ("DOTALL", 32, 's')];
 
-#[derive(Default)]
-pub(crate) struct Regexes(RefCell<HashMap<Box<str>, Rc<Regex>>>);
-
-fn compiled(vm: &Vm, pattern: &str) -> Outcome<Rc<Regex>> {
-    let mut cache = vm.shared.regexes.0.borrow_mut();
-    if let Some(regex) = cache.get(pattern) {
-        return Ok(regex.clone());
-    }
-    if cache.len() >= CACHE_SIZE {
-        cache.clear();
-    }
-    let regex = Rc::new(Regex::new(pattern).map_err(java_error("PatternSyntaxException"))?);
-    cache.insert(pattern.into(), regex.clone());
-    Ok(regex)
+fn compiled(pattern: &str) -> Outcome<Rc<Regex>> {
+    Regex::cached(pattern).map_err(java_error("PatternSyntaxException"))
 }
 
 fn checked<T>(result: stepwell_java::Result<T>) -> Outcome<T> {
     result.map_err(java_error("IllegalArgumentException"))
 }
 
-pub(super) fn create(vm: &Vm, class: &str, pattern: &str, names: &[Value]) -> Outcome {
-    compiled(vm, pattern)?;
+pub(super) fn create(class: &str, pattern: &str, names: &[Value]) -> Outcome {
+    compiled(pattern)?;
     Ok(Value::term(class, [&[pattern.into(), true.into()], names].concat()))
 }
 
-pub(super) fn split<'t>(vm: &Vm, pattern: &str, text: &'t str, limit: i32) -> Outcome<Vec<&'t str>> {
+pub(super) fn split<'t>(pattern: &str, text: &'t str, limit: i32) -> Outcome<Vec<&'t str>> {
     // Splitting into words is common enough, and simple enough, to do without the regex engine.
     // Java also counts a vertical tab as space.
     if pattern == "\\s+" && limit == 0 && !text.as_bytes().contains(&0x0b) {
@@ -55,12 +39,12 @@ pub(super) fn split<'t>(vm: &Vm, pattern: &str, text: &'t str, limit: i32) -> Ou
         words.extend(start.split_ascii_whitespace());
         return Ok(words);
     }
-    checked(compiled(vm, pattern)?.split(text, limit))
+    checked(compiled(pattern)?.split(text, limit))
 }
 
 /// `matches`, `replaceAll` and `replaceFirst`.
-pub(super) fn on_string(vm: &Vm, name: &str, pattern: &str, text: &str, arguments: &[Value]) -> Outcome {
-    let regex = compiled(vm, pattern)?;
+pub(super) fn on_string(name: &str, pattern: &str, text: &str, arguments: &[Value]) -> Outcome {
+    let regex = compiled(pattern)?;
     Ok(match (name, arguments) {
         ("matches", []) => checked(regex.matches(text))?.into(),
         ("replaceAll" | "replaceAllIn", [new]) => (*checked(regex.replace_all(text, new.str()?))?).into(),
@@ -83,7 +67,7 @@ fn group_text(group: Option<&str>) -> Value {
 
 pub(super) fn call(vm: &mut Vm, this: &Value, term: &Term, call: Call<'_>) -> Outcome {
     let [pattern, is_anchored, names @ ..] = &*term.parts else { return Err(Signal::Absent) };
-    let regex = compiled(vm, pattern.str()?)?;
+    let regex = compiled(pattern.str()?)?;
     let (source, rest) = match (call.name, call.arguments) {
         ("regex", []) => return Ok(pattern.clone()),
         ("pattern", []) => {
@@ -133,27 +117,27 @@ pub(super) fn call(vm: &mut Vm, this: &Value, term: &Term, call: Call<'_>) -> Ou
             }
             (out + &text[done..]).into()
         }
-        ("replaceAllIn" | "replaceFirstIn", [_]) => on_string(vm, call.name, pattern.str()?, text, rest)?,
+        ("replaceAllIn" | "replaceFirstIn", [_]) => on_string(call.name, pattern.str()?, text, rest)?,
         ("split", [] | [_]) => vm.send(source, "split", &[std::slice::from_ref(pattern), rest].concat())?,
         ("matcher", []) => Value::term("Matcher", [this.clone(), source.clone(), Value::cell(Value::Null)]),
         _ => return Err(Signal::Absent),
     })
 }
 
-fn regex_of(vm: &Vm, value: &Value) -> Outcome<(Rc<Regex>, Vec<Value>)> {
+fn regex_of(value: &Value) -> Outcome<(Rc<Regex>, Vec<Value>)> {
     match value.parts("Regex").or(value.parts("Pattern")) {
-        Some([pattern, _, names @ ..]) => Ok((compiled(vm, pattern.str()?)?, names.to_vec())),
+        Some([pattern, _, names @ ..]) => Ok((compiled(pattern.str()?)?, names.to_vec())),
         _ => Err(Signal::mismatch("a Regex", value)),
     }
 }
 
-pub(super) fn call_match(vm: &mut Vm, parts: &[Value], call: Call<'_>) -> Outcome {
+pub(super) fn call_match(parts: &[Value], call: Call<'_>) -> Outcome {
     let [regex, source, offsets @ ..] = parts else { return Err(Signal::Absent) };
     let (text, offsets) = (source.str()?, offsets.as_chunks::<2>().0);
     let group = match call.arguments {
         [] => 0,
         [name @ Value::Str(spelled)] => {
-            let (regex, names) = regex_of(vm, regex)?;
+            let (regex, names) = regex_of(regex)?;
             let index =
                 names.iter().position(|other| other == name).map(|index| index + 1).or(regex.group_index(spelled));
             index.ok_or_else(|| Signal::throw("IllegalArgumentException", format!("No group with name <{spelled}>")))?
@@ -179,9 +163,9 @@ pub(super) fn call_match(vm: &mut Vm, parts: &[Value], call: Call<'_>) -> Outcom
     })
 }
 
-pub(super) fn call_matcher(vm: &mut Vm, parts: &[Value], call: Call<'_>) -> Outcome {
+pub(super) fn call_matcher(parts: &[Value], call: Call<'_>) -> Outcome {
     let [pattern, source, Value::Cell(last)] = parts else { return Err(Signal::Absent) };
-    let ((regex, _), text, before) = (regex_of(vm, pattern)?, source.str()?, last.borrow().clone());
+    let ((regex, _), text, before) = (regex_of(pattern)?, source.str()?, last.borrow().clone());
     let found = match (call.name, call.arguments, before.parts("Match")) {
         ("matches", [], _) => checked(regex.captures_whole(text))?,
         ("lookingAt", [], _) => checked(regex.captures_at(text, 0))?.filter(|found| found.start() == 0),
@@ -193,8 +177,8 @@ pub(super) fn call_matcher(vm: &mut Vm, parts: &[Value], call: Call<'_>) -> Outc
         ("find", [], None) if before.is_null() => checked(regex.captures_at(text, 0))?,
         ("find", [], None) => None,
         ("groupCount", [], _) => return Ok(Value::count(regex.group_count())),
-        ("replaceAll" | "replaceFirst", _, _) => return on_string(vm, call.name, regex.as_str(), text, call.arguments),
-        (_, _, Some(found)) => return call_match(vm, found, call),
+        ("replaceAll" | "replaceFirst", _, _) => return on_string(call.name, regex.as_str(), text, call.arguments),
+        (_, _, Some(found)) => return call_match(found, call),
         ("group" | "start" | "end", _, None) => return throw("IllegalStateException", "No match found"),
         _ => return Err(Signal::Absent),
     };
@@ -202,7 +186,7 @@ pub(super) fn call_matcher(vm: &mut Vm, parts: &[Value], call: Call<'_>) -> Outc
     Ok(found.is_some().into())
 }
 
-pub(super) fn call_static(vm: &mut Vm, class: &str, call: Call<'_>) -> Outcome {
+pub(super) fn call_static(class: &str, call: Call<'_>) -> Outcome {
     match (call.name, call.arguments) {
         ("quote", [text]) => Ok(quote(text.str()?).into()),
         ("quoteReplacement", [text]) => Ok(quote_replacement(text.str()?).into()),
@@ -214,10 +198,10 @@ pub(super) fn call_static(vm: &mut Vm, class: &str, call: Call<'_>) -> Outcome {
             let letters: String =
                 FLAGS.iter().filter(|(_, bit, _)| flags & bit != 0).map(|(.., letter)| letter).collect();
             let prefix = if letters.is_empty() { letters } else { format!("(?{letters})") };
-            create(vm, class, &(prefix + pattern.str()?), &[])
+            create(class, &(prefix + pattern.str()?), &[])
         }
-        ("new" | "compile", [pattern, names @ ..]) => create(vm, class, pattern.str()?, names),
-        ("matches", [pattern, text]) => on_string(vm, "matches", pattern.str()?, text.str()?, &[]),
+        ("new" | "compile", [pattern, names @ ..]) => create(class, pattern.str()?, names),
+        ("matches", [pattern, text]) => on_string("matches", pattern.str()?, text.str()?, &[]),
         (name, []) => {
             FLAGS.iter().find(|(flag, ..)| *flag == name).map(|(_, bit, _)| Value::Int(*bit)).ok_or(Signal::Absent)
         }

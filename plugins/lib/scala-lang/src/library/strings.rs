@@ -142,10 +142,8 @@ pub(super) fn call(vm: &mut Vm, this: &Value, text: &str, call: Call<'_>) -> Out
         }
         ("compareToIgnoreCase", [other]) => difference(&text.to_lowercase(), &other.str()?.to_lowercase()).into(),
         ("replace" | "replaceAllLiterally", [old, new]) => text.replace(&*needle(old)?, &needle(new)?).into(),
-        ("split", [Value::Str(pattern)]) => SeqKind::Array.of(strings(regex::split(vm, pattern, text, 0)?)),
-        ("split", [pattern, limit]) => {
-            SeqKind::Array.of(strings(regex::split(vm, pattern.str()?, text, limit.int()?)?))
-        }
+        ("split", [Value::Str(pattern)]) => SeqKind::Array.of(strings(regex::split(pattern, text, 0)?)),
+        ("split", [pattern, limit]) => SeqKind::Array.of(strings(regex::split(pattern.str()?, text, limit.int()?)?)),
         ("split", [separators]) => {
             let separators =
                 if let Value::Char(_) = separators { vec![separators.clone()].into() } else { vm.items(separators)? };
@@ -159,7 +157,7 @@ pub(super) fn call(vm: &mut Vm, this: &Value, text: &str, call: Call<'_>) -> Out
             })
         }
         ("matches" | "replaceAll" | "replaceFirst", [pattern, rest @ ..]) => {
-            regex::on_string(vm, call.name, pattern.str()?, text, rest)?
+            regex::on_string(call.name, pattern.str()?, text, rest)?
         }
         ("toString" | "intern" | "mkString", []) => this.clone(),
         _ => return scala_call(vm, text, call).or_try(|| sequences::call(vm, this, call)),
@@ -198,7 +196,7 @@ fn scala_call(vm: &mut Vm, text: &str, call: Call<'_>) -> Outcome {
         }
         ("format", values) => format(vm, text, values)?,
         ("formatLocal", [_, values @ ..]) => format(vm, text, values)?,
-        ("r", names) => regex::create(vm, "Regex", text, names)?,
+        ("r", names) => regex::create("Regex", text, names)?,
         ("lines" | "linesIterator", []) => Value::Iterator(Iter::over(strings(text.lines()).into())),
         ("toCharArray", []) => SeqKind::Array.of(units(text).map(Value::Char).collect::<Vec<_>>()),
         ("getBytes", charset @ ([] | [_])) => encodings::encode(text, charset.first())?,

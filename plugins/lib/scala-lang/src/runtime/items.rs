@@ -2,6 +2,7 @@
 //!
 //! This gives one representation the costs that scripts count on from `List`, `Vector` and `Array` alike:
 //! `tail`, `::` and `:+` in amortized constant time, indexing in constant time, and free snapshots.
+//! The library works on slices, which the persistent vectors of crates such as `imbl` cannot lend.
 
 use std::cell::{Cell, UnsafeCell};
 use std::ops::{Deref, Range};

@@ -3,7 +3,6 @@
 use std::cell::{Cell, RefCell};
 use std::rc::{Rc, Weak};
 
-use crate::library::regex::Regexes;
 use crate::{Class, Closure, Error, Host, Outcome, Program, Signal, Value};
 
 /// How deep calls may nest. A function that calls itself last does not nest.
@@ -17,7 +16,6 @@ pub(crate) struct Shared {
     pub host: Rc<dyn Host>,
     /// The latest value of each class, by which objects that arrive as data find their methods.
     pub classes: RefCell<Vec<Option<Rc<Class>>>>,
-    pub regexes: Regexes,
     depth: Cell<usize>,
     stack_start: Cell<usize>,
     /// What went wrong where no error could be returned.
@@ -46,8 +44,7 @@ impl Vm {
     pub fn new(program: Program, host: Rc<dyn Host>) -> Self {
         let classes = RefCell::new(vec![None; program.classes.len()]);
         let (depth, stack_start) = (Cell::new(0), Cell::new(stack_address()));
-        let (regexes, failure) = Default::default();
-        let shared = Rc::new(Shared { program, host, classes, regexes, depth, stack_start, failure });
+        let shared = Rc::new(Shared { program, host, classes, depth, stack_start, failure: Default::default() });
         RUNNING.set(Rc::downgrade(&shared));
         Self { shared, stack: Vec::new(), tail_arguments: Vec::new() }
     }

@@ -74,6 +74,7 @@ fn codec(options: &mut Options) -> Result<(&'static str, Codec)> {
     }
 }
 
+#[typetag::serde]
 impl Encoder for AvroEncoder {
     fn extension(&self) -> Result<String> {
         Ok(".avro".to_owned())
@@ -89,10 +90,6 @@ impl Encoder for AvroEncoder {
             blocks: BlockWriter::start(sink, &self.schema, (&self.codec_name, self.codec), &marks)?,
             block: Block { records: 0, bytes: Vec::new() },
         }))
-    }
-
-    fn to_json(&self) -> serde_json::Result<String> {
-        serde_json::to_string(self)
     }
 }
 

@@ -21,15 +21,12 @@ mod write;
 use std::sync::Arc;
 
 use arrow::datatypes::Fields;
-use datafusion::physical_plan::ExecutionPlan;
-use stepwell_connector::nodes::Plan;
 use stepwell_connector::{FormatNames, Options};
 use stepwell_error::{Context, Result, bail};
 
 use self::encode::AvroEncoder;
-use self::read::{AvroOptions, AvroReader};
+use self::read::AvroOptions;
 use self::schema::Schema;
-use super::scan::ScanExec;
 use crate::format::{Encoder, FileFormat, FormatReader};
 
 const BY_POSITION: &str = "positionalFieldMatching";
@@ -48,18 +45,6 @@ impl FileFormat for Avro {
 
     fn encoder(&self, fields: &Fields, options: &mut Options) -> Result<Arc<dyn Encoder>> {
         Ok(Arc::new(AvroEncoder::new(fields, options)?))
-    }
-
-    fn restore_encoder(&self, json: &str) -> serde_json::Result<Arc<dyn Encoder>> {
-        Ok(Arc::new(serde_json::from_str::<AvroEncoder>(json)?))
-    }
-
-    fn encode_node(&self, node: &dyn ExecutionPlan) -> Option<serde_json::Result<String>> {
-        ScanExec::<AvroReader>::encode(node)
-    }
-
-    fn decode_node(&self, json: &str, _: &[Plan]) -> Result<Plan> {
-        ScanExec::<AvroReader>::decode(json)
     }
 }
 

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use arrow::array::{AsArray, RecordBatch, RecordBatchOptions};
+use arrow::array::{AsArray, RecordBatch};
 use arrow::datatypes::{self, DataType, Fields};
 use async_trait::async_trait;
 use serde::{Deserialize, Serialize};
-use stepwell_connector::{Options, Table};
+use stepwell_connector::rows::batch_of;
+use stepwell_connector::{Options, Table, blocking};
 use stepwell_error::{Context, Result, bail};
 use stepwell_spark_core::types;
 
@@ -21,7 +22,6 @@ use crate::formats::decoding::{damaged, infer_columns};
 use crate::formats::scan::{FileTable, PieceReader};
 use crate::input::{BATCH_BYTES, Columns, InputFile, Piece, ProblemCounts, Rows, Splitter, check_distinct};
 use crate::store::Location;
-use crate::threads::blocking;
 
 pub(super) struct AvroOptions {
     reader: AvroReader,
@@ -91,7 +91,7 @@ impl FormatReader for AvroOptions {
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct AvroReader {
+struct AvroReader {
     /// The option `avroSchema`.
     schema: Option<String>,
     by_position: bool,
@@ -116,8 +116,11 @@ impl AvroReader {
     }
 }
 
+#[typetag::serde]
 impl PieceReader for AvroReader {
-    const STORED_BYTES_PER_VALUE: usize = 4;
+    fn stored_bytes_per_value(&self) -> usize {
+        4
+    }
 
     fn name(&self) -> &'static str {
         "avro"
@@ -193,7 +196,6 @@ impl Rows for AvroRows {
         }
         let rows = rows.finish(self.calendars).cannot("read", &self.location)?;
         let (fields, columns, _) = rows.as_struct().clone().into_parts();
-        let options = RecordBatchOptions::new().with_row_count(Some(count));
-        Ok(Some(RecordBatch::try_new_with_options(Arc::new(datatypes::Schema::new(fields)), columns, &options)?))
+        Ok(Some(batch_of(&Arc::new(datatypes::Schema::new(fields)), columns, count)?))
     }
 }

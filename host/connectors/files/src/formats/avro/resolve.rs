@@ -7,14 +7,13 @@ use std::mem::discriminant;
 
 use arrow::datatypes::{DataType, Fields};
 use stepwell_error::{Error, Kind, Result, bail};
-use stepwell_spark_core::types;
+use stepwell_spark_core::{same_name, types};
 
 use super::decode::{FieldStep, RecordStep, Step};
 use super::schema::{Field, Logical, Schema};
 use super::spark_types::{Shape, member_name};
 use super::write::write_default;
 use crate::formats::evolution::{find_field, is_readable};
-use crate::input::same_name;
 
 pub(super) struct Resolver {
     /// The option `positionalFieldMatching`.

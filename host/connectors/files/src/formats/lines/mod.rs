@@ -12,34 +12,24 @@ use std::sync::Arc;
 
 use arrow::datatypes::Fields;
 use async_trait::async_trait;
-use datafusion::physical_plan::ExecutionPlan;
-use serde::{Deserialize, Serialize};
-use stepwell_connector::nodes::{Plan, TransformExec};
-use stepwell_connector::{FormatNames, LineSurvey, Options, Table};
-use stepwell_error::{Context, Result, bail};
+use stepwell_connector::{FormatNames, LineSurvey, Options, Table, blocking};
+use stepwell_error::Result;
 
 use self::csv::CsvFormat;
 use self::json::JsonFormat;
 use self::reader::Reader;
-use self::strings::LineParser;
+pub(crate) use self::strings::LineParser;
 use self::text::TextFormat;
 use self::writer::TextEncoder;
-use super::scan::{FileTable, Scan, ScanExec};
+use super::scan::FileTable;
 use crate::format::{Encoder, FileFormat, FormatReader, Listed};
 use crate::input::{Columns, Splitter, corrupt_column};
-use crate::threads::blocking;
 
 #[derive(Clone, Copy)]
 pub(super) enum LineFormat {
     Csv,
     Json,
     Text,
-}
-
-#[derive(Serialize, Deserialize)]
-enum Node {
-    Scan(Arc<Scan<Reader>>),
-    Parse(Arc<LineParser>),
 }
 
 impl LineFormat {
@@ -81,26 +71,6 @@ impl FileFormat for LineFormat {
             Self::Text => TextEncoder::plain(fields, options)?,
         };
         Ok(Arc::new(encoder))
-    }
-
-    fn restore_encoder(&self, json: &str) -> serde_json::Result<Arc<dyn Encoder>> {
-        Ok(Arc::new(serde_json::from_str::<TextEncoder>(json)?))
-    }
-
-    fn encode_node(&self, node: &dyn ExecutionPlan) -> Option<serde_json::Result<String>> {
-        let node = match node.downcast_ref::<ScanExec<Reader>>() {
-            Some(exec) => Node::Scan(Arc::clone(&exec.scan)),
-            None => Node::Parse(TransformExec::find_shared(node)?),
-        };
-        Some(serde_json::to_string(&node))
-    }
-
-    fn decode_node(&self, json: &str, inputs: &[Plan]) -> Result<Plan> {
-        match (serde_json::from_str(json).cannot("decode", "a scan of text")?, inputs) {
-            (Node::Scan(scan), []) => Ok(Arc::new(ScanExec::new(scan, Arc::default()))),
-            (Node::Parse(parser), [input]) => Ok(TransformExec::plan(parser, Arc::clone(input))),
-            _ => bail!(Bug: "a scan of text has arrived with {} inputs", inputs.len()),
-        }
     }
 
     fn parse_lines(&self, given: Option<Fields>, options: &mut Options) -> Result<Box<dyn LineSurvey>> {

@@ -28,6 +28,7 @@ impl Reader {
     }
 }
 
+#[typetag::serde]
 impl PieceReader for Reader {
     fn name(&self) -> &'static str {
         match self {

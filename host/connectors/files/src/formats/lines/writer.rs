@@ -80,6 +80,7 @@ impl TextEncoder {
     }
 }
 
+#[typetag::serde]
 impl Encoder for TextEncoder {
     fn extension(&self) -> Result<String> {
         let format = match self.lines {
@@ -99,10 +100,6 @@ impl Encoder for TextEncoder {
 
     fn start(self: Arc<Self>, sink: Sink, sample: &RecordBatch) -> io::Result<Box<dyn FileEncoder>> {
         Ok(Box::new(TextFile::new(&self, sink, sample.schema_ref().fields())?))
-    }
-
-    fn to_json(&self) -> serde_json::Result<String> {
-        serde_json::to_string(self)
     }
 }
 

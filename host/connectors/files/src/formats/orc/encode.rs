@@ -57,6 +57,7 @@ impl OrcEncoder {
     }
 }
 
+#[typetag::serde]
 impl Encoder for OrcEncoder {
     fn extension(&self) -> Result<String> {
         Ok(match CODECS[self.codec].0 {
@@ -78,10 +79,6 @@ impl Encoder for OrcEncoder {
             rows: 0,
             stripes: Vec::new(),
         }))
-    }
-
-    fn to_json(&self) -> serde_json::Result<String> {
-        serde_json::to_string(self)
     }
 }
 

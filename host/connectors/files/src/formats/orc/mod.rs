@@ -24,14 +24,11 @@ mod write;
 use std::sync::Arc;
 
 use arrow::datatypes::Fields;
-use datafusion::physical_plan::ExecutionPlan;
-use stepwell_connector::nodes::Plan;
 use stepwell_connector::{FormatNames, Options};
 use stepwell_error::Result;
 
 use self::encode::OrcEncoder;
-use self::read::{OrcOptions, OrcReader};
-use super::scan::ScanExec;
+use self::read::OrcOptions;
 use crate::format::{Encoder, FileFormat, FormatReader};
 
 pub(super) struct Orc;
@@ -50,17 +47,5 @@ impl FileFormat for Orc {
 
     fn encoder(&self, fields: &Fields, options: &mut Options) -> Result<Arc<dyn Encoder>> {
         Ok(Arc::new(OrcEncoder::new(fields, options)?))
-    }
-
-    fn restore_encoder(&self, json: &str) -> serde_json::Result<Arc<dyn Encoder>> {
-        Ok(Arc::new(serde_json::from_str::<OrcEncoder>(json)?))
-    }
-
-    fn encode_node(&self, node: &dyn ExecutionPlan) -> Option<serde_json::Result<String>> {
-        ScanExec::<OrcReader>::encode(node)
-    }
-
-    fn decode_node(&self, json: &str, _: &[Plan]) -> Result<Plan> {
-        ScanExec::<OrcReader>::decode(json)
     }
 }

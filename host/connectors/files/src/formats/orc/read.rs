@@ -3,11 +3,12 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, RecordBatch, RecordBatchOptions};
+use arrow::array::{Array, ArrayRef, RecordBatch};
 use arrow::datatypes::{Fields, Schema, SchemaRef};
 use async_trait::async_trait;
 use serde::{Deserialize, Serialize};
-use stepwell_connector::{Options, Table};
+use stepwell_connector::rows::batch_of;
+use stepwell_connector::{Options, Table, blocking};
 use stepwell_error::{Context, Result};
 use stepwell_spark_core::Zone;
 
@@ -20,7 +21,6 @@ use crate::formats::decoding::infer_columns;
 use crate::formats::evolution::find_field;
 use crate::formats::scan::{FileTable, PieceReader};
 use crate::input::{BATCH_BYTES, Columns, InputFile, Piece, ProblemCounts, Rows, Splitter};
-use crate::threads::blocking;
 
 const BY_POSITION: &str = "orc.force.positional.evolution";
 /// A piece's first batch is small, and shows how many rows the others can have.
@@ -61,15 +61,18 @@ impl FormatReader for OrcOptions {
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct OrcReader {
+struct OrcReader {
     by_position: bool,
     has_given_schema: bool,
     #[serde(with = "stepwell_connector::wire::zone")]
     zone: Zone,
 }
 
+#[typetag::serde]
 impl PieceReader for OrcReader {
-    const STORED_BYTES_PER_VALUE: usize = 3;
+    fn stored_bytes_per_value(&self) -> usize {
+        3
+    }
 
     fn name(&self) -> &'static str {
         "orc"
@@ -158,8 +161,7 @@ impl OrcRows {
             let named = |cause: &str| format!("column {}: {cause}", field.name());
             arrays.push(column.take(rows).map_err(|error| error.reworded(named))?);
         }
-        let options = RecordBatchOptions::new().with_row_count(Some(rows));
-        let batch = RecordBatch::try_new_with_options(Arc::clone(&self.schema), arrays, &options)?;
+        let batch = batch_of(&self.schema, arrays, rows)?;
         self.rows_left -= rows as u64;
         // A dictionary is there whatever the size of a batch, so it does not count.
         let own_size = |(column, array): (&ColumnDecoder, &ArrayRef)| {

@@ -78,13 +78,10 @@ impl ParquetEncoder {
     }
 }
 
+#[typetag::serde]
 impl Encoder for ParquetEncoder {
     fn extension(&self) -> Result<String> {
         Ok(self.compression()?.1.to_owned())
-    }
-
-    fn to_json(&self) -> serde_json::Result<String> {
-        serde_json::to_string(self)
     }
 
     fn start(self: Arc<Self>, sink: Sink, sample: &RecordBatch) -> io::Result<Box<dyn FileEncoder>> {

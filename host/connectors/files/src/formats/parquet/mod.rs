@@ -23,14 +23,12 @@ use std::sync::Arc;
 
 use arrow::datatypes::Fields;
 use async_trait::async_trait;
-use datafusion::physical_plan::ExecutionPlan;
-use stepwell_connector::nodes::{Plan, TransformExec};
 use stepwell_connector::{FormatNames, Options, Table};
-use stepwell_error::{Context, Result, bail};
+use stepwell_error::Result;
 
 use self::encode::ParquetEncoder;
 pub(crate) use self::schema::{ParquetOptions, statistics};
-use self::source::{ScanSettings, ShippedScan, SparkParquetSource};
+pub(crate) use self::source::{ScanSettings, ShippedScan, SparkParquetSource};
 pub(crate) use self::table::ParquetTable;
 use crate::format::{Encoder, FileFormat, FormatReader, Listed};
 use crate::input::{Columns, metadata};
@@ -48,21 +46,6 @@ impl FileFormat for Parquet {
 
     fn encoder(&self, fields: &Fields, options: &mut Options) -> Result<Arc<dyn Encoder>> {
         Ok(Arc::new(ParquetEncoder::new(fields, options)?))
-    }
-
-    fn restore_encoder(&self, json: &str) -> serde_json::Result<Arc<dyn Encoder>> {
-        Ok(Arc::new(serde_json::from_str::<ParquetEncoder>(json)?))
-    }
-
-    fn encode_node(&self, node: &dyn ExecutionPlan) -> Option<serde_json::Result<String>> {
-        TransformExec::find::<ShippedScan>(node).map(|scan| serde_json::to_string(&scan.settings))
-    }
-
-    fn decode_node(&self, json: &str, inputs: &[Plan]) -> Result<Plan> {
-        let settings: ScanSettings = serde_json::from_str(json).cannot("decode", "a scan of Parquet")?;
-        let [plain] = inputs else { bail!(Bug: "a scan of Parquet has arrived with {} inputs", inputs.len()) };
-        settings.store.register();
-        Ok(SparkParquetSource::take_over(&**plain, settings)?)
     }
 }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
-use arrow::array::{RecordBatch, RecordBatchOptions};
+use arrow::array::RecordBatch;
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use bytes::Bytes;
 use datafusion::common::{Result, exec_datafusion_err, internal_datafusion_err};
@@ -41,6 +41,7 @@ use super::{private_fields, shares};
 use crate::formats::calendar::Calendars;
 use crate::formats::evolution::is_readable;
 use crate::input::metadata;
+use stepwell_connector::rows::batch_of;
 use stepwell_error::Context;
 
 pub(super) struct Opener(Arc<PartitionScan>);
@@ -205,8 +206,7 @@ impl PartitionScan {
                 *column = converted.map_err(|cause| exec_datafusion_err!("column {}: {cause}", field.name()))?;
             }
         }
-        let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
-        Ok(RecordBatch::try_new_with_options(Arc::clone(&self.output), columns, &options)?)
+        Ok(batch_of(&self.output, columns, batch.num_rows())?)
     }
 }
 

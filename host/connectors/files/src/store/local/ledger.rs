@@ -8,6 +8,7 @@ use bytes::Bytes;
 use stepwell_connector::{is_missing, resolve_links};
 
 use super::{describe, disk};
+use crate::store::output::closed_by;
 use crate::store::{Ledger, Meta, Output};
 
 impl Ledger for PathBuf {
@@ -30,7 +31,9 @@ impl Ledger for PathBuf {
 
     fn create(&self, path: &str) -> io::Result<Box<dyn Output>> {
         let folder = make_folder_for(self, path)?;
-        Ok(Box::new(DurableFile { file: File::create_new(self.join(path))?, folder }))
+        Ok(closed_by(File::create_new(self.join(path))?, move |file| {
+            file.sync_data().and_then(|()| disk::sync(&folder))
+        }))
     }
 
     fn remove(&self, paths: &[String]) -> io::Result<()> {
@@ -90,26 +93,4 @@ fn publish(root: &Path, path: &str, bytes: &[u8], give_name: fn(&Path, &Path) ->
         tracing::warn!("cannot sync {} to the disk: {error}", folder.display());
     }
     Ok(())
-}
-
-struct DurableFile {
-    file: File,
-    folder: PathBuf,
-}
-
-impl Write for DurableFile {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.file.write(bytes)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        self.file.flush()
-    }
-}
-
-impl Output for DurableFile {
-    fn close(self: Box<Self>) -> io::Result<()> {
-        self.file.sync_data()?;
-        disk::sync(&self.folder)
-    }
 }

@@ -7,7 +7,7 @@ mod staging;
 mod streams;
 
 use std::fs::{self, File};
-use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::io::{self, Read, Seek, SeekFrom};
 use std::os::fd::IntoRawFd;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
@@ -20,6 +20,7 @@ use self::staging::StagingFolder;
 pub(super) use self::staging::abandon_writes;
 pub(super) use self::streams::{LocalCheckpoint, make_folder, move_all, sync_all};
 use super::{Address, Child, Location, Meta, Output, Replace, Staging, Store};
+use crate::store::output::closed_by;
 use stepwell_error::{Context, Result};
 
 /// As [`resolve_links`], but a link at the end stays itself: for removing and renaming.
@@ -100,8 +101,15 @@ impl Store for PathBuf {
 
     fn replace_file(&self) -> io::Result<Box<dyn Output>> {
         let staging = StagingFolder::new(self)?;
-        let file = File::create_new(staging.path.join(Replacement::NAME))?;
-        Ok(Box::new(Replacement { file, staging }))
+        let staged = staging.path.join("file");
+        Ok(closed_by(File::create_new(&staged)?, move |file| {
+            if staging.target.exists() {
+                file.sync_data()?;
+            }
+            Box::new(file).close()?;
+            disk::keep_permissions(&staging.target, &staged);
+            fs::rename(staged, &staging.target)
+        }))
     }
 
     fn stage(&self, replace: Replace) -> io::Result<Box<dyn Staging>> {
@@ -146,38 +154,5 @@ impl Output for File {
             0 => Ok(()),
             _ => Err(io::Error::last_os_error()),
         }
-    }
-}
-
-/// A single file, which is staged until it is closed.
-struct Replacement {
-    file: File,
-    staging: StagingFolder,
-}
-
-impl Replacement {
-    const NAME: &str = "file";
-}
-
-impl Write for Replacement {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.file.write(bytes)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        self.file.flush()
-    }
-}
-
-impl Output for Replacement {
-    fn close(self: Box<Self>) -> io::Result<()> {
-        let Self { file, staging } = *self;
-        if staging.target.exists() {
-            file.sync_data()?;
-        }
-        Box::new(file).close()?;
-        let staged = staging.path.join(Self::NAME);
-        disk::keep_permissions(&staging.target, &staged);
-        fs::rename(staged, &staging.target)
     }
 }

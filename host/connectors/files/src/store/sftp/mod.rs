@@ -31,7 +31,7 @@ use self::connection::{Connection, is_unanswered};
 use self::server::Server;
 pub(super) use self::server::SftpOptions;
 pub(super) use self::staging::abandon_writes;
-use self::staging::{Replacement, StagingFolder};
+use self::staging::{StagingFolder, start_replacing};
 use self::transfer::{Download, Upload};
 pub(super) use self::url::SftpUrl;
 use super::{Child, Location, Meta, Output, Replace, Staging, Store};
@@ -257,7 +257,7 @@ impl Store for RemotePath {
     }
 
     fn replace_file(&self) -> io::Result<Box<dyn Output>> {
-        Ok(Box::new(Replacement::start(self)?))
+        start_replacing(self)
     }
 
     fn stage(&self, replace: Replace) -> io::Result<Box<dyn Staging>> {

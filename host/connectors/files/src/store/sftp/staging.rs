@@ -1,6 +1,6 @@
 //! Writes go to a hidden name beside their target, and take the target's name only when they are whole.
 
-use std::io::{self, Write};
+use std::io::{self};
 
 use parking_lot::Mutex;
 use russh_sftp::protocol::FileAttributes;
@@ -8,6 +8,7 @@ use russh_sftp::protocol::FileAttributes;
 use super::RemotePath;
 use super::transfer::Upload;
 use crate::store::commit::{LOCAL_STAGING_PREFIX, SUCCESS};
+use crate::store::output::closed_by;
 use crate::store::{Commit, Location, Outcome, Output, Replace, Staging, Store};
 
 const PERMISSION_BITS: u32 = 0o7777;
@@ -89,38 +90,15 @@ fn keep_permissions(old: &FileAttributes, new: &RemotePath) {
 }
 
 /// A single file, which is staged until it is closed.
-pub(super) struct Replacement {
-    /// Before `staged`, so that it is closed before it is removed.
-    upload: Upload,
-    staged: Staged,
-    target: RemotePath,
-}
-
-impl Replacement {
-    pub fn start(target: &RemotePath) -> io::Result<Self> {
-        let target = target.followed()?;
-        // A private file's new contents are private from their first byte.
-        let mode = target.own_attributes()?.as_ref().and_then(permissions);
-        let staged = Staged::beside(&target)?;
-        Ok(Self { upload: Upload::start(&staged.0, mode)?, staged, target })
-    }
-}
-
-impl Write for Replacement {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.upload.write(bytes)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        self.upload.flush()
-    }
-}
-
-impl Output for Replacement {
-    fn close(mut self: Box<Self>) -> io::Result<()> {
-        self.upload.finish()?;
-        replace(&self.staged.0, &self.target)
-    }
+pub(super) fn start_replacing(target: &RemotePath) -> io::Result<Box<dyn Output>> {
+    let target = target.followed()?;
+    // A private file's new contents are private from their first byte.
+    let mode = target.own_attributes()?.as_ref().and_then(permissions);
+    let staged = Staged::beside(&target)?;
+    Ok(closed_by(Upload::start(&staged.0, mode)?, move |upload| {
+        Box::new(upload).close()?;
+        replace(&staged.0, &target)
+    }))
 }
 
 /// The hidden folder of a frame's write. The commit lays the files out in its subfolder `new`, and moves them from there.

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::mem;
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, BooleanArray, RecordBatch, RecordBatchOptions, StringViewArray};
+use arrow::array::{Array, ArrayRef, BooleanArray, RecordBatch, StringViewArray};
 use arrow::datatypes::{DataType, FieldRef, Fields, Schema, SchemaRef};
 use stepwell_spark_core::types;
 use stepwell_spark_csv::{Converter, Record, Step};
@@ -15,6 +15,7 @@ use super::guess::LineBreaks;
 use super::tokenize::{Row, Tokenizer};
 use super::views::Views;
 use crate::input::{Fault, LineRows, Problem, ProblemCounts, excerpt, repair};
+use stepwell_connector::rows::batch_of;
 use stepwell_error::Result;
 
 struct Column {
@@ -229,8 +230,7 @@ impl Collector {
         };
         let columns =
             self.outputs.iter().map(|output| output.map_or_else(corrupt, |column| Arc::clone(&arrays[column])));
-        let options = RecordBatchOptions::new().with_row_count(Some(rows));
-        let batch = RecordBatch::try_new_with_options(Arc::clone(&self.schema), columns.collect(), &options)?;
+        let batch = batch_of(&self.schema, columns.collect(), rows)?;
         if faults.is_empty() || ParseMode::named(&self.format.mode) != ParseMode::DropMalformed {
             return Ok(batch);
         }
