@@ -75,7 +75,7 @@ impl Transform for Inserter {
                     self.statement(&rows, row, ids.nth(receipt.rows), &mut statement)?;
                     let is_full = batch.count >= self.rules.most_in_batch;
                     if is_full || batch.statements.len() + statement.len() > BATCH_BYTES {
-                        outbox.send(std::mem::take(&mut batch)).await?;
+                        outbox.send(batch.take()).await?;
                     }
                     batch.push(&statement);
                     receipt.rows += 1;

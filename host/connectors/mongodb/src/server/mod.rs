@@ -149,14 +149,15 @@ impl Server {
 
     /// As [`Self::run`], but the caller judges the server's last answer.
     pub async fn attempt(&self, database: &str, command: Document) -> Result<Outcome> {
-        self.attempt_raw(database, &RawDocumentBuf::try_from(command).map_err(bad_bson)?).await
+        self.attempt_raw(database, || RawDocumentBuf::try_from(&command).map_err(bad_bson)).await
     }
 
-    async fn attempt_raw(&self, database: &str, command: &RawDocumentBuf) -> Result<Outcome> {
+    /// The driver takes the command, and making it again for another try is cheaper than copying it for every first.
+    async fn attempt_raw(&self, database: &str, command: impl Fn() -> Result<RawDocumentBuf>) -> Result<Outcome> {
         let database = self.client().await?.database(database);
         let (mut recovery, mut was_interrupted) = (Recovery::default(), false);
         loop {
-            let reply = database.run_raw_command(command.clone()).await;
+            let reply = database.run_raw_command(command()?).await;
             let is_interrupted = is_interrupted(&reply);
             was_interrupted |= is_interrupted && !reply.as_ref().is_err_and(was_never_sent);
             if !is_interrupted || !recovery.pause(self).await {

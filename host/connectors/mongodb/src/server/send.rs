@@ -33,6 +33,12 @@ impl Batch {
         self.count += 1;
     }
 
+    /// Leaves an empty batch with about as much room, which then need not grow as it fills.
+    pub fn take(&mut self) -> Self {
+        let room = self.statements.len() + self.statements.len() / 8;
+        std::mem::replace(self, Self { statements: Vec::with_capacity(room), count: 0 })
+    }
+
     fn documents(&self) -> Result<Vec<Document>> {
         let mut array = Vec::new();
         document(&mut array, |out| {
@@ -67,15 +73,16 @@ impl Sender {
         if let Some(replacement) = &self.replacement {
             replacement.create_once().await?;
         }
-        let command = self.command(batch).await?;
+        let concern = self.server.write_concern().await?;
+        let command = || self.command(batch, concern.as_ref());
         self.counts.in_doubt.fetch_add(batch.count, Ordering::Relaxed);
         let settle = |stored| {
             self.counts.in_doubt.fetch_sub(batch.count, Ordering::Relaxed);
             self.counts.written.fetch_add(stored, Ordering::Relaxed);
         };
         let Outcome { reply, was_interrupted } = match self.is_time_series {
-            true => self.send_to_time_series(&command, batch).await?,
-            false => self.server.attempt_raw(&self.server.database, &command).await?,
+            true => self.send_to_time_series(command, batch).await?,
+            false => self.server.attempt_raw(&self.server.database, command).await?,
         };
         let reply = reply.map_err(|error| {
             if !was_interrupted {
@@ -99,10 +106,9 @@ impl Sender {
         if other_error.is_none() && may_have_duplicates { Ok(()) } else { Err(write_failure(error)) }
     }
 
-    async fn command(&self, batch: &Batch) -> Result<RawDocumentBuf> {
+    fn command(&self, batch: &Batch, concern: Option<&Document>) -> Result<RawDocumentBuf> {
         let is_insert = self.rules.only_inserts();
         let (verb, list) = if is_insert { ("insert", "documents") } else { ("update", "updates") };
-        let concern = self.server.write_concern().await?;
         let mut command = Vec::with_capacity(batch.statements.len() + 512);
         document(&mut command, |out| {
             string(verb.as_bytes(), &self.server.collection, out);
@@ -139,11 +145,15 @@ impl Sender {
     }
 
     /// Sends the batch again only when the server is known to have none of it.
-    async fn send_to_time_series(&self, command: &RawDocumentBuf, batch: &Batch) -> Result<Outcome> {
+    async fn send_to_time_series(
+        &self,
+        command: impl Fn() -> Result<RawDocumentBuf>,
+        batch: &Batch,
+    ) -> Result<Outcome> {
         let database = self.server.client().await?.database(&self.server.database);
         let mut recovery = Recovery::default();
         loop {
-            let reply = database.run_raw_command(command.clone()).await;
+            let reply = database.run_raw_command(command()?).await;
             if !is_interrupted(&reply) {
                 return Ok(Outcome { reply, was_interrupted: false });
             }
