@@ -29,7 +29,7 @@ fn main() {
     // SAFETY: ignoring a signal installs no handler. A write past `ulimit -f` then fails, and is cleaned up.
     unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
     // The allocator asks for huge pages, each of which is cleared and counted whole however little of it is used.
-    // Without them, jobs take 50 to 100 MiB less and are no slower.
+    // Without them, jobs take 50 to 100 MiB less, and start a few milliseconds later.
     #[cfg(target_os = "linux")]
     // SAFETY: this option takes plain integers, and changes only how the kernel backs the process's memory.
     unsafe {

@@ -236,7 +236,7 @@ impl Partition {
                 Some(file) => file,
                 None => file.insert(BatchWriter::new(&context, plan.schema(), "a cache")?),
             };
-            file.write(&batch)?;
+            file.write_compacted(&batch)?;
         }
         kept.rest = file.map(BatchWriter::finish).transpose()?;
         Ok(kept)

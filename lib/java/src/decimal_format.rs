@@ -84,15 +84,16 @@ impl DecimalFormat {
     /// For a number with more digits than [`Digits`] holds. `plain` has no sign and no exponent.
     pub fn write_rounded(&self, negative: bool, plain: &str, out: &mut String) {
         let (whole, fraction) = plain.split_once('.').unwrap_or((plain, ""));
-        let fraction = format!("{:0<1$}", fraction.trim_end_matches('0'), self.least_fraction as usize);
-        let width = self.least_whole.max(usize::from(fraction.is_empty()));
+        let (fraction, least_fraction) = (fraction.trim_end_matches('0'), self.least_fraction as usize);
+        let has_fraction = !fraction.is_empty() || least_fraction > 0;
+        let width = self.least_whole.max(usize::from(!has_fraction));
         let whole = format!("{:0>width$}", whole.trim_start_matches('0'));
         append!(out, "{}{}", if negative { "-" } else { "" }, self.prefix);
         for (index, digit) in whole.char_indices() {
             out.extend((index > 0 && (whole.len() - index).checked_rem(self.group) == Some(0)).then_some(','));
             out.push(digit);
         }
-        let point = if self.ends_in_point || !fraction.is_empty() { "." } else { "" };
-        append!(out, "{point}{fraction}{}", self.suffix);
+        let point = if self.ends_in_point || has_fraction { "." } else { "" };
+        append!(out, "{point}{fraction:0<least_fraction$}{}", self.suffix);
     }
 }

@@ -29,7 +29,12 @@ impl BatchWriter {
     }
 
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
-        Ok(self.writer.write(&compact(batch)?)?)
+        self.write_compacted(&compact(batch)?)
+    }
+
+    /// For a batch that [`compact`] gave, which would copy its nested columns again.
+    pub fn write_compacted(&mut self, batch: &RecordBatch) -> Result<()> {
+        Ok(self.writer.write(batch)?)
     }
 
     pub fn finish(self) -> Result<BatchFile> {

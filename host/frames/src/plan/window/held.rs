@@ -36,12 +36,15 @@ impl HeldRows {
         self.rows += batch.num_rows();
         let batch = compact(batch)?;
         match &mut self.rest {
-            Some(rest) => rest.write(&batch),
+            Some(rest) => rest.write_compacted(&batch),
             None if self.reservation.try_grow(get_record_batch_memory_size(&batch)).is_ok() => {
                 self.batches.push(batch);
                 Ok(())
             }
-            None => self.rest.insert(BatchWriter::new(&self.context, self.schema.clone(), "a window")?).write(&batch),
+            None => self
+                .rest
+                .insert(BatchWriter::new(&self.context, self.schema.clone(), "a window")?)
+                .write_compacted(&batch),
         }
     }
 
